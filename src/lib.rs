@@ -1,0 +1,1 @@
+//! A Bayesian modelling language and its sampler.
