@@ -1,1 +1,3 @@
 //! A Bayesian modelling language and its sampler.
+#![allow(dead_code)]
+mod math;
