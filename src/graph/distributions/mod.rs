@@ -1,0 +1,95 @@
+//! The distributions. A scalar one is a single entry in [`continuous`] or [`discrete`].
+
+mod continuous;
+mod discrete;
+mod law;
+mod truncation;
+mod vector;
+
+pub use law::{Argument, Condition, Law};
+pub use truncation::Bounds;
+pub use vector::{cholesky, log_normalised};
+
+use super::algebra::Expr;
+use crate::math::random::Generator;
+use crate::math::special::Tails;
+
+pub struct Family {
+    pub name: &'static str,
+    pub parameters: &'static [(&'static str, Domain)],
+    pub form: Form,
+}
+
+pub enum Form {
+    Scalar(Scalar),
+    /// Density one, which is no distribution: nothing can be drawn from it.
+    Flat,
+    Categorical { logit: bool },
+    Dirichlet,
+    MultiNormal,
+}
+
+/// A distribution of one number, whose parameters are numbers. Functions take them in the order of `parameters`.
+pub struct Scalar {
+    pub discrete: bool,
+    pub support: fn(&[Expr]) -> Bounds,
+    /// The ends of the support are themselves outside it.
+    pub open: bool,
+    pub log_density: fn(&Expr, &[Expr]) -> Expr,
+    pub draw: Draw,
+    pub cdf: Cdf,
+}
+
+pub enum Draw {
+    Value(fn(&[f64], &mut Generator) -> f64),
+    /// On the unconstrained scale, for a law with so much mass near an end that the value would round to it.
+    Free(fn(&[f64], &mut Generator) -> f64),
+}
+
+pub enum Cdf {
+    /// The logs of the lower and upper tail as graph nodes, so a truncation may depend on latent variables.
+    Graph(fn(&Expr, &[Expr]) -> (Expr, Expr)),
+    /// For constants only.
+    Numeric(fn(f64, &[f64]) -> Tails),
+}
+
+/// What a parameter must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Domain {
+    Real,
+    Positive,
+    NonNegative,
+    Probability,
+    Whole,
+    Count,
+    /// Real or minus infinity.
+    LogWeight,
+}
+
+impl Family {
+    pub fn is_discrete(&self) -> bool {
+        matches!(self.form, Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. })
+    }
+
+    /// Whether one draw is a vector.
+    pub fn draws_vectors(&self) -> bool {
+        matches!(self.form, Form::Dirichlet | Form::MultiNormal)
+    }
+
+    pub fn takes_vectors(&self) -> bool {
+        !matches!(self.form, Form::Scalar(_) | Form::Flat)
+    }
+
+    /// As it is written in a model, such as `normal(mu, sigma)`.
+    pub fn signature(&self) -> String {
+        format!("{}({})", self.name, self.parameters.iter().map(|parameter| parameter.0).collect::<Vec<_>>().join(", "))
+    }
+}
+
+pub fn families() -> impl Iterator<Item = &'static Family> {
+    continuous::FAMILIES.iter().chain(discrete::FAMILIES).chain(vector::FAMILIES)
+}
+
+pub fn family(name: &str) -> Option<&'static Family> {
+    families().find(|family| family.name == name)
+}

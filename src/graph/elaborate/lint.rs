@@ -1,0 +1,78 @@
+//! Statistical warnings: things that compile, and are probably not what was meant.
+
+use super::Elaborator;
+use super::arguments::Operand;
+use super::statement::Destination;
+use crate::graph::algebra::walk;
+use crate::graph::distributions::{Family, Law};
+use crate::graph::{Block, Graph, Role};
+use crate::syntax::ModelError;
+use crate::syntax::tree::Draw;
+
+impl Elaborator<'_> {
+    /// Notes an array of latent variables that share one latent scale.
+    pub fn note_hierarchy(&mut self, draw: &Draw, family: &Family, operands: &[Operand], to: &Destination) {
+        let array = &self.arrays[to.array];
+        let Some(scale) = family.parameters.iter().position(|parameter| parameter.0 == "sigma") else { return };
+        let column = operands[scale].0.column.shrunk();
+        if array.origin.is_some() || array.shape.is_empty() || column.len() > 1 || !column.is_continuous() {
+            return;
+        }
+        let made_here = self.graph.blocks.last().is_some_and(|block| block.name == array.name);
+        if made_here && self.graph.structure.centred.iter().all(|known| known.1 != array.name) {
+            let slots = walk::slots([&column]);
+            let name = if let [only] = slots[..] { self.graph.slot_title(only) } else { draw.arguments[scale].span.quote(self.text) };
+            self.graph.structure.centred.push((name, array.name.clone()));
+        }
+    }
+
+    pub fn lint(&mut self) {
+        let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
+        self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
+        let is_fixed = |law: &Law| law.columns().iter().chain(law.kept.iter()).all(|column| column.is_constant());
+        let any_ordered = self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
+        let (mut warnings, mut swappable) = (Vec::new(), Vec::new());
+        let mut fixed_by_another = any_ordered;
+        for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
+            let name = &array.name;
+            let recorded = self.graph.records.iter().any(|record| record.name == *name);
+            let idle = self.graph.observed && !blocks.is_empty() && blocks.iter().all(|block| is_fixed(&block.law));
+            if !array.used && (!recorded || idle && array.origin.is_none()) {
+                let kind = if array.origin.is_some() { "the data " } else { "" };
+                warnings.push(ModelError::new(format!("{kind}`{name}` is never used"), array.span));
+            }
+            if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
+                let alike = |block: &&Block| {
+                    let (law, shared) = (&block.law, block.law.arguments.iter().all(|argument| argument.lists() == 1));
+                    shared && law.family.name == first.law.family.name && law.columns() == first.law.columns() && law.kept.iter().eq(first.law.kept.iter())
+                };
+                fixed_by_another |= !blocks.iter().all(alike);
+                swappable.push(array);
+            }
+        }
+        if let (false, [first, ..]) = (fixed_by_another, &swappable[..]) {
+            let message = format!("the components of `{}` have the same prior, so their labels can swap", first.name);
+            let help = "the mean of each is then meaningless; declare one vector `ordered`, or record `min` and `max`";
+            warnings.push(ModelError::new(message, first.span).help(help));
+            self.graph.structure.swappable = swappable.iter().map(|array| array.name.clone()).collect();
+        }
+        warnings.extend(self.graph.uninformed());
+        self.graph.warnings = warnings;
+    }
+}
+
+impl Graph {
+    /// The first flat variable without two bounds that no other term depends on.
+    pub fn uninformed(&self) -> Option<ModelError> {
+        self.blocks.iter().find(|block| block.is_flat())?;
+        let informs = |role: Role| !matches!(role, Role::Prior(block) if self.blocks[block].is_flat() || !self.blocks[block].sampled);
+        let mut informed = vec![false; self.slots.len()];
+        let columns = self.terms.iter().chain(&self.walls).filter(|term| informs(term.role)).map(|term| &term.column);
+        let bounds = self.blocks.iter().filter(|block| block.is_flat() && block.sampled).flat_map(|block| block.law.kept.iter());
+        walk::slots(columns.chain(bounds)).into_iter().for_each(|slot| informed[slot] = true);
+        let unbounded = self.blocks.iter().filter(|block| block.is_flat() && block.law.kept.iter().count() < 2);
+        let (block, slot) = unbounded.flat_map(|block| block.slots.clone().map(move |slot| (block, slot))).find(|(_, slot)| !informed[*slot])?;
+        let message = format!("`{}` has a flat prior that nothing informs, so the posterior is improper", self.slot_title(slot));
+        Some(ModelError::new(message, block.span).help("give it a proper prior, or use it in the likelihood"))
+    }
+}

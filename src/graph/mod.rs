@@ -1,0 +1,10 @@
+//! Syntax tree and data to a checked graph of variables and terms.
+
+pub mod algebra;
+pub mod distributions;
+mod elaborate;
+pub mod forward;
+mod model;
+
+pub use elaborate::{Purpose, elaborate};
+pub use model::{Block, Graph, Record, Role, Structure, Term};
