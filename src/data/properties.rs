@@ -81,8 +81,10 @@ fn damaged_text_gives_an_error_or_sound_arrays() {
         "Title\nx;y;z\n1,5;\"a\"\"é\";\n\n1.234,5;b;3\n",
         "\"x\" \"y\"\n\"1\" 1 \"a \\\"b\\\"\"\n\"2\" 2 c\n",
     ];
-    let pieces: Vec<&str> =
-        "[~]~{~}~(~)~,~;~:~\"~'~\\~\n~\r~\t~ ~.~-~=~#~0~9~e~L~é~\u{2212}~９~\0~x~y~NA~c(~1e99~<-".split('~').collect();
+    let pieces: Vec<&str> = "[~]~{~}~(~)~,~;~:~\"~'~\\~\n~\r~\t~ ~.~-~=~#~0~9~e~L~é~\
+         \u{2212}~９~\0~x~y~NA~c(~1e99~<-"
+        .split('~')
+        .collect();
     let random = &mut Random::seed_from_u64(1);
     let names = wanted("x y");
     for _ in 0..30_000 {

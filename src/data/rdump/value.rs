@@ -32,7 +32,8 @@ impl Parser<'_, '_> {
         if dialect == Dialect::Bugs && value.written_by_r && shape.iter().filter(|&&length| length > 1).count() > 1 {
             return Err(self.scanner.error(format!(
                 "the order of `{name}` is unclear: it stands in a WinBUGS list, but is spelled as R's dput writes it; \
-                 write it with dump() for R's order, or as structure(.Data = c(...), .Dim = c(2, 3)) for last index fastest"
+                 write it with dump() for R's order, or as structure(.Data = c(...), .Dim = c(2, 3)) \
+                 for last index fastest"
             )));
         }
         let origin = Origin::new(&self.scanner.source, Rows::default());

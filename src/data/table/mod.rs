@@ -145,7 +145,8 @@ fn check_single_column(Layout { header, head, .. }: &Layout, source: &str, reque
                 && request.convention.stated.is_none()
                 && below.iter().zip(1..).all(is_numbered) =>
         {
-            let cause = "the comma is ambiguous; pass --decimal ',' if it is a decimal mark, or --decimal '.' if it follows a row name";
+            let cause = "the comma is ambiguous; pass --decimal ',' if it is a decimal mark, \
+                         or --decimal '.' if it follows a row name";
             Err(DataError::new(format!("{source}, row {}", first.number), cause))
         }
         _ => Ok(()),

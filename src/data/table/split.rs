@@ -1,4 +1,5 @@
-//! Splits text into rows and cells. CSV libraries take neither runs of spaces as a delimiter nor a space before a quote.
+//! Splits text into rows and cells. CSV libraries take neither runs of spaces as a delimiter
+//! nor a space before a quote.
 
 use super::row::{Cell, Kind, Row};
 use crate::data::limits;
