@@ -1,0 +1,9 @@
+//! Chain files in Stan's CSV format, which cmdstanpy, ArviZ, rstan and cmdstanr all read.
+
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+pub use read::{ChainFileError, ReadChains, read_chains};
+pub use write::{ChainWriter, Header, format_rows};

@@ -1,0 +1,3 @@
+//! Runs and their files.
+
+pub mod chain_file;
