@@ -44,10 +44,10 @@ pub fn warnings(
         [
             all_constant(variables),
             never_moved(&stuck),
-            disagreement(disagreeing, store.chains(), tempering.is_some()),
-            too_few_effective(scarce, ess_goal),
+            disagreement(disagreeing, store, tempering.is_some()),
+            too_few_effective(scarce, store, ess_goal),
             not_finite(variables),
-            tempering.and_then(too_few_round_trips),
+            tempering.and_then(|tempering| too_few_round_trips(tempering, store)),
         ]
         .into_iter()
         .flatten(),
@@ -77,7 +77,7 @@ fn all_constant(variables: &[VariableSummary]) -> Option<String> {
     (!variables.is_empty() && variables.iter().all(|variable| variable.constant)).then(|| {
         format!(
             "{} never moved in any chain. Unless the model allows only one value, the sampler is stuck: try other \
-             starting values, or --sampler bps-pt.",
+             starting values, or `--sampler bps-pt`.",
             titles(variables.iter())
         )
     })
@@ -86,33 +86,35 @@ fn all_constant(variables: &[VariableSummary]) -> Option<String> {
 fn never_moved(stuck: &[&VariableSummary]) -> Option<String> {
     let chains = counted(stuck.iter().map(|variable| variable.still_chains).max()?, "chain");
     Some(format!(
-        "{} never moved in {chains}, and the chains sit on different values, so the draws reflect where they \
-         started. Try --sampler bps-pt, and look for a constraint that stops one variable from changing alone.",
+        "{} never moved in {chains}, and the chains disagree, so the draws reflect where they \
+         started. Try `--sampler bps-pt`, and look for a constraint that stops one variable from changing alone.",
         titles(stuck.iter().copied())
     ))
 }
 
-fn disagreement(mut variables: Vec<&VariableSummary>, chains: usize, tempered: bool) -> Option<String> {
+fn disagreement(mut variables: Vec<&VariableSummary>, store: &DrawStore, tempered: bool) -> Option<String> {
     variables.sort_by(|a, b| b.r_hat.unwrap_or(0.0).total_cmp(&a.r_hat.unwrap_or(0.0)));
     let r_hat = digits::r_hat(variables.first()?.r_hat);
     Some(format!(
         "The {} disagree about {} (R-hat reaches {r_hat}, and should be under {R_HAT_LIMIT}), so do not rely on these \
-         results yet. Run longer with `bpsl resume`. If that does not help, there may be several modes: {}.",
-        if chains == 1 { "halves of the chain" } else { "chains" },
+         results yet. {} If that does not help, there may be several modes: {}.",
+        if store.chains() == 1 { "halves of the chain" } else { "chains" },
         titles(variables.into_iter()),
-        if tempered { "add rungs with --temperatures" } else { "try --sampler bps-pt" }
+        run_longer(store, 4.0),
+        if tempered { "add rungs with `--temperatures`" } else { "try `--sampler bps-pt`" }
     ))
 }
 
-fn too_few_effective(mut variables: Vec<&VariableSummary>, goal: f64) -> Option<String> {
+fn too_few_effective(mut variables: Vec<&VariableSummary>, store: &DrawStore, goal: f64) -> Option<String> {
     let size = |variable: &VariableSummary| variable.least_ess().unwrap_or(0.0);
     variables.sort_by(|a, b| size(a).total_cmp(&size(b)));
     let least = size(variables.first()?);
     Some(format!(
         "Too few effective draws of {} (ESS is as low as {}, and should be {goal}), so means and intervals are \
-         imprecise. Run longer with `bpsl resume --ess {goal}`.",
+         imprecise. {}",
         titles(variables.into_iter()),
-        digits::ess(Some(least))
+        digits::ess(Some(least)),
+        run_longer(store, if least > 0.0 { 1.25 * goal / least } else { 4.0 })
     ))
 }
 
@@ -127,24 +129,31 @@ fn not_finite(variables: &[VariableSummary]) -> Option<String> {
     ))
 }
 
-fn too_few_round_trips(tempering: &Tempering) -> Option<String> {
+fn too_few_round_trips(tempering: &Tempering, store: &DrawStore) -> Option<String> {
     let fewest = *tempering.round_trips.iter().min()?;
     let (gap, rate) = tempering.swap_rates.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1))?;
     (fewest < FEWEST_ROUND_TRIPS).then(|| {
         let advice = if *rate < 0.1 {
             format!(
-                "Rungs {} and {} swap at a rate of only {rate:.2}: add rungs with --temperatures.",
+                "Rungs {} and {} swap at a rate of only {rate:.2}: add rungs with `--temperatures`.",
                 gap + 1,
                 gap + 2
             )
         } else {
-            "Run longer with `bpsl resume`.".to_owned()
+            run_longer(store, 4.0)
         };
         format!(
             "Too few round trips: one chain made {fewest} between the hottest rung and the posterior, so modes may be \
              missing or wrongly weighted. {advice}"
         )
     })
+}
+
+/// Advice to take at least `factor` times the draws, as a round number.
+fn run_longer(store: &DrawStore, factor: f64) -> String {
+    let draws = ((store.draws() as f64 * factor) as usize).max(1);
+    let step = 10usize.pow(draws.ilog10()).max(100);
+    format!("Run longer, as with `bpsl resume RUN --draws {}`.", draws.div_ceil(step).saturating_mul(step))
 }
 
 fn titles<'a>(variables: impl ExactSizeIterator<Item = &'a VariableSummary>) -> String {

@@ -23,6 +23,7 @@ fn each_kind_of_bad_mixing_gets_one_warning() {
     for (draws, expected) in [
         (shaped(1, |chain, _, value| value + chain as f64), "The chains disagree about x"),
         (correlated(1, 1, 300, 0.0), "Too few effective draws of x"),
+        (correlated(1, 1, 300, 0.0), "`bpsl resume RUN --draws 500`"),
         (chains(4, 100, |chain, _| chain as f64), "x never moved in 4 chains"),
         (shaped(1, |chain, _, value| if chain == 2 { 0.5 } else { value }), "x never moved in 1 chain,"),
         (chains(4, 100, |_, _| 1.0), "x never moved in any chain"),
