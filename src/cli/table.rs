@@ -2,7 +2,7 @@
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::diagnostics::{R_HAT_LIMIT, Summary, Tempering, VariableSummary, Worst, arrays, digits};
+use crate::diagnostics::{Summary, Tempering, VariableSummary, Worst, arrays, digits};
 
 const HEADINGS: [&str; 9] = ["mean", "sd", "5%", "50%", "95%", "mcse", "ess_bulk", "ess_tail", "r_hat"];
 const FIRST_DIAGNOSTIC: usize = 6;
@@ -74,7 +74,7 @@ fn variable_row(variable: &VariableSummary) -> Row<'_> {
 fn worst_row(name: String, estimates: [String; FIRST_DIAGNOSTIC], worst: Worst) -> Row<'static> {
     let [mean, sd, q5, q50, q95, mcse] = estimates;
     let (bulk, tail, r_hat) = (digits::ess(worst.ess_bulk), digits::ess(worst.ess_tail), digits::r_hat(worst.r_hat));
-    let disagrees = worst.r_hat.is_some_and(|r_hat| r_hat >= R_HAT_LIMIT);
+    let disagrees = worst.disagrees();
     Row::Numbers { name, cells: Box::new([mean, sd, q5, q50, q95, mcse, bulk, tail, r_hat]), disagrees }
 }
 

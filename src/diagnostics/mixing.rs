@@ -1,11 +1,9 @@
 //! R-hat and effective sample size of one series of split chains (Vehtari and others, 2021).
 
-use super::fourier;
+use super::autocovariance::Autocovariance;
 
 /// A chain needs this many draws for each of its halves to have a variance.
 pub const FEWEST_DRAWS: usize = 4;
-/// Past this lag one Fourier transform is cheaper than going on lag by lag.
-const DIRECT_LAGS: usize = 128;
 /// Independent running sums, which the compiler can keep in vector registers without reordering any.
 const LANES: usize = 16;
 
@@ -13,7 +11,7 @@ const LANES: usize = 16;
 /// shortest. `None` if the draws are too few, constant or not finite.
 pub fn effective_size(chains: &[&[f64]]) -> Option<f64> {
     let draws = chains.iter().map(|chain| chain.len()).min().filter(|&draws| draws >= FEWEST_DRAWS)?;
-    Series::centre(&mut split(chains, draws), draws / 2)?.effective_size()
+    Series::new(&split(chains, draws), draws / 2)?.effective_size()
 }
 
 /// Both halves of the first `draws` of each chain, end to end. An odd chain's middle draw is left out.
@@ -26,10 +24,11 @@ pub fn split(chains: &[impl AsRef<[f64]>], draws: usize) -> Vec<f64> {
     halves
 }
 
-/// Split chains, each less its own mean.
+/// Split chains and their moments.
 pub struct Series<'a> {
-    centred: &'a [f64],
+    halves: &'a [f64],
     length: usize,
+    means: Vec<f64>,
     /// The mean of the halves' variances.
     within: f64,
     /// The variance of the halves' means.
@@ -37,24 +36,12 @@ pub struct Series<'a> {
 }
 
 impl<'a> Series<'a> {
-    /// Centres halves of `length` draws in place. `None` if they are all one value, or not finite.
-    pub fn centre(halves: &'a mut [f64], length: usize) -> Option<Self> {
-        let mut means = Vec::with_capacity(halves.len() / length);
-        let mut squares = 0.0;
-        for half in halves.chunks_exact_mut(length) {
-            let mean = mean(half);
-            half.iter_mut().for_each(|value| *value -= mean);
-            squares += dot(half, half);
-            means.push(mean);
-        }
-        let within = squares / (means.len() * (length - 1)) as f64;
-        let between = variance(&means, mean(&means));
-        ((within + between).is_finite() && within + between > 0.0).then_some(Self {
-            centred: halves,
-            length,
-            within,
-            between,
-        })
+    /// From halves of `length` draws. `None` if they are all one value, or not finite.
+    pub fn new(halves: &'a [f64], length: usize) -> Option<Self> {
+        let means: Vec<f64> = halves.chunks_exact(length).map(mean).collect();
+        let variances = halves.chunks_exact(length).zip(&means).map(|(half, &mean)| variance(half, mean));
+        let (within, between) = (variances.sum::<f64>() / means.len() as f64, variance(&means, mean(&means)));
+        (within + between).is_normal().then_some(Self { halves, length, means, within, between })
     }
 
     /// Infinite if every half is constant.
@@ -64,19 +51,9 @@ impl<'a> Series<'a> {
 
     /// Sums autocorrelations in pairs while the pairs stay positive, forcing them to fall (Geyer, 1992).
     pub fn effective_size(&self) -> Option<f64> {
-        let total = self.centred.len() as f64;
-        let mut far = Vec::new();
-        let mut correlation = |lag: usize| {
-            let product = if lag < DIRECT_LAGS {
-                self.centred.chunks_exact(self.length).map(|half| dot(&half[..self.length - lag], &half[lag..])).sum()
-            } else {
-                if far.is_empty() {
-                    far = fourier::lagged_products(self.centred, self.length);
-                }
-                far[lag]
-            };
-            1.0 - (self.within - product / total) / self.pooled_variance()
-        };
+        let (total, pooled) = (self.halves.len() as f64, self.pooled_variance());
+        let mut covariance = Autocovariance::new(self.halves, &self.means, pooled.sqrt());
+        let mut correlation = |lag: usize| 1.0 - self.within / pooled + covariance.at(lag);
         let (mut even, mut odd) = (1.0, correlation(1));
         let (mut sum, mut least_pair, mut lag) = (0.0, f64::INFINITY, 2);
         while lag + 2 < self.length && even + odd > 0.0 {
@@ -99,26 +76,21 @@ impl<'a> Series<'a> {
 /// Summed about the first value, so that the mean of equal values is exactly that value.
 pub fn mean(values: &[f64]) -> f64 {
     let origin = values.first().copied().filter(|first| first.is_finite()).unwrap_or(0.0);
-    origin + sum_pairs(values, values, |value, _| value - origin) / values.len() as f64
+    origin + sum(values, |value| value - origin) / values.len() as f64
 }
 
 /// The unbiased estimate, which is NaN for fewer than two values.
 pub fn variance(values: &[f64], mean: f64) -> f64 {
-    sum_pairs(values, values, |value, _| (value - mean) * (value - mean)) / values.len().saturating_sub(1) as f64
+    sum(values, |value| (value - mean) * (value - mean)) / values.len().saturating_sub(1) as f64
 }
 
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    sum_pairs(left, right, |left, right| left * right)
-}
-
-fn sum_pairs(left: &[f64], right: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    let ((left, left_rest), (right, right_rest)) = (left.as_chunks::<LANES>(), right.as_chunks::<LANES>());
+fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let (groups, rest) = values.as_chunks::<LANES>();
     let mut sums = [0.0; LANES];
-    for (left, right) in left.iter().zip(right) {
+    for group in groups {
         for lane in 0..LANES {
-            sums[lane] += term(left[lane], right[lane]);
+            sums[lane] += term(group[lane]);
         }
     }
-    let rest = left_rest.iter().zip(right_rest).map(|(&left, &right)| term(left, right));
-    sums.into_iter().chain(rest).sum()
+    sums.into_iter().chain(rest.iter().map(|&value| term(value))).sum()
 }

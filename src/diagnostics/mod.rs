@@ -3,6 +3,7 @@
 //! The stopping rule reads these numbers, so they are the same to the bit on every machine and at any thread
 //! count: sums run in a fixed order, nothing is fused, and transcendental functions come from `libm`.
 
+mod autocovariance;
 mod column;
 pub mod digits;
 mod fourier;

@@ -81,19 +81,19 @@ impl Scratch {
             summary.probabilities = self.order.ties().map(|tie| (tie[0].value, tie.len() as f64 / count)).collect();
         }
         if draws >= FEWEST_DRAWS {
-            self.diagnose(&mut summary, &mut values[..split_count], draws / 2, scores);
+            self.diagnose(&mut summary, &values[..split_count], draws / 2, scores);
         }
         summary
     }
 
     /// Fills in the diagnostics from `halves` of `length` draws, which have been sorted into `self.order`.
-    fn diagnose(&mut self, summary: &mut VariableSummary, halves: &mut [f64], length: usize, scores: &NormalScores) {
+    fn diagnose(&mut self, summary: &mut VariableSummary, halves: &[f64], length: usize, scores: &NormalScores) {
         let total = halves.len();
         let thresholds = [0.05, 0.95].map(|level| self.order.value_below(level));
         self.series.resize(total, 0.0);
         self.order.keep_first(total);
         self.order.score(scores, &mut self.series);
-        let Some(bulk) = Series::centre(&mut self.series, length) else { return };
+        let Some(bulk) = Series::new(&self.series, length) else { return };
         let bulk_r_hat = bulk.r_hat();
         summary.ess_bulk = bulk.effective_size();
 
@@ -102,15 +102,15 @@ impl Scratch {
             (thresholds.map(|threshold| summary.ess_bulk.filter(|_| threshold == low)), summary.ess_bulk, None)
         } else {
             let tails = thresholds.map(|threshold| {
-                for (indicator, &value) in self.series.iter_mut().zip(&*halves) {
+                for (indicator, &value) in self.series.iter_mut().zip(halves) {
                     *indicator = if value <= threshold { 1.0 } else { 0.0 };
                 }
-                Series::centre(&mut self.series, length)?.effective_size()
+                Series::new(&self.series, length)?.effective_size()
             });
             self.order.fold();
             self.order.score(scores, &mut self.series);
-            let folded_r_hat = Series::centre(&mut self.series, length).map(|folded| folded.r_hat());
-            (tails, Series::centre(halves, length).and_then(|plain| plain.effective_size()), folded_r_hat)
+            let folded_r_hat = Series::new(&self.series, length).map(|folded| folded.r_hat());
+            (tails, Series::new(halves, length).and_then(|plain| plain.effective_size()), folded_r_hat)
         };
         // A constant indicator counts as independent draws, as it does in ArviZ.
         let [lower, upper] = tails.map(|tail| tail.unwrap_or(total as f64));

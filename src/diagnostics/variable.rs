@@ -61,6 +61,10 @@ impl Worst {
             r_hat: variables.iter().filter_map(|variable| variable.r_hat).reduce(f64::max),
         }
     }
+
+    pub fn disagrees(self) -> bool {
+        self.r_hat.is_some_and(|r_hat| r_hat >= R_HAT_LIMIT)
+    }
 }
 
 /// The elements of each array together, and each scalar alone.

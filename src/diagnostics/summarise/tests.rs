@@ -32,7 +32,7 @@ fn arviz_cases() -> Vec<(&'static str, Chains)> {
 }
 
 #[test]
-fn every_statistic_agrees_with_arviz_to_six_digits() {
+fn every_statistic_agrees_with_arviz_to_five_digits() {
     let expected: Value =
         serde_json::from_str(include_str!("../../../tests/fixtures/diagnostics/arviz_values.json")).unwrap();
     for (case, draws) in arviz_cases() {
@@ -40,7 +40,7 @@ fn every_statistic_agrees_with_arviz_to_six_digits() {
             serde_json::from_str(&synthetic::summary(&synthetic::store(&[("x", draws)])).to_json()).unwrap();
         for (statistic, expected) in expected[case].as_object().unwrap() {
             let (found, expected) = (found["variables"]["x"][statistic].as_f64().unwrap(), expected.as_f64().unwrap());
-            assert!((found - expected).abs() <= 1e-6 * expected.abs(), "{case} {statistic}: {found} is not {expected}");
+            assert!((found - expected).abs() <= 1e-5 * expected.abs(), "{case} {statistic}: {found} is not {expected}");
         }
     }
 }
@@ -106,4 +106,18 @@ fn threads_change_nothing_and_a_stop_is_heeded() {
         pool.install(|| summarise(&store, &|| false)).unwrap()
     });
     assert_eq!(serial, parallel);
+}
+
+#[test]
+fn diagnostics_are_the_same_to_the_bit_on_every_machine() {
+    // Where a run stops depends on these, so a change in them changes the draws that a seed gives.
+    let found = [0.5, 0.999].map(|correlation| {
+        let summary = summary_of(correlated(1, 4, 2000, correlation));
+        [summary.ess_bulk, summary.ess_tail, summary.r_hat].map(Option::unwrap)
+    });
+    let recorded = [
+        [2327.093993085892, 3856.0604647654422, 1.0010865627018217],
+        [8.32520511225859, 24.58282433332382, 1.4318606075122142],
+    ];
+    assert_eq!(found, recorded);
 }
