@@ -22,6 +22,6 @@ pub use column::Column;
 pub use mixing::effective_size;
 pub use store::DrawStore;
 pub use summarise::summarise;
-pub use summary::{Events, Evidence, Summary, Tempering};
+pub use summary::{Evidence, Summary, Tempering};
 pub use variable::{R_HAT_LIMIT, VariableSummary, Worst, arrays};
 pub use warnings::{Hints, warnings};

@@ -5,17 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::VariableSummary;
 use super::digits::{counted, duration};
-
-/// Counts of what the sampler did, over all chains.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Events {
-    pub bounds: u64,
-    pub candidates: u64,
-    pub bounces: u64,
-    pub refreshes: u64,
-    pub jumps: u64,
-    pub bound_violations: u64,
-}
+use crate::sampler::Events;
 
 /// The log marginal likelihood and its standard error.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -6,5 +6,5 @@ mod elaborate;
 pub mod forward;
 mod model;
 
-pub use elaborate::{Purpose, elaborate};
-pub use model::{Block, Graph, Record, Role, Structure, Term};
+pub use elaborate::{Purpose, elaborate, suggest};
+pub use model::{Block, Graph, Record, Role, Term};

@@ -20,6 +20,7 @@ pub struct Graph {
     pub slots: Vec<range::Range>,
     /// There is an observation or a `target` term.
     pub observed: bool,
+    pub adds_to_target: bool,
     pub structure: Structure,
     pub warnings: Vec<ModelError>,
 }

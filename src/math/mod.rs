@@ -6,6 +6,7 @@ mod elementary;
 pub mod interval;
 pub mod lanes;
 pub mod number;
+pub mod optimise;
 pub mod primitive;
 pub mod random;
 pub mod simd;

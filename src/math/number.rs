@@ -178,9 +178,9 @@ pub trait Curve<B: Backend>: Number<B> {
     /// `weight * primitive(self) + tilt * self`. If `straight`, this is known to be a line.
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>);
     fn blend(self, other: Self, blend: Blend) -> (Self, (Lanes<B>, Lanes<B>));
-    /// Splits off the rows whose second derivative is unbounded, as across a kink, and gives how far their
-    /// first derivative can move.
-    fn without_kinks(self) -> (Self, Lanes<B>);
+    /// What a term of the potential adds to the total. For a jet that is only the second derivative, in the rows
+    /// where it is bounded, and for the others, as across a kink, how far the first derivative can move.
+    fn contribution(self) -> (Self, Lanes<B>);
 }
 
 /// How a primitive is applied.
@@ -224,7 +224,7 @@ impl<B: Backend> Curve<B> for Tangent<B> {
     }
 
     #[inline(always)]
-    fn without_kinks(self) -> (Self, Lanes<B>) {
+    fn contribution(self) -> (Self, Lanes<B>) {
         (self, Lanes::splat(0.0))
     }
 }
@@ -282,11 +282,11 @@ impl<B: Backend> Curve<B> for Jet<B> {
     }
 
     #[inline(always)]
-    fn without_kinks(self) -> (Self, Lanes<B>) {
+    fn contribution(self) -> (Self, Lanes<B>) {
         let smooth = (self.curvature.mid + self.curvature.radius).is_finite();
         let curvature = Interval { mid: smooth & self.curvature.mid, radius: smooth & self.curvature.radius };
         // Adding zero times the midpoint keeps an undefined slope from passing as a kink.
-        (Self { curvature, ..self }, smooth.unless(self.slope.radius * 2.0 + self.slope.mid * 0.0))
+        (Self { curvature, ..Self::constant(Lanes::splat(0.0)) }, smooth.unless(self.slope.radius * 2.0 + self.slope.mid * 0.0))
     }
 }
 

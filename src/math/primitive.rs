@@ -212,6 +212,12 @@ impl Primitive {
 
     #[inline(always)]
     pub fn over<B: Backend>(self, x: Interval<B>, valued: bool) -> [Interval<B>; 3] {
+        let constant = Interval::point(Lanes::splat(0.0));
+        match self {
+            Self::Identity => return [x, Interval { mid: Lanes::splat(1.0), ..constant }, constant],
+            Self::Square => return [x.square(), x + x, Interval { mid: Lanes::splat(2.0), ..constant }],
+            _ => {}
+        }
         let [value, slope, curvature] = self.extremes(x.low(), x.high(), valued);
         [
             Interval::between(value.0, value.1),

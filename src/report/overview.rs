@@ -1,7 +1,8 @@
 //! The verdict at the top of the report, and the sampler's counts at its foot.
 
 use super::html::{escape, statistic};
-use crate::diagnostics::{Events, Summary, Worst, digits};
+use crate::diagnostics::{Summary, Worst, digits};
+use crate::sampler::Events;
 
 /// Whether the run converged, its worst diagnostics, and its warnings and notes.
 pub fn verdict(summary: &Summary) -> String {

@@ -2,7 +2,8 @@
 
 use super::*;
 use crate::diagnostics::synthetic::{self, chains, correlated, shaped};
-use crate::diagnostics::{Events, Evidence, Tempering};
+use crate::diagnostics::{Evidence, Tempering};
+use crate::sampler::Events;
 
 fn mixed_store(real: &str, whole: &str) -> DrawStore {
     let names: Vec<[String; 2]> =

@@ -1,3 +1,33 @@
-//! Runs and their files.
+//! Runs: planning one, driving its chains until they may stop, and its folder on disk.
 
 pub mod chain_file;
+mod checkpoint;
+mod driver;
+mod error;
+mod faults;
+mod folder;
+mod init;
+mod job;
+mod manifest;
+mod model;
+mod options;
+mod plan;
+pub mod point;
+mod posterior;
+mod recorder;
+pub mod results;
+mod stopping;
+mod subject;
+mod threads;
+
+pub use checkpoint::Checkpoint;
+pub use driver::{Control, Ending, Observer, Outcome, Phase, drive};
+pub use error::Error;
+pub use folder::{new_folder, write_atomically};
+pub use init::Init;
+pub use job::{Extension, Report, chains_in, resume, start};
+pub use model::{Inputs, Model};
+pub use options::{Goal, Likelihood, MAX_CHAINS, Options, PathKind, Sampler};
+pub use posterior::Posterior;
+pub use subject::{Record, Subject};
+pub use threads::on_threads;

@@ -9,6 +9,9 @@ use super::node::Expr;
 use super::operation::{Op, Rows};
 use super::range::Range;
 
+/// Keeps a take from a column of very many parts from costing a pass over them all.
+const PARTS_SEARCHED: usize = 64;
+
 impl Expr {
     pub fn take(&self, rows: impl IntoIterator<Item = usize>) -> Self {
         self.take_rows(rows.into_iter().map(|row| row as u32).collect())
@@ -36,7 +39,7 @@ impl Expr {
     /// Drops the parts of a joined column that the rows never touch, and with them their dependence.
     fn take_from_parts(&self, rows: &[u32]) -> Option<Self> {
         let (mut start, (least, most)) = (0, (*rows.iter().min()? as usize, *rows.iter().max()? as usize));
-        for part in self.inputs() {
+        for part in self.inputs().iter().take(PARTS_SEARCHED) {
             if start <= least && most < start + part.len() {
                 return Some(part.take(rows.iter().map(|&row| row as usize - start)));
             }
@@ -47,6 +50,24 @@ impl Expr {
 
     pub fn row(&self, row: usize) -> Self {
         if self.len() == 1 { self.clone() } else { self.take([row]) }
+    }
+
+    /// The node and row that a row is a copy of, looking through takes and short joins.
+    pub fn origin_of(&self, mut row: usize) -> (&Self, usize) {
+        let mut node = self;
+        loop {
+            match node.op() {
+                Op::Take(rows) => (node, row) = (node.input(0), rows[row] as usize),
+                Op::Concat if node.inputs().len() <= PARTS_SEARCHED => {
+                    let mut parts = node.inputs();
+                    while row >= parts[0].len() {
+                        (row, parts) = (row - parts[0].len(), &parts[1..]);
+                    }
+                    node = &parts[0];
+                }
+                _ => return (node, row),
+            }
+        }
     }
 
     /// A single row, repeated. Any other column is returned as it is.
@@ -103,7 +124,8 @@ impl Expr {
         }
     }
 
-    pub(super) fn looked_up(op: Op, table: Self, addresses: Self) -> Self {
+    /// A lookup by addresses that are already worked out.
+    pub fn looked_up(op: Op, table: Self, addresses: Self) -> Self {
         let (len, same) = (addresses.len(), table.shrunk());
         match addresses.values() {
             Some(rows) => table.take(rows.iter().map(|&row| row as usize)),

@@ -24,6 +24,8 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::names::suggest;
+
 use self::arrays::Array;
 use self::frames::Frames;
 use self::limits::Budget;
@@ -33,7 +35,7 @@ use crate::data;
 use crate::syntax::tree::Statement;
 use crate::syntax::{ModelError, Span};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {
     Sample,
     /// Observations become latent, to be drawn from the prior.

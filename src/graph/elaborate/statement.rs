@@ -69,6 +69,7 @@ impl Elaborator<'_> {
             let message = format!("this term is {}, whatever the variables are{}", values[pass], self.frames.describe(pass));
             return Err(ModelError::new(message, term.span).into());
         }
+        self.graph.adds_to_target = true;
         Ok(self.add_term(if value.varies { value.column } else { value.column * passes as f64 }, Role::Likelihood)?)
     }
 

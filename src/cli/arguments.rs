@@ -1,0 +1,276 @@
+//! The commands and their everyday flags.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand};
+
+use super::cluster::ChainIds;
+use super::controls::Controls;
+use crate::data::{ReadOptions, Source};
+use crate::run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
+use crate::text::Encoding;
+
+const EXAMPLE: &str = "\
+Example:
+  bpsl examples models              write the example models to a folder
+  bpsl sample models/neal.model     sample one, and print its summary
+  bpsl report runs/neal-1           make a page of plots from the run";
+
+const SAMPLE_EXAMPLE: &str = "\
+Example:
+  bpsl sample growth.model --data plants.csv --set K=3 -o runs/growth";
+
+const EXIT_CODES: &str = "\
+Exit codes: 0 done; 1 a bad model, bad data or a failure; 2 bad usage;
+3 the draws are written but the --ess goal was not met; 130 interrupted, with the draws kept.";
+
+/// A Bayesian modelling language, sampled exactly by the bouncy particle sampler
+#[derive(Parser)]
+#[command(name = "bpsl", version, before_help = EXAMPLE, after_help = EXIT_CODES)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Sample the posterior, write a run folder and print the summary
+    #[command(before_help = SAMPLE_EXAMPLE, after_help = EXIT_CODES)]
+    Sample(Box<Sample>),
+    /// Compile a model without sampling, and show what was made of it
+    Check(Check),
+    /// Draw forward from the prior, observations included, into a run folder
+    Simulate(Simulate),
+    /// Summarise run folders, or chain files in Stan's CSV format
+    Summary {
+        /// Run folders or chain files, taken together as the chains of one posterior
+        #[arg(value_name = "RUN", required = true)]
+        runs: Vec<PathBuf>,
+        #[command(flatten)]
+        display: Display,
+    },
+    /// Write RUN/report.html, a self-contained page of tables and plots
+    Report {
+        /// A run folder
+        run: PathBuf,
+    },
+    /// Carry on an interrupted run, or extend a finished one
+    Resume(Resume),
+    /// List the example models, or write them to a folder
+    Examples {
+        /// Where to write them
+        #[arg(value_name = "DIR")]
+        folder: Option<PathBuf>,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+#[derive(Args)]
+pub struct Sample {
+    /// The model file
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub destination: Destination,
+    #[command(flatten)]
+    pub stopping: Stopping,
+    /// Starting values for every chain, in any data format
+    #[arg(long, value_name = "FILE")]
+    pub init: Option<PathBuf>,
+    /// Whether to temper
+    #[arg(long, value_enum, default_value_t)]
+    pub sampler: Sampler,
+    /// How to evaluate tall data
+    #[arg(long, value_enum, default_value_t)]
+    pub likelihood: Likelihood,
+    #[command(flatten)]
+    pub machine: Machine,
+    #[command(flatten)]
+    pub display: Display,
+    #[command(flatten)]
+    pub data: Data,
+    #[command(flatten)]
+    pub controls: Controls,
+}
+
+#[derive(Args)]
+pub struct Check {
+    /// The model file
+    pub model: PathBuf,
+    /// Print the model's graph, for Graphviz
+    #[arg(long, conflicts_with = "at")]
+    pub dot: bool,
+    /// Print the log density and its gradient at the values in this file, with no Jacobian
+    #[arg(long, value_name = "POINT")]
+    pub at: Option<PathBuf>,
+    /// With --at, print JSON
+    #[arg(long, requires = "at")]
+    pub json: bool,
+    /// Show the plan for this way of evaluating tall data
+    #[arg(long, value_enum, default_value_t)]
+    pub likelihood: Likelihood,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    /// The model file
+    pub model: PathBuf,
+    #[command(flatten)]
+    pub destination: Destination,
+    /// Draws for each chain
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = count(1 << 40))]
+    pub draws: usize,
+    /// Threads to use [default: all cores]
+    #[arg(long, value_name = "N", value_parser = count(1024))]
+    pub threads: Option<usize>,
+    #[command(flatten)]
+    pub display: Display,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
+pub struct Resume {
+    /// A run folder
+    pub run: PathBuf,
+    #[command(flatten)]
+    pub stopping: Stopping,
+    #[command(flatten)]
+    pub machine: Machine,
+    #[command(flatten)]
+    pub display: Display,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
+pub struct Destination {
+    /// The run folder [default: a new one under runs/]
+    #[arg(short, long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Replace the run that the folder holds
+    #[arg(long)]
+    pub force: bool,
+    /// The number of chains
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = count(MAX_CHAINS))]
+    pub chains: usize,
+    /// The same seed gives the same draws [default: random, and shown]
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+    /// Record only these names
+    #[arg(long, value_name = "a,b", value_delimiter = ',')]
+    pub keep: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Stopping {
+    /// Go on until every variable has this bulk and tail ESS, and R-hat under 1.01 [default: 400]
+    #[arg(long, value_name = "N", value_parser = positive, conflicts_with = "draws")]
+    pub ess: Option<f64>,
+    /// Take exactly this many draws for each chain instead
+    #[arg(long, value_name = "N", value_parser = count(1 << 40))]
+    pub draws: Option<usize>,
+    /// Stop after this long and keep the draws, such as 90s, 10m or 2h
+    #[arg(long, value_name = "T", value_parser = duration)]
+    pub max_time: Option<Duration>,
+}
+
+#[derive(Args)]
+pub struct Machine {
+    /// Threads to use; the draws are the same with any number [default: all cores]
+    #[arg(long, value_name = "N", value_parser = count(1024))]
+    pub threads: Option<usize>,
+    /// Run only these chains; auto takes a share by MPI or Slurm rank
+    #[arg(long, value_name = "A-B|auto")]
+    pub chain_ids: Option<ChainIds>,
+}
+
+#[derive(Args, Clone, Copy, Default)]
+pub struct Display {
+    /// Print no progress and no table
+    #[arg(short, long)]
+    pub quiet: bool,
+    /// Print summary.json instead of the table
+    #[arg(long)]
+    pub json: bool,
+    /// Show every element of long arrays
+    #[arg(long)]
+    pub all: bool,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Data")]
+pub struct Data {
+    /// A JSON, CSV, TSV, R dump or .xlsx file; may be repeated [default: MODEL.json or MODEL.csv]
+    #[arg(long, value_name = "FILE")]
+    data: Vec<PathBuf>,
+    /// A number, or an array such as [1,2]; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<String>,
+    /// The decimal mark of a table, where it is ambiguous
+    #[arg(long, value_name = ".|,", value_parser = decimal_mark)]
+    decimal: Option<char>,
+    /// What separates a table's cells, where it is ambiguous: a sign, tab or space
+    #[arg(long, value_name = "SIGN", value_parser = delimiter)]
+    delimiter: Option<char>,
+    /// The encoding of the data files, where it is ambiguous
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
+    /// The sheet of a workbook
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
+
+impl Data {
+    pub fn inputs(self) -> Inputs {
+        let sources = self.data.into_iter().map(Source::File).chain(self.set.into_iter().map(Source::Set)).collect();
+        Inputs { sources, reading: ReadOptions { decimal: self.decimal, delimiter: self.delimiter, encoding: self.encoding, sheet: self.sheet } }
+    }
+}
+
+impl Stopping {
+    pub fn goal(&self) -> Option<Goal> {
+        self.draws.map(Goal::Draws).or(self.ess.map(Goal::Ess))
+    }
+}
+
+pub fn count(most: usize) -> impl Fn(&str) -> Result<usize, String> + Clone {
+    move |text| {
+        let number = text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && (1.0..=most as f64).contains(number));
+        number.map(|number| number as usize).ok_or_else(|| format!("expected a whole number from 1 to the limit of {most}"))
+    }
+}
+
+pub fn positive(text: &str) -> Result<f64, String> {
+    text.parse().ok().filter(|number: &f64| (1e-9..=1e12).contains(number)).ok_or_else(|| "expected a positive number, from 1e-9 to 1e12".to_owned())
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let seconds = [("ms", 1e-3), ("", 1.0), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0), ("d", 86400.0)].into_iter().find(|known| known.0 == unit);
+    let time = seconds.zip(positive(number.trim()).ok()).map(|((_, seconds), number)| Duration::from_secs_f64((seconds * number).min(1e9)));
+    time.ok_or_else(|| "expected a time such as 90s, 10m or 2h".to_owned())
+}
+
+fn assignment(text: &str) -> Result<String, String> {
+    text.contains('=').then(|| text.to_owned()).ok_or_else(|| "expected NAME=VALUE, such as N=100".to_owned())
+}
+
+fn decimal_mark(text: &str) -> Result<char, String> {
+    match text {
+        "." | "point" => Ok('.'),
+        "," | "comma" => Ok(','),
+        _ => Err("expected . or ,".to_owned()),
+    }
+}
+
+fn delimiter(text: &str) -> Result<char, String> {
+    match text {
+        "tab" | "\\t" | "\t" => Ok('\t'),
+        "space" | " " => Ok(' '),
+        _ => text.parse().ok().filter(char::is_ascii_punctuation).ok_or_else(|| "expected one sign such as ; or the word tab or space".to_owned()),
+    }
+}

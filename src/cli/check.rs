@@ -1,0 +1,118 @@
+//! `bpsl check`: what the compiler made of a model.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::AtomicBool;
+
+use super::arguments::Check;
+use super::console::Console;
+use super::dot;
+use crate::graph::distributions::Form;
+use crate::graph::{Block, Purpose};
+use crate::potential::taylor::Refusal;
+use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, point};
+use crate::syntax::Span;
+
+pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
+    let (mut inputs, purpose) = (arguments.data.inputs(), if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample });
+    let model = Model::read(&arguments.model, &mut inputs, purpose)?;
+    model.notes.iter().for_each(|note| console.note(note));
+    if let Some(path) = &arguments.at {
+        let (values, warnings) = Init::read(path, &model.graph, &inputs.reading)?;
+        warnings.iter().for_each(|warning| console.warn(warning));
+        return console.print(&describe_point(&point::evaluate(model, &values)?, arguments.json));
+    }
+    let options = Options::default();
+    let posterior = Posterior::new(&model, &options)?;
+    if arguments.dot {
+        console.print(&dot::render(&model))?;
+    } else {
+        let (dimension, sites) = posterior.size();
+        let mut text = format!("{}: {dimension} continuous coordinates and {sites} discrete sites\n", model.name());
+        let sections = [
+            ("Variables", variables(&model)),
+            ("Plates, and how each is bounded", plates(&posterior, arguments.likelihood)?),
+            ("Discrete updates", updates(&posterior)),
+            ("Text columns", model.describe_codings(true)),
+        ];
+        for (heading, lines) in sections.iter().filter(|section| !section.1.is_empty()) {
+            text += &format!("\n{heading}\n  {}\n", lines.join("\n  "));
+        }
+        console.print(&text)?;
+    }
+    model.graph.warnings.iter().take(50).for_each(|warning| console.say(&model.error(warning.clone()).render("warning", console.errors_are_fancy())));
+    Ok(())
+}
+
+fn describe_point(point: &point::Evaluation, json: bool) -> String {
+    if json {
+        let gradient: serde_json::Map<_, _> = point.gradient.iter().map(|(name, slope)| (name.clone(), (*slope).into())).collect();
+        return serde_json::json!({ "log_density": point.log_density, "gradient": gradient }).to_string();
+    }
+    let slopes = point.gradient.iter().map(|(name, slope)| format!("\n  {name} {slope:?}"));
+    format!("log density {:?}\ngradient{}", point.log_density, slopes.collect::<String>())
+}
+
+fn variables(model: &Model) -> Vec<String> {
+    let kind = |block: &Block| {
+        let bounds = block.law.bounds();
+        let support = match (&block.law.family.form, bounds.lower.is_some(), bounds.upper.is_some()) {
+            _ if block.is_discrete() => "discrete",
+            (Form::Dirichlet, ..) => "simplex",
+            _ if block.ordered > 1 => "ordered",
+            (_, false, false) => "real",
+            (_, true, false) => "bounded below",
+            (_, false, true) => "bounded above",
+            (_, true, true) => "bounded",
+        };
+        format!("{}, {support}{}", block.law.family.name, if block.sampled { "" } else { ", simulated forward" })
+    };
+    let mut kinds: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for block in &model.graph.blocks {
+        let known = kinds.entry(&block.name).or_default();
+        known.extend(Some(kind(block)).filter(|kind| !known.contains(kind)));
+    }
+    let width = model.graph.records.iter().map(|record| record.name.chars().count()).max().unwrap_or(0).min(40);
+    let line = |record: &crate::graph::Record| {
+        let kind = kinds.get(&record.name[..]).map_or("derived".to_owned(), |kinds| kinds.join("; "));
+        format!("{:width$}  {:>6}  {kind}", record.name, record.value.len())
+    };
+    model.graph.records.iter().map(line).collect()
+}
+
+fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, Error> {
+    let text = &posterior.model.text;
+    let place = |span: Span| {
+        let statement: String = span.quote(text).chars().take(70).collect();
+        format!("line {}: {statement}", text[..span.range().start].matches('\n').count() + 1)
+    };
+    let mut statements: BTreeMap<usize, (Span, BTreeMap<&str, usize>)> = BTreeMap::new();
+    for plate in posterior.target.plates() {
+        let rows = statements.entry(plate.span.range().start).or_insert((plate.span, BTreeMap::new())).1.entry(plate.method).or_default();
+        *rows = plate.rows.max(*rows);
+    }
+    let mut lines = Vec::new();
+    for (span, methods) in statements.into_values() {
+        lines.push(place(span));
+        lines.extend(methods.iter().map(|(method, rows)| format!("    {}: {method}", crate::diagnostics::digits::counted(*rows, "row"))));
+    }
+    let (forced, never) = (likelihood == Likelihood::Taylor, AtomicBool::new(false));
+    match (likelihood != Likelihood::Full).then(|| posterior.expansion(forced, &never)) {
+        Some(Ok(expansion)) => lines.extend(expansion.plates().into_iter().map(|(span, rows)| {
+            format!("likelihood: taylor, an expansion with thinned remainders, for the {rows} rows of {}", place(span))
+        })),
+        Some(Err(_)) if forced => drop(posterior.subsampling(true, &never)?),
+        Some(Err(Refusal::Slower)) => lines.push("likelihood: full, which is predicted to cost less than subsampling".to_owned()),
+        _ => lines.push("likelihood: full".to_owned()),
+    }
+    Ok(lines)
+}
+
+fn updates(posterior: &Posterior) -> Vec<String> {
+    let mut methods: BTreeMap<&str, (usize, usize)> = BTreeMap::new();
+    for (sites, method) in posterior.target.site_classes() {
+        let (all, groups) = methods.entry(method).or_default();
+        (*all, *groups) = (*all + sites, *groups + 1);
+    }
+    let counted = crate::diagnostics::digits::counted;
+    methods.iter().map(|(method, (sites, groups))| format!("{} in {}: {method}", counted(*sites, "site"), counted(*groups, "independent group"))).collect()
+}

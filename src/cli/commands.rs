@@ -1,0 +1,166 @@
+//! What each command does. Each gives its exit code.
+
+use std::path::{Path, PathBuf};
+
+use clap::CommandFactory;
+use unicode_normalization::UnicodeNormalization;
+
+use super::arguments::{Arguments, Command, Destination, Display, Resume, Sample, Simulate};
+use super::cluster::ChainIds;
+use super::console::Console;
+use super::interruption::{INTERRUPTED, Interruption};
+use super::progress::Progress;
+use super::{check, examples, table};
+use crate::diagnostics::Summary;
+use crate::graph::Purpose;
+use crate::report;
+use crate::run::{self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Report, on_threads, results};
+
+const GOAL_NOT_MET: u8 = 3;
+
+pub fn run(command: Command, console: Console) -> Result<u8, Error> {
+    match command {
+        Command::Sample(arguments) => sample(*arguments, console),
+        Command::Simulate(arguments) => simulate(arguments, console),
+        Command::Resume(arguments) => resume(arguments, console),
+        Command::Check(arguments) => on_threads(Some(1), || check::run(arguments, console)).map(|()| 0),
+        Command::Summary { runs, display } => on_threads(None, || summary(&runs, display, console)),
+        Command::Report { run } => on_threads(None, || write_report(run, console)),
+        Command::Examples { folder } => examples::run(folder.as_deref(), console).map(|()| 0),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "bpsl", &mut script);
+            console.print(&String::from_utf8_lossy(&script)).map(|()| 0)
+        }
+    }
+}
+
+/// A new run, from the flags that `sample` and `simulate` share.
+struct Launch {
+    model: PathBuf,
+    inputs: Inputs,
+    init: Option<PathBuf>,
+    options: Options,
+    destination: Destination,
+    shard: Option<std::ops::RangeInclusive<usize>>,
+    threads: Option<usize>,
+    display: Display,
+}
+
+impl Destination {
+    fn options(&self, goal: Goal) -> Options {
+        // Small enough to type, and to survive a JSON reader that has only doubles.
+        let seed = self.seed.unwrap_or_else(|| u64::from(rand::random::<u32>()));
+        Options { seed, chains: self.chains, goal, keep: self.keep.iter().map(|name| name.trim().nfc().collect()).collect(), ..Options::default() }
+    }
+}
+
+fn sample(arguments: Sample, console: Console) -> Result<u8, Error> {
+    let Sample { model, destination, stopping, init, sampler, likelihood, machine, display, data, controls } = arguments;
+    let interruption = Interruption::watch(stopping.max_time)?;
+    let options = controls.apply(Options { sampler, likelihood, ..destination.options(stopping.goal().unwrap_or_default()) })?;
+    let needs = [
+        (destination.seed.is_none(), "`--seed`: every rank must draw from the same one"),
+        (stopping.draws.is_none(), "`--draws`: an `--ess` goal pools all the chains, and a rank sees only its own"),
+        (destination.output.is_none() && matches!(machine.chain_ids, Some(ChainIds::Auto)), "`--output`: every rank must write to the same folder"),
+    ];
+    if let Some((_, need)) = needs.iter().find(|need| need.0 && machine.chain_ids.is_some()) {
+        return Err(Error::usage(format!("`--chain-ids` needs {need}")));
+    }
+    let shard = machine.chain_ids.map(|ids| ids.resolve(options.chains)).transpose()?;
+    Launch { model, inputs: data.inputs(), init, options, destination, shard, threads: machine.threads, display }.run(&interruption, console)
+}
+
+fn simulate(arguments: Simulate, console: Console) -> Result<u8, Error> {
+    let Simulate { model, destination, draws, threads, display, data } = arguments;
+    let options = Options { simulate: true, ..destination.options(Goal::Draws(draws)) };
+    Launch { model, inputs: data.inputs(), init: None, options, destination, shard: None, threads, display }.run(&Interruption::watch(None)?, console)
+}
+
+impl Launch {
+    fn run(mut self, interruption: &Interruption, console: Console) -> Result<u8, Error> {
+        let progress = Progress::new(console, self.display.quiet);
+        if self.shard.as_ref().is_some_and(|ids| ids.is_empty()) {
+            progress.note("there are more ranks than chains, and this one has none");
+            return Ok(0);
+        }
+        let work = || {
+            let model = Model::read(&self.model, &mut self.inputs, if self.options.simulate { Purpose::Simulate } else { Purpose::Sample })?;
+            model.notes.iter().chain(&model.describe_codings(false)).for_each(|note| progress.note(note));
+            if self.options.simulate && model.graph.adds_to_target {
+                progress.warn("`target +=` terms are not part of the prior, and the simulation ignores them");
+            }
+            if let Some(path) = &self.init {
+                let (init, warnings) = Init::read(path, &model.graph, &self.inputs.reading)?;
+                warnings.iter().for_each(|warning| progress.warn(warning));
+                self.options.init = Some(init);
+            }
+            let folder = || {
+                interruption.begin_writing();
+                self.destination.output.clone().map_or_else(|| run::new_folder(&model.name()), Ok)
+            };
+            let control = Control { stop: &interruption.stop, observer: &progress };
+            run::start(&model, &self.inputs, &self.options, (self.shard, self.destination.force), &control, folder)
+        };
+        let (folder, report) = progress.during(|| on_threads(self.threads, work))?;
+        announce(&folder, &report, self.display, interruption, console)
+    }
+}
+
+fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
+    let Resume { run: folder, stopping, machine, display, data } = arguments;
+    let (interruption, progress) = (Interruption::watch(stopping.max_time)?, Progress::new(console, display.quiet));
+    let ids = machine.chain_ids.map(|ids| ids.resolve(run::chains_in(&folder)?)).transpose()?;
+    let extension = Extension { goal: stopping.goal(), ids, inputs: Some(data.inputs()).filter(|inputs| !inputs.sources.is_empty()) };
+    let control = Control { stop: &interruption.stop, observer: &progress };
+    let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());
+    let reports = progress.during(|| on_threads(machine.threads, work))?;
+    reports.iter().try_fold(0, |code, report| Ok(code.max(announce(&folder, report, display, &interruption, console)?)))
+}
+
+/// Prints how a run ended, and gives its exit code.
+fn announce(folder: &Path, report: &Report, display: Display, interruption: &Interruption, console: Console) -> Result<u8, Error> {
+    let (Report { summary, ending, goal, shard }, place) = (report, folder.display());
+    match shard {
+        // A shard's chains are too few to judge by.
+        Some(_) if !display.json => summary.warnings.iter().take(usize::from(*ending == Ending::Stopped)).for_each(|warning| console.warn(warning)),
+        _ => show(summary, display, console)?,
+    }
+    if !display.quiet {
+        console.say(&match shard {
+            Some(ids) => format!("Chains {}-{} are in {place}; `bpsl summary {place}` merges all the chains there.", ids.start(), ids.end()),
+            None => format!("The draws are in {place}; `bpsl report {place}` plots them."),
+        });
+    }
+    Ok(match goal {
+        _ if *ending == Ending::Stopped && interruption.was_signalled() => INTERRUPTED,
+        Goal::Ess(_) if !summary.converged => GOAL_NOT_MET,
+        _ => 0,
+    })
+}
+
+fn show(summary: &Summary, display: Display, console: Console) -> Result<(), Error> {
+    if display.json {
+        console.print(&summary.to_json())?;
+    } else if !display.quiet && !summary.variables.is_empty() {
+        console.print(&table::render(summary, console.width(), display.all, console.output_is_fancy()))?;
+    }
+    summary.warnings.iter().for_each(|warning| console.warn(warning));
+    Ok(())
+}
+
+fn summary(runs: &[PathBuf], display: Display, console: Console) -> Result<u8, Error> {
+    let summary = results::read(runs)?.summary;
+    summary.notes.iter().filter(|_| !display.quiet).for_each(|note| console.note(note));
+    show(&summary, display, console).map(|()| 0)
+}
+
+fn write_report(folder: PathBuf, console: Console) -> Result<u8, Error> {
+    if !folder.is_dir() {
+        return Err(Error::new(format!("{} is not a run folder", folder.display())));
+    }
+    let (path, results) = (folder.join("report.html"), results::read(&[folder])?);
+    let page = report::render(results.model_text.as_deref(), &results.summary, &results.store).map_err(Error::file("write", &path))?;
+    run::write_atomically(&path, page.as_bytes(), false)?;
+    console.print(&path.display().to_string()).map(|()| 0)
+}

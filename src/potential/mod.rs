@@ -1,0 +1,18 @@
+//! Graph to plates: the potential's value, gradient and rate bound, and the conditional laws of discrete sites.
+
+mod affine;
+mod collapse;
+mod evaluator;
+mod fuse;
+pub mod interface;
+mod path;
+mod ray;
+mod sites;
+mod summand;
+mod target;
+pub mod taylor;
+mod walls;
+
+pub use evaluator::Evaluator;
+pub use path::{Path, Reference, ReferenceDraws};
+pub use target::{Layout, Plate, Target};

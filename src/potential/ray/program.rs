@@ -1,0 +1,89 @@
+//! The steps of a compiled ray program. Memory is counted in cells of four rows; a single number fills its cell.
+
+use std::sync::Arc;
+
+use super::sparse::Gather;
+use crate::graph::algebra::matrix::Dense;
+use crate::graph::algebra::tape::{Place, Tape};
+use crate::math::blend::Blend;
+use crate::math::primitive::Primitive;
+use crate::math::simd::WIDTH;
+use crate::syntax::Span;
+
+/// Where a continuous column lives.
+#[derive(Clone, Copy, Debug)]
+pub struct Slot {
+    pub line: bool,
+    pub cell: usize,
+    pub len: usize,
+}
+
+impl Slot {
+    #[inline(always)]
+    pub fn cells(self) -> usize {
+        self.len.div_ceil(WIDTH)
+    }
+
+    /// The cell that goes with a block of rows. A single number goes with every block.
+    #[inline(always)]
+    pub fn at(self, block: usize) -> usize {
+        if self.len == 1 { self.cell } else { self.cell + block }
+    }
+}
+
+#[derive(Default)]
+pub struct Program {
+    /// Weights, offsets and addresses that depend on the discrete sites.
+    pub(super) frozen: Tape,
+    /// The cells that hold coordinates, and which.
+    pub(super) inputs: Vec<(usize, [u32; WIDTH])>,
+    /// Run once for each ray.
+    pub(super) lines: Vec<Step>,
+    pub(super) curves: Vec<Step>,
+    pub(super) line_cells: usize,
+    pub(super) curve_cells: usize,
+    pub(super) partial_cells: usize,
+    /// The terms that do not move, for the fixed and the tempered part.
+    pub(super) still: Vec<(bool, Place)>,
+    /// A column that the caller reads row by row.
+    pub(super) output: Option<Slot>,
+    /// Very roughly, nanoseconds for one probe and a share of a launch.
+    pub cost: f64,
+}
+
+pub(super) enum Step {
+    Linear { offset: Option<Place>, parts: Vec<Part>, out: Slot },
+    /// `partials` is where the local derivatives are kept for a gradient.
+    Apply { primitive: Primitive, input: Slot, out: Slot, partials: usize },
+    Multiply { a: Slot, b: Slot, out: Slot },
+    Blend { blend: Blend, a: Slot, b: Slot, out: Slot, partials: usize },
+    Sum(Sum),
+}
+
+/// A linear function of other columns, times a coefficient for each row.
+pub(super) struct Part {
+    pub coefficient: Option<Place>,
+    pub map: Map,
+}
+
+pub(super) enum Map {
+    Same(Slot),
+    Gather(Gather),
+    Lookup { table: Slot, addresses: Place },
+    Dense { matrix: Arc<Dense>, vector: Slot },
+}
+
+/// `Σ weight * primitive(input) + tilt * input`, with no column stored in between.
+pub(super) struct Sum {
+    pub primitive: Primitive,
+    pub input: Slot,
+    pub weight: Place,
+    pub tilt: Place,
+    pub partials: usize,
+    pub into: Total,
+}
+
+pub(super) enum Total {
+    Cell(Slot),
+    Potential { tempered: bool, span: Span },
+}

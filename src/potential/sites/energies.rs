@@ -1,0 +1,107 @@
+//! Runs a site plan.
+
+use super::plan::{Owners, Reader, SitePlan, Terms};
+use crate::graph::algebra::kernel::sum;
+use crate::math::{add_scaled, weigh};
+
+pub struct SiteMemory {
+    tape: Vec<f64>,
+    /// The energies of stepped rows, by the value at which they start or stop to count.
+    steps: Vec<f64>,
+}
+
+impl Reader {
+    /// Reports each row's member of the class and its energy.
+    #[inline]
+    fn rows(&self, memory: &[f64], beta: f64, mut report: impl FnMut(usize, usize, f64)) {
+        let (body, factor) = (self.body.read(memory), self.factor(memory, beta));
+        let mut row = |row: usize, member: usize| report(row, member, weigh(factor * self.weight.at(row), body[row]));
+        match &self.owners {
+            Owners::Aligned => (0..body.len()).for_each(|at| row(at, at)),
+            Owners::All(member) => (0..body.len()).for_each(|at| row(at, *member)),
+            Owners::Rows(rows) => rows.iter().for_each(|&(at, member)| row(at as usize, member as usize)),
+        }
+    }
+
+    fn factor(&self, memory: &[f64], beta: f64) -> f64 {
+        self.scale.as_ref().map_or(1.0, |scale| scale.read(memory)[0]) * if self.tempered { beta } else { 1.0 }
+    }
+
+    fn add_to(&self, memory: &[f64], beta: f64, energies: &mut [f64]) {
+        let (body, factor) = (self.body.read(memory), self.factor(memory, beta) * self.weight[0]);
+        match self.owners {
+            Owners::Aligned if self.weight.len() == 1 && factor != 0.0 => add_scaled(energies, factor, body),
+            Owners::All(member) if self.weight.len() == 1 => energies[member] += weigh(factor, sum(body)),
+            _ => self.rows(memory, beta, |_, member, energy| energies[member] += energy),
+        }
+    }
+}
+
+impl SitePlan {
+    pub fn memory(&self) -> SiteMemory {
+        SiteMemory { tape: self.tape.memory(), steps: Vec::new() }
+    }
+
+    pub fn begin(&self, slots: &[f64], memory: &mut SiteMemory) {
+        self.tape.run(self.prologue.iter().copied(), slots, &mut memory.tape);
+    }
+
+    fn add_terms(&self, terms: &Terms, beta: f64, slots: &[f64], memory: &mut SiteMemory, energies: &mut [f64]) {
+        if !terms.readers.is_empty() {
+            self.tape.run(terms.steps.iter().copied(), slots, &mut memory.tape);
+            terms.readers.iter().for_each(|reader| reader.add_to(&memory.tape, beta, energies));
+        }
+    }
+
+    /// Each member's energy at the values in `slots`. It is not finite where the value is impossible.
+    pub fn energies(&self, class: usize, beta: f64, slots: &[f64], memory: &mut SiteMemory, out: &mut [f64]) {
+        out.fill(0.0);
+        for terms in [&self.work[class].general, &self.work[class].stepped] {
+            self.add_terms(terms, beta, slots, memory, out);
+        }
+    }
+
+    pub fn table(&self, class: usize, beta: f64, slots: &mut [f64], memory: &mut SiteMemory, table: &mut [f64]) {
+        let (work, sites) = (&self.work[class], &self.classes[class]);
+        let members = work.slots.len();
+        let set = |slots: &mut [f64], step: f64| {
+            for ((&slot, low), &high) in work.slots.iter().zip(&sites.low).zip(&sites.high) {
+                slots[slot] = if low + step < high { low + step } else { high };
+            }
+        };
+        table.fill(0.0);
+        for (step, energies) in table.chunks_mut(members).enumerate().filter(|_| !work.general.readers.is_empty()) {
+            set(slots, step as f64);
+            self.add_terms(&work.general, beta, slots, memory, energies);
+        }
+        // Rows count their first value up to their cut and their second above it. Running sums from either end
+        // need no subtraction, which an impossible row would spoil.
+        for above in [false, true].into_iter().filter(|_| !work.stepped.readers.is_empty()) {
+            set(slots, if above { f64::INFINITY } else { 0.0 });
+            self.tape.run(work.stepped.steps.iter().copied(), slots, &mut memory.tape);
+            let (steps, last) = (&mut memory.steps, (table.len() / members) as i64 - 1);
+            steps.clear();
+            steps.resize(table.len(), 0.0);
+            for reader in &work.stepped.readers {
+                reader.rows(&memory.tape, beta, |row, member, energy| {
+                    let edge = (reader.cuts[row].unwrap_or(f64::INFINITY) - sites.low[member] + f64::from(above)) as i64;
+                    if if above { edge <= last } else { edge >= 0 } {
+                        steps[edge.clamp(0, last) as usize * members + member] += energy;
+                    }
+                });
+            }
+            for member in 0..members {
+                let mut running = 0.0;
+                for step in 0..=last as usize {
+                    let at = (if above { step } else { last as usize - step }) * members + member;
+                    running += steps[at];
+                    table[at] += running;
+                }
+            }
+        }
+        let width = table.len() / members;
+        for (member, (low, high)) in sites.low.iter().zip(&sites.high).enumerate().filter(|(_, (low, high))| *high - *low + 1.0 < width as f64) {
+            ((high - low) as usize + 1..width).for_each(|step| table[step * members + member] = f64::INFINITY);
+        }
+    }
+}

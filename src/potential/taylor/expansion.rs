@@ -1,0 +1,152 @@
+//! Finds a centre for the expansion, and builds the quadratic and the table of remainders.
+//!
+//! Any centre gives an exact sampler. One near the mode gives a fast one.
+
+use std::sync::Arc;
+
+use rand_distr::weighted::WeightedAliasIndex;
+
+use super::rows::{Moments, Rows};
+use crate::graph::Graph;
+use crate::graph::algebra::Expr;
+use crate::graph::algebra::range::Range;
+use crate::graph::distributions::cholesky;
+use crate::math::optimise::minimise;
+use crate::math::primitive::Primitive;
+use crate::math::dot;
+use crate::potential::interface::{Potential, State};
+use crate::potential::ray::Root;
+use crate::potential::{Evaluator, Target};
+use crate::syntax::Span;
+
+/// The trust region reaches this many standard deviations beyond the typical distance from the centre.
+const MARGIN: f64 = 5.0;
+/// Keeps the norm's matrix positive definite when predictors are collinear.
+const RIDGE: f64 = 1e-9;
+const MAX_COEFFICIENTS: usize = 1000;
+/// The first Newton steps read about this many rows for each coefficient.
+const FIRST_ROWS: usize = 1000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Refusal {
+    /// No term is a logistic or Poisson function of a predictor that is affine in the coordinates.
+    NoRows,
+    Slower,
+    /// The search for a centre met a density that is zero or overflows.
+    NoCentre,
+    Interrupted,
+}
+
+pub struct Expansion {
+    pub(super) rows: Rows,
+    pub(super) centre: Vec<f64>,
+    /// The lower Cholesky factor, row after row, of the matrix that defines distance from the centre.
+    pub(super) factor: Vec<f64>,
+    pub(super) radius: f64,
+    pub(super) sizes: Vec<f64>,
+    pub(super) total_size: f64,
+    pub(super) table: WeightedAliasIndex<f64>,
+    /// The other terms, with the quadratic in place of the rows.
+    pub near: Arc<Target>,
+    pub(super) far: Arc<Target>,
+}
+
+impl Expansion {
+    /// Unless `forced`, refuses where the full potential is predicted to cost less.
+    pub fn new(graph: &Graph, full: &Arc<Target>, forced: bool, stop: &dyn Fn() -> bool) -> Result<Self, Refusal> {
+        let (rows, others) = Rows::separate(full);
+        let (size, count) = (rows.coordinates.len() as f64, rows.len as f64);
+        if rows.len == 0 {
+            return Err(Refusal::NoRows);
+        }
+        // Both are the work in one unit of time.
+        let full_cost = full.program.cost * 4.0 * (1.0 + 0.4 * size.sqrt());
+        let cost = |total_size: f64| 0.5 * total_size * size.sqrt() * (size + 4.0) * (60.0 + 3.0 * size) + 300.0 * (1.0 + 0.4 * size.sqrt());
+        let balanced_logistic = 0.1 * count * libm::pow(4.0 * size / count, 1.5);
+        if rows.coordinates.len() > MAX_COEFFICIENTS || !forced && cost(balanced_logistic) > 2.0 * full_cost {
+            return Err(Refusal::Slower);
+        }
+        let mut rest = Evaluator::new(Arc::new(full.with_roots(others.clone())));
+        let sites = full.layout.sites.iter().map(|&slot| graph.slots[slot].low).collect();
+        let start = State { position: vec![0.0; rest.dimension()], sites };
+        let (centre, moments) = find_centre(&rows, &mut rest, start, stop)?;
+        let ridge: Vec<_> = moments.hessian.iter().step_by(centre.len() + 1).map(|diagonal| RIDGE * diagonal + 1e-200).collect();
+        let mut matrix = moments.hessian.clone();
+        matrix.iter_mut().step_by(centre.len() + 1).zip(&ridge).for_each(|(diagonal, ridge)| *diagonal += ridge);
+        let (factor, radius) = (cholesky(&matrix, centre.len()).ok_or(Refusal::NoCentre)?, size.sqrt() + MARGIN);
+        let sizes = rows.remainder_sizes(&centre, &factor, radius);
+        let total_size: f64 = sizes.iter().sum();
+        if !forced && cost(total_size) > full_cost {
+            return Err(Refusal::Slower);
+        }
+        let table = WeightedAliasIndex::new(sizes.clone()).map_err(|_| Refusal::NoCentre)?;
+        let slots = rows.coordinates.iter().map(|&coordinate| full.layout.coordinates[coordinate] as u32).collect();
+        let offset = Expr::latent(slots, false, Range::REAL) - Expr::constant(centre.clone());
+        let transposed = (0..factor.len()).map(|at| factor[at % centre.len() * centre.len() + at / centre.len()]);
+        let span = rows.spans().next().map_or(Span::default(), |plate| plate.0);
+        let root = |primitive: Primitive, input: Expr, weight: Expr, tilt: Expr| Root { primitive, input, weight, tilt, tempered: false, span };
+        let quadratic = [
+            root(Primitive::Square, Expr::constant(transposed.collect()).times_vector(&offset), 0.5.into(), 0.0.into()),
+            root(Primitive::Square, offset, Expr::constant(ridge) * -0.5, Expr::constant(moments.gradient)),
+            root(Primitive::Identity, moments.value.into(), 1.0.into(), 0.0.into()),
+        ];
+        let near = Arc::new(full.with_roots(others.into_iter().chain(quadratic).collect()));
+        Ok(Self { rows, centre, factor, radius, sizes, total_size, table, near, far: full.clone() })
+    }
+
+    /// The statements whose rows are subsampled, and how many each has.
+    pub fn plates(&self) -> Vec<(Span, usize)> {
+        self.rows.spans().collect()
+    }
+}
+
+/// Newton's method on the rows: each step minimises their expansion plus the other terms, and is halved until
+/// the true potential falls. It starts on a share of the rows.
+fn find_centre(rows: &Rows, rest: &mut Evaluator, mut state: State, stop: &dyn Fn() -> bool) -> Result<(Vec<f64>, Moments), Refusal> {
+    let size = rows.coordinates.len();
+    let entries = |position: &[f64]| -> Vec<f64> { rows.coordinates.iter().map(|&coordinate| position[coordinate]).collect() };
+    let mut stride = (rows.len / (FIRST_ROWS * size)).max(1);
+    let mut moments = rows.moments(&entries(&state.position), stride);
+    for _ in 0..200 {
+        let (centre, energy) = (entries(&state.position), moments.value + rest.energy(&state).fixed);
+        if !energy.is_finite() {
+            return Err(Refusal::NoCentre);
+        }
+        let mut trial = state.clone();
+        let model = |position: &[f64], gradient: &mut [f64]| {
+            trial.position.copy_from_slice(position);
+            let mut energy = moments.value + rest.energy(&trial).fixed;
+            rest.gradient(1.0, gradient);
+            let offset: Vec<_> = entries(position).iter().zip(&centre).map(|(value, centre)| value - centre).collect();
+            for (entry, &coordinate) in rows.coordinates.iter().enumerate() {
+                let bend = dot(&moments.hessian[entry * size..][..size], &offset);
+                gradient[coordinate] += moments.gradient[entry] + bend;
+                energy += (moments.gradient[entry] + 0.5 * bend) * offset[entry];
+            }
+            energy
+        };
+        let best = minimise(model, &state.position, 100 + 10 * size, |_, _| true);
+        if energy - best.value < 0.02 * stride as f64 {
+            if std::mem::replace(&mut stride, 1) == 1 {
+                break;
+            }
+            moments = rows.moments(&centre, stride);
+            continue;
+        }
+        trial.position = best.point;
+        for _ in 0..60 {
+            if stop() {
+                return Err(Refusal::Interrupted);
+            }
+            let there = rows.moments(&entries(&trial.position), stride);
+            if there.value + rest.energy(&trial).fixed < energy {
+                (state, moments) = (trial, there);
+                break;
+            }
+            trial.position.iter_mut().zip(&state.position).for_each(|(trial, here)| *trial = 0.5 * (*trial + here));
+        }
+    }
+    let centre = entries(&state.position);
+    let moments = if stride == 1 { moments } else { rows.moments(&centre, 1) };
+    Ok((centre, moments))
+}

@@ -1,0 +1,63 @@
+//! What a run samples: a compiled model, or a potential written by hand.
+
+use std::sync::atomic::AtomicBool;
+
+use super::Error;
+use crate::diagnostics::{Column, Hints};
+use crate::math::random::Generator;
+use crate::potential::Path;
+use crate::potential::interface::{Fault, State};
+use crate::sampler::Factory;
+use crate::sampler::warmup::Starts;
+
+/// Turns a state into a row of draws.
+pub trait Record: Send {
+    /// Appends every column but `lp__`.
+    fn record(&mut self, state: &State, rng: &mut Generator, row: &mut Vec<f64>);
+}
+
+/// Tall data, sampled from an expansion.
+pub struct Subsampling {
+    pub exact: Box<dyn Factory>,
+    /// The expansion alone, which is good enough to tune on.
+    pub approximate: Box<dyn Factory>,
+}
+
+pub trait Subject: Starts {
+    /// The numbers of coordinates and of sites.
+    fn size(&self) -> (usize, usize);
+
+    /// The first is `lp__`.
+    fn columns(&self) -> &[Column];
+
+    fn recorder(&self) -> Box<dyn Record + '_>;
+
+    fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error>;
+
+    /// `None` if there is nothing to subsample, or nothing to gain and it is not `forced`.
+    fn subsampling(&self, _forced: bool, _stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
+        Ok(None)
+    }
+
+    /// The name of a coordinate, or of a site, which are numbered after them.
+    fn title(&self, variable: usize) -> String;
+
+    fn site_floor(&self, _site: usize) -> f64 {
+        0.0
+    }
+
+    fn explain(&self, fault: Fault, path: &Path) -> Error;
+
+    fn may_be_improper(&self) -> bool {
+        true
+    }
+
+    /// Whether a ladder on this path that ends at zero measures the evidence.
+    fn measures_evidence(&self, _path: &Path) -> bool {
+        false
+    }
+
+    fn hints(&self) -> Hints {
+        Hints::default()
+    }
+}

@@ -1,0 +1,29 @@
+//! The bouncy particle sampler, its jumps, its tempering and its warm-up.
+//!
+//! It knows a potential by [`Potential`](crate::potential::interface::Potential), and nothing of the language.
+
+mod block;
+mod bound;
+mod chain;
+mod dynamics;
+mod jump;
+mod metric;
+mod particle;
+mod settings;
+pub mod tempering;
+pub mod warmup;
+
+pub use chain::{Chain, ChainState, Tuning};
+pub use dynamics::Events;
+pub use settings::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
+
+use crate::potential::interface::{Potential, Source};
+
+/// Makes the working copies of a potential, and of the reference at the hot end of its ladder.
+pub trait Factory: Sync {
+    fn potential(&self) -> Box<dyn Potential>;
+
+    fn reference(&self) -> Option<Box<dyn Source>> {
+        None
+    }
+}

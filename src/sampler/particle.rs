@@ -1,0 +1,201 @@
+//! One particle in flight: its ray, the bound on its rate, and its next event.
+
+use serde::{Deserialize, Serialize};
+
+use super::Bounce;
+use super::bound::{self, Line, Window};
+use super::dynamics::{Dynamics, Events};
+use super::jump::Jumper;
+use crate::math::random::{Generator, exponential, normal};
+use crate::math::{add_scaled, dot};
+use crate::potential::interface::{Fault, Obstacle, Potential, Probe, State};
+
+/// The horizon aims at this slack, and a bound with more than `MAX_SLACK` is made again on a shorter one.
+const SLACK: f64 = 0.8;
+const MAX_SLACK: f64 = 8.0;
+/// A window that holds more candidates than this is longer than the particle will fly.
+const MASS: f64 = 6.0;
+/// No posterior that a double can describe reaches this far.
+const ESCAPE: f64 = 1e100;
+
+/// All that a particle carries from one leg to the next.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Replica {
+    pub state: State,
+    /// The whitened velocity, which is standard normal.
+    pub heading: Vec<f64>,
+    pub horizon: f64,
+    /// Which end of the ladder it touched last, if either: `true` is the hot one.
+    pub from_hot_end: Option<bool>,
+}
+
+impl Replica {
+    pub fn new(state: State, rng: &mut Generator) -> Self {
+        Self { heading: state.position.iter().map(|_| normal(rng)).collect(), state, horizon: 1.0, from_hot_end: None }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Next {
+    Candidate,
+    Expiry,
+    Obstacle(Obstacle),
+}
+
+/// Times are those of the block's leg, except in `window`, where they count from the launch.
+pub struct Particle {
+    pub replica: Replica,
+    pub potential: Box<dyn Potential>,
+    pub jumper: Jumper,
+    /// Tells particles apart as they change rungs.
+    pub label: usize,
+    /// The tempered energy at the start of the window, or at the end of the leg.
+    pub energy: f64,
+    /// The bound covers every inverse temperature between these.
+    pub betas: (f64, f64),
+    pub next: (f64, Next),
+    pub window: Window,
+    pub gradient: Vec<f64>,
+    lines: [Line; 2],
+    launched: f64,
+    velocity: Vec<f64>,
+    scratch: Vec<f64>,
+    has_obstacles: bool,
+}
+
+impl Particle {
+    pub fn new(mut potential: Box<dyn Potential>, replica: Replica, label: usize) -> Self {
+        potential.set_sites(&replica.state.sites);
+        let zeros = vec![0.0; potential.dimension()];
+        Self {
+            replica,
+            jumper: Jumper::new(potential.site_classes()),
+            label,
+            energy: 0.0,
+            betas: (1.0, 1.0),
+            next: (0.0, Next::Expiry),
+            window: Window::default(),
+            gradient: zeros.clone(),
+            lines: Default::default(),
+            launched: 0.0,
+            velocity: zeros.clone(),
+            scratch: zeros,
+            has_obstacles: potential.has_obstacles(),
+            potential,
+        }
+    }
+
+    pub fn begin_leg(&mut self, dynamics: &Dynamics) {
+        self.velocity.copy_from_slice(&self.replica.heading);
+        dynamics.metric.colour(&mut self.velocity);
+        self.launched = 0.0;
+        self.launch();
+    }
+
+    /// Lands at `now`, and refreshes a share of the velocity.
+    pub fn end_leg(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> Result<(), Fault> {
+        self.advance(now);
+        let heading = &mut self.replica.heading;
+        heading.copy_from_slice(&self.velocity);
+        dynamics.metric.whiten(heading);
+        if dynamics.persistence < 1.0 {
+            let fresh = (1.0 - dynamics.persistence * dynamics.persistence).sqrt();
+            heading.iter_mut().for_each(|component| *component = dynamics.persistence * *component + fresh * normal(rng));
+        }
+        let escaped = self.replica.state.position.iter().position(|value| value.abs() > ESCAPE || value.is_nan());
+        escaped.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: self.betas.0 }))
+    }
+
+    /// Moves the position up to `now`. The ray must be launched again before it is used.
+    pub fn advance(&mut self, now: f64) {
+        add_scaled(&mut self.replica.state.position, now - self.launched, &self.velocity);
+        self.launched = now;
+    }
+
+    pub fn launch(&mut self) {
+        self.potential.launch(&self.replica.state.position, &self.velocity);
+    }
+
+    pub fn probe(&mut self, now: f64, valued: bool) -> Probe {
+        self.potential.probe(now - self.launched, valued)
+    }
+
+    pub fn refresh(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) {
+        self.advance(now);
+        self.velocity.fill_with(|| normal(rng));
+        dynamics.metric.colour(&mut self.velocity);
+        self.launch();
+    }
+
+    /// Turns away from `self.gradient`, and gives the new velocity's component along it.
+    pub fn bounce(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> f64 {
+        self.advance(now);
+        // Only the direction matters, and far out in a tail the square would overflow.
+        let size = self.gradient.iter().fold(1e-300, |largest: f64, component| if component.abs() > largest { component.abs() } else { largest });
+        let unit = 1.0 / size;
+        self.gradient.iter_mut().for_each(|component| *component *= unit);
+        self.scratch.copy_from_slice(&self.gradient);
+        dynamics.metric.covary(&mut self.scratch);
+        let (uphill, variance) = (dot(&self.gradient, &self.velocity), dot(&self.gradient, &self.scratch));
+        let downhill = match dynamics.bounce {
+            Bounce::Reflect => -uphill,
+            Bounce::Forward => -(2.0 * exponential(rng) * variance).sqrt(),
+        };
+        if variance > 0.0 {
+            add_scaled(&mut self.velocity, (downhill - uphill) / variance, &self.scratch);
+        }
+        self.launch();
+        size * dot(&self.gradient, &self.velocity)
+    }
+
+    /// Bounds the rate from `now`, where `here` was taken. The horizon follows only the past, so it biases nothing.
+    pub fn enclose(&mut self, now: f64, until: f64, here: Probe, events: &mut Events) -> Result<(), Fault> {
+        let (start, beta) = (now - self.launched, self.betas.1);
+        self.energy = here.energy.tempered;
+        loop {
+            let length = self.replica.horizon.min(until - now);
+            events.bounds += 1;
+            self.window = Window { start, end: start + length, slope: here.slope, enclosure: self.potential.enclose(start, start + length) };
+            let slack = if self.window.line(beta).is_finite() { self.window.slack(beta) } else { f64::INFINITY };
+            if slack <= MAX_SLACK {
+                let room = (SLACK / slack).sqrt().min(MASS / self.window.mass(beta)).sqrt().clamp(0.25, 1.5);
+                if room < 1.0 || length == self.replica.horizon {
+                    self.replica.horizon = length * room;
+                }
+                self.replica.horizon = self.replica.horizon.max(1e-12 * until);
+                return Ok(());
+            }
+            if length <= 1e-15 * until {
+                return Err(Fault::Unbounded { culprit: self.potential.blame(start, start + length) });
+            }
+            self.replica.horizon = length * (SLACK / slack).sqrt().clamp(0.1, 0.4);
+        }
+    }
+
+    /// Finds the next event after `now`, under the present window and temperatures.
+    pub fn schedule(&mut self, now: f64, rng: &mut Generator) -> Result<(), Fault> {
+        let (window, from) = (&self.window, now - self.launched);
+        self.lines[0] = window.line(self.betas.0);
+        self.lines[1] = if self.betas.0 == self.betas.1 { self.lines[0] } else { window.line(self.betas.1) };
+        let arrival = window.start + bound::arrival(self.lines, from - window.start, rng);
+        let mut next = if arrival < window.end { (arrival, Next::Candidate) } else { (window.end, Next::Expiry) };
+        if self.has_obstacles && let Some((time, obstacle)) = self.potential.obstacle(from, next.0, rng)? {
+            next = (time, Next::Obstacle(obstacle));
+        }
+        self.next = ((self.launched + next.0).max(now), next.1);
+        Ok(())
+    }
+
+    /// The bound at a candidate, which the rate must not exceed.
+    pub fn checked_bound(&mut self, now: f64, rate: f64) -> Result<f64, Fault> {
+        let time = now - self.launched;
+        let bound = self.lines[0].at(time - self.window.start).max(self.lines[1].at(time - self.window.start));
+        // The clock itself rounds, which matters where the bound is very steep.
+        let tick = (self.lines[0].at(now) - self.lines[0].at(0.0)).abs().max((self.lines[1].at(now) - self.lines[1].at(0.0)).abs()) * 1e-15;
+        if rate <= bound + tick {
+            return Ok(bound);
+        }
+        let culprit = self.potential.blame(self.window.start, time);
+        Err(if rate.is_finite() { Fault::Violation { rate, bound, culprit } } else { Fault::Unbounded { culprit } })
+    }
+}

@@ -1,0 +1,27 @@
+//! Warm-up. The pilot finds the modes, the metric and the pace once, for all chains; then nothing adapts again.
+
+mod curvature;
+mod estimate;
+mod ladder;
+mod mixing;
+mod pilot;
+mod search;
+mod walkers;
+
+pub use ladder::{tune_ladder, untuned};
+pub use pilot::{Pilot, pilot};
+pub use search::{Starts, feasible_start};
+
+use std::sync::atomic::AtomicBool;
+
+use super::{Factory, Settings};
+
+/// What every stage of warm-up needs.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub factory: &'a dyn Factory,
+    pub settings: &'a Settings,
+    pub stop: &'a AtomicBool,
+    /// The target may fail to be normalisable, so a scale that keeps growing is an error.
+    pub may_be_improper: bool,
+}

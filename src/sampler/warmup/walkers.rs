@@ -1,0 +1,153 @@
+//! A few short chains that share one metric, and improve it window by window.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::Context;
+use super::estimate::{Draws, MAX_ELONGATION, estimate};
+use super::mixing::{Mixing, mixing};
+use crate::math::random::{Generator, fork};
+use crate::potential::interface::{Fault, State};
+use crate::sampler::chain::{Chain, ChainState, Tuning};
+use crate::sampler::dynamics::{Dynamics, Limits, tunable};
+use crate::sampler::metric::Metric;
+use crate::sampler::particle::Particle;
+
+/// A leg lasts at most this long, in whitened time.
+pub const LONGEST_LEG: f64 = 2.0;
+/// A velocity of this size, in any unit that a statistician uses, is on its way to infinity.
+const RUNAWAY_SCALE: f64 = 1e18;
+
+pub struct Walkers<'a> {
+    context: Context<'a>,
+    pub chains: Vec<Chain>,
+    pub metric: Metric,
+    pub site_steps: Vec<f64>,
+    pub leg: f64,
+    /// For how many windows in a row the metric has been as long and thin as a double allows.
+    degenerate: usize,
+}
+
+/// What one window showed.
+pub struct Window {
+    pub draws: Vec<Draws>,
+    pub mixing: Mixing,
+    /// For each walker, the mean of the whole energy, with discrete sites summed out as far as a sweep can.
+    pub free_energies: Vec<f64>,
+    /// In a unit of time, for one walker.
+    pub bounce_rate: f64,
+    /// The work that the window took.
+    pub work: f64,
+    /// The largest factor by which a coordinate's speed then changed, and the largest by which one rose.
+    pub change: f64,
+    pub growth: f64,
+    /// Some leg was cut short, as the metric was far off.
+    pub hurried: bool,
+}
+
+impl Draws {
+    /// Adds a particle's state, with its gradient at an inverse temperature, and gives its whole energy.
+    pub(in crate::sampler) fn record(&mut self, particle: &mut Particle, beta: f64) -> f64 {
+        let Particle { potential, replica, gradient, .. } = particle;
+        potential.launch(&replica.state.position, &replica.heading);
+        let energy = potential.probe(0.0, true).energy;
+        potential.gradient(beta, gradient);
+        self.positions.push(replica.state.position.clone());
+        self.gradients.push(gradient.clone());
+        self.sites.push(replica.state.sites.clone());
+        self.energies.push(energy.tempered);
+        energy.at(beta)
+    }
+}
+
+/// Enough for a well-whitened leg many times over.
+pub fn patience(dimension: usize) -> u64 {
+    400 + 60 * (dimension as f64).sqrt() as u64
+}
+
+impl<'a> Walkers<'a> {
+    pub fn new(context: Context<'a>, states: Vec<State>, metric: Metric, site_steps: Vec<f64>, tempered: bool, rng: &mut Generator) -> Self {
+        let tuning = Arc::new(Tuning::untempered(Dynamics::new(context.settings, metric.clone(), site_steps.clone(), 1.0, 1.0)));
+        let chain = |state: State| {
+            let mut chain = Chain::new(context.factory, tuning.clone(), ChainState::new(vec![state], fork(rng)));
+            chain.tempered = tempered;
+            chain
+        };
+        let leg = if site_steps.is_empty() { LONGEST_LEG } else { 1.0 };
+        Self { context, chains: states.into_iter().map(chain).collect(), metric, site_steps, leg, degenerate: 0 }
+    }
+
+    pub fn states(&self) -> Vec<State> {
+        self.chains.iter().map(|chain| chain.state(0).clone()).collect()
+    }
+
+    /// Puts one walker where another is.
+    pub fn replace(&mut self, walker: usize, by: usize) {
+        let state = self.chains[by].state(0).clone();
+        let particle = &mut self.chains[walker].particles[0];
+        particle.potential.set_sites(&state.sites);
+        particle.replica.state = state;
+    }
+
+    pub fn dynamics(&self, duration: f64) -> Dynamics {
+        Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg)
+    }
+
+    /// Takes `count` draws from each walker, `spacing` apart, then adapts to them.
+    pub fn window(&mut self, beta: f64, count: usize, spacing: f64) -> Result<Window, Fault> {
+        let tuning = Arc::new(Tuning::at(beta, self.dynamics(spacing)));
+        let limits = Limits { stop: self.context.stop, patience: patience(self.metric.dimension()) };
+        let walk = |chain: &mut Chain| {
+            let (mut draws, mut free_energy, sweeps) = (Draws::default(), 0.0, (tuning.dynamics[0][0].legs * count.div_ceil(4)) as f64);
+            chain.tuning = tuning.clone();
+            chain.clear_counts();
+            for draw in 0..count {
+                // The logs are costly, so only some draws pay for them.
+                chain.particles[0].jumper.log_chance = (draw % 4 == 0).then_some(0.0);
+                chain.switch(limits)?;
+                free_energy += draws.record(&mut chain.particles[0], beta) / count as f64;
+                free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / sweeps;
+            }
+            Ok((draws, free_energy))
+        };
+        let results: Vec<Result<_, Fault>> = self.chains.par_iter_mut().map(walk).collect();
+        let (draws, free_energies): (Vec<_>, Vec<_>) = results.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+
+        let potential = &self.chains[0].particles[0].potential;
+        let (cost, sweep_cost, walled) = (potential.cost(), potential.sweep_cost(), potential.has_obstacles());
+        let total = |count: fn(&Chain) -> f64| self.chains.iter().map(count).sum::<f64>();
+        let (flown, bounces) = (total(|chain| chain.paces[0][0].0), total(|chain| chain.events.bounces as f64));
+        let flight = total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
+        let work = flight + total(|chain| chain.events.jumps as f64) * sweep_cost;
+        let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
+        self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
+        let after = self.metric.marginal_scales();
+        self.site_steps = mixing.deviations[after.len()..].iter().zip(&self.site_steps).map(|(deviation, step)| deviation.max(0.25 * step).max(1.0)).collect();
+        if !self.site_steps.is_empty() && !after.is_empty() {
+            // Spend about as long on flying as on sweeping.
+            self.leg = (tunable("LEG", 2.0) * sweep_cost * flown / flight).clamp(0.5, LONGEST_LEG);
+        }
+        let ratios = || after.iter().zip(&before).map(|(after, before)| after / before);
+        self.check_for_runaway(&after, &mixing, beta)?;
+        Ok(Window {
+            free_energies,
+            bounce_rate: bounces / flown,
+            work,
+            change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
+            growth: ratios().fold(1.0, f64::max),
+            hurried: flown < 0.9 * spacing * (count * draws.len()) as f64,
+            draws,
+            mixing,
+        })
+    }
+
+    fn check_for_runaway(&mut self, speeds: &[f64], mixing: &Mixing, beta: f64) -> Result<(), Fault> {
+        self.degenerate = if self.metric.elongation() > 0.3 * MAX_ELONGATION { self.degenerate + 1 } else { 0 };
+        let widest = (0..speeds.len()).max_by(|&a, &b| mixing.deviations[a].total_cmp(&mixing.deviations[b]));
+        match widest.filter(|&widest| self.context.may_be_improper && (speeds[widest] > RUNAWAY_SCALE || self.degenerate > 1)) {
+            Some(coordinate) => Err(Fault::Escaped { coordinate, beta }),
+            None => Ok(()),
+        }
+    }
+}
