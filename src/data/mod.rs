@@ -104,18 +104,22 @@ pub fn load(sources: &[Source], wanted: &[String], options: &ReadOptions) -> Res
     offer::choose(offers.collect::<Result<_, _>>()?)
 }
 
+#[cfg(any(test, fuzzing))]
 pub fn parse_json(text: &str, wanted: &[String]) -> Result<Dataset, DataError> {
     parse(Format::Json, text, wanted, &ReadOptions::default())
 }
 
+#[cfg(any(test, fuzzing))]
 pub fn parse_rdump(text: &str, wanted: &[String]) -> Result<Dataset, DataError> {
     parse(Format::Rdump, text, wanted, &ReadOptions::default())
 }
 
+#[cfg(any(test, fuzzing))]
 pub fn parse_table(text: &str, wanted: &[String], options: &ReadOptions) -> Result<Dataset, DataError> {
     parse(Format::Table, text, wanted, options)
 }
 
+#[cfg(any(test, fuzzing))]
 fn parse(format: Format, text: &str, wanted: &[String], options: &ReadOptions) -> Result<Dataset, DataError> {
     let mut scanner = Scanner::over_text(Origin::in_memory().source(), text);
     offer::choose(vec![read_text(format, &mut scanner, &Request::new(wanted, options)?)?])

@@ -19,7 +19,6 @@ mod variable;
 mod warnings;
 
 pub use column::Column;
-pub use mixing::effective_size;
 pub use store::DrawStore;
 pub use summarise::summarise;
 pub use summary::{Evidence, Summary, Tempering};

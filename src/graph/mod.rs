@@ -5,6 +5,8 @@ pub mod distributions;
 mod elaborate;
 pub mod forward;
 mod model;
+#[cfg(test)]
+pub mod testing;
 
 pub use elaborate::{Purpose, elaborate, suggest};
 pub use model::{Block, Graph, Record, Role, Term};

@@ -35,6 +35,15 @@ pub trait Number<B: Backend>: Copy {
         )
     }
 
+    /// Zero outside a mask.
+    #[inline(always)]
+    fn masked(self, mask: Lanes<B>) -> Self {
+        Self::from_planes(
+            #[inline(always)]
+            |plane| mask & self.plane(plane),
+        )
+    }
+
     /// The sum of the four rows, in every lane.
     #[inline(always)]
     fn across(self) -> Self {
@@ -174,6 +183,8 @@ pub trait Curve<B: Backend>: Number<B> {
 
     /// The line through `line.re` at time zero with slope `line.eps`, within `reach` of `time`.
     fn along(line: Tangent<B>, time: Lanes<B>, reach: Lanes<B>) -> Self;
+    /// The same for `value + slope t + curvature t² / 2`.
+    fn parabola(coefficients: [Lanes<B>; 3], time: Lanes<B>, reach: Lanes<B>) -> Self;
     fn times(self, other: Self) -> Self;
     /// `weight * primitive(self) + tilt * self`. If `straight`, this is known to be a line.
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>);
@@ -204,6 +215,11 @@ impl<B: Backend> Curve<B> for Tangent<B> {
     }
 
     #[inline(always)]
+    fn parabola([value, slope, curvature]: [Lanes<B>; 3], time: Lanes<B>, _: Lanes<B>) -> Self {
+        Dual::new(value + (slope + curvature * time * 0.5) * time, slope + curvature * time)
+    }
+
+    #[inline(always)]
     fn times(self, other: Self) -> Self {
         self * other
     }
@@ -214,7 +230,8 @@ impl<B: Backend> Curve<B> for Tangent<B> {
         if let Some((weight, tilt)) = shape.weight_and_tilt {
             (value, slope) = (weight.weigh(value) + tilt.weigh(self.re), weight.weigh(slope) + tilt);
         }
-        (Dual::new(value, self.eps.equal(0.0).unless(slope.weigh(self.eps))), slope)
+        let rate = if shape.weight_and_tilt.is_some() { slope.weigh(self.eps) } else { slope * self.eps };
+        (Dual::new(value, if primitive.is_tame() { rate } else { self.eps.equal(0.0).unless(rate) }), slope)
     }
 
     #[inline(always)]
@@ -242,6 +259,17 @@ impl<B: Backend> Curve<B> for Jet<B> {
     }
 
     #[inline(always)]
+    fn parabola(coefficients: [Lanes<B>; 3], time: Lanes<B>, reach: Lanes<B>) -> Self {
+        let (middle, curvature) = (Tangent::parabola(coefficients, time, reach), coefficients[2]);
+        let half_sag = curvature * reach * reach * 0.25;
+        Self {
+            value: Interval { mid: middle.re + half_sag, radius: middle.eps.abs() * reach + half_sag.abs() },
+            slope: Interval { mid: middle.eps, radius: curvature.abs() * reach },
+            curvature: Interval::point(curvature),
+        }
+    }
+
+    #[inline(always)]
     fn times(self, other: Self) -> Self {
         let cross = self.slope * other.slope;
         Self {
@@ -254,7 +282,8 @@ impl<B: Backend> Curve<B> for Jet<B> {
     #[inline(always)]
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
         let [mut value, mut first, mut second] = primitive.over(self.value, shape.valued);
-        let mut still = self.slope.is_zero() & self.curvature.is_zero();
+        // An input that a discrete variable holds at zero may sit on a pole, and still contributes nothing.
+        let mut still = if primitive.is_tame() { Lanes::splat(0.0) } else { self.slope.is_zero() & self.curvature.is_zero() };
         if let Some((weight, tilt)) = shape.weight_and_tilt {
             let silent = weight.equal(0.0);
             value = value.scale(weight).cleared(silent) + self.value.scale(tilt).cleared(tilt.equal(0.0));
@@ -262,7 +291,12 @@ impl<B: Backend> Curve<B> for Jet<B> {
             second = second.scale(weight).cleared(silent);
             still = still | (silent & tilt.equal(0.0));
         }
-        let (slope, curvature) = if shape.straight {
+        let (slope, curvature) = if let (Primitive::Identity, None) = (primitive, shape.weight_and_tilt) {
+            (self.slope, self.curvature)
+        } else if let (Primitive::Square, None, false) = (primitive, shape.weight_and_tilt, shape.straight) {
+            let half = self.slope.square() + self.value * self.curvature;
+            (first * self.slope, half + half)
+        } else if shape.straight {
             (first.scale(self.slope.mid), second.scale(self.slope.mid * self.slope.mid))
         } else {
             (first * self.slope, second * self.slope.square() + first * self.curvature)

@@ -143,6 +143,12 @@ impl Primitive {
         }
     }
 
+    /// Whether its derivatives are finite wherever its argument is.
+    #[inline(always)]
+    pub fn is_tame(self) -> bool {
+        matches!(self, Self::Identity | Self::Square | Self::Exp | Self::Sigmoid | Self::Softplus | Self::Log1pSquare)
+    }
+
     #[inline(always)]
     fn turns(self) -> &'static [Turn] {
         const CAUCHY_BEND: f64 = 3.0 * SQRT_3 / (8.0 * PI);

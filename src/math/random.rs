@@ -1,6 +1,6 @@
 //! The random number generator, xoshiro256++, and its independent streams.
 
-use rand::{RngExt, SeedableRng};
+use rand::{Rng, RngExt, SeedableRng};
 use rand_distr::{Exp1, StandardNormal};
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
@@ -23,17 +23,17 @@ pub fn fork(rng: &mut Generator) -> Generator {
 }
 
 /// Uniform on [0, 1).
-#[inline]
+#[inline(always)]
 pub fn uniform(rng: &mut Generator) -> f64 {
-    rng.random()
+    (rng.next_u64() >> 11) as i64 as f64 * (f64::EPSILON / 2.0)
 }
 
-#[inline]
+#[inline(always)]
 pub fn normal(rng: &mut Generator) -> f64 {
     rng.sample(StandardNormal)
 }
 
-#[inline]
+#[inline(always)]
 pub fn exponential(rng: &mut Generator) -> f64 {
     rng.sample(Exp1)
 }

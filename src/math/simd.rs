@@ -34,6 +34,9 @@ pub trait Backend: Copy + 'static {
     fn shift_up(self) -> Self;
     /// Shifts the exponent field into the lowest bits.
     fn shift_down(self) -> Self;
+    /// Runs a closure as a function of its own, with this instruction set. Inlined into one large function, many
+    /// small loops would share its registers and pay for each other's set-up.
+    fn apart<R>(work: impl FnOnce() -> R) -> R;
 }
 
 /// A computation that is compiled once for each backend. Everything that it calls must be `#[inline(always)]`,
@@ -47,24 +50,16 @@ pub trait Kernel {
 #[inline]
 pub fn dispatch<K: Kernel>(kernel: K) -> K::Output {
     #[cfg(target_arch = "x86_64")]
-    if std::is_x86_feature_detected!("avx2") && !portable_forced() {
+    if *WIDE {
         // SAFETY: the processor has AVX2.
         return unsafe { avx2::run(kernel) };
     }
-    run_portable(kernel)
-}
-
-#[inline(never)]
-fn run_portable<K: Kernel>(kernel: K) -> K::Output {
-    kernel.run::<Portable>()
+    Portable::apart(|| kernel.run::<Portable>())
 }
 
 #[cfg(target_arch = "x86_64")]
-fn portable_forced() -> bool {
-    static FORCED: std::sync::LazyLock<bool> =
-        std::sync::LazyLock::new(|| std::env::var_os("BPSL_PORTABLE").is_some());
-    *FORCED
-}
+static WIDE: std::sync::LazyLock<bool> =
+    std::sync::LazyLock::new(|| std::is_x86_feature_detected!("avx2") && std::env::var_os("BPSL_PORTABLE").is_none());
 
 #[derive(Clone, Copy)]
 pub struct Portable(Block);
@@ -99,6 +94,10 @@ impl Backend for Portable {
     #[inline(always)]
     fn splat(value: f64) -> Self {
         Self([value; WIDTH])
+    }
+    #[inline(never)]
+    fn apart<R>(work: impl FnOnce() -> R) -> R {
+        work()
     }
     lane_by_lane! {
         add(a, b) => a + b;
@@ -163,6 +162,16 @@ mod avx2 {
         fn splat(value: f64) -> Self {
             // SAFETY: see `Avx2`.
             Self(unsafe { _mm256_set1_pd(value) })
+        }
+        #[inline(always)]
+        fn apart<R>(work: impl FnOnce() -> R) -> R {
+            #[target_feature(enable = "avx2")]
+            #[inline(never)]
+            fn call<R>(work: impl FnOnce() -> R) -> R {
+                work()
+            }
+            // SAFETY: see `Avx2`.
+            unsafe { call(work) }
         }
         intrinsics! {
             add(a, b) => _mm256_add_pd(a, b);

@@ -12,8 +12,8 @@ use crate::graph::algebra::matrix::Sparse;
 /// The most arithmetic to spend on one factorisation, for each nonzero of the design.
 const WORK_PER_ENTRY: usize = 2000;
 
-/// The summand as a shorter one and a constant, if it is a sum of squares that collapses.
-pub fn collapse(summand: &Summand) -> Option<[Summand; 2]> {
+/// The summand as a shorter one, if it is a sum of squares that collapses.
+pub fn collapse(summand: &Summand) -> Option<Summand> {
     let (residual, weights) = (summand.squared()?, summand.weight.values()?);
     let rows = residual.len();
     let affine = (rows >= 8 && summand.has_one_sign()).then(|| Affine::of(residual, Sources::Shared))??;
@@ -38,14 +38,16 @@ pub fn collapse(summand: &Summand) -> Option<[Summand; 2]> {
     let kept: Vec<&Row> = rank.iter().map(|&position| &factor.rows[position]).filter(|row| row.weight > 0.0).collect();
     let finite = |row: &&Row| (row.weight + row.constant + row.values.iter().sum::<f64>()).is_finite();
     (!kept.is_empty() && kept.iter().all(finite) && factor.residual.is_finite()).then_some(())?;
-    let matrix = Sparse::new(kept.iter().map(|row| {
+    let entries = |row: &&Row| -> Vec<_> {
         let later = row.columns.iter().zip(&row.values).map(|(&column, &value)| (column, value));
-        [(row.pivot, 1.0)].into_iter().chain(later).map(|(column, value)| (order[column] as u32, value * row.weight.sqrt()))
-    }));
-    let constants = Expr::constant(kept.iter().map(|row| row.constant * row.weight.sqrt()).collect());
+        [(row.pivot, 1.0)].into_iter().chain(later).map(|(column, value)| (order[column] as u32, value * row.weight.sqrt())).collect()
+    };
+    // The residual is one more row, which depends on nothing.
+    let matrix = Sparse::new(kept.iter().map(entries).chain([Vec::new()]));
+    let constants = Expr::constant(kept.iter().map(|row| row.constant * row.weight.sqrt()).chain([factor.residual.sqrt()]).collect());
     let weight = Expr::from(if summand.weight.range().low < 0.0 { -1.0 } else { 1.0 });
     let squares = (Expr::concat(affine.sources.clone()).mapped_by(matrix) + constants).square();
-    Some([squares, factor.residual.into()].map(|body| Summand { body, weight: weight.clone(), ..summand.clone() }))
+    Some(Summand { body: squares, weight, ..summand.clone() })
 }
 
 /// `weight * (θ[pivot] + Σ values θ[columns] + constant)²`, with every column after the pivot.

@@ -26,6 +26,16 @@ impl Parts {
     pub fn at(self, beta: f64) -> f64 {
         self.fixed + weigh(beta, self.tempered)
     }
+
+    #[inline(always)]
+    pub fn part(&mut self, tempered: bool) -> &mut f64 {
+        if tempered { &mut self.tempered } else { &mut self.fixed }
+    }
+
+    #[inline(always)]
+    pub fn plus(self, factor: f64, other: Self) -> Self {
+        Self { fixed: self.fixed + factor * other.fixed, tempered: self.tempered + factor * other.tempered }
+    }
 }
 
 /// The potential and its derivative in time, at a point of the ray.

@@ -11,8 +11,10 @@ mod sites;
 mod summand;
 mod target;
 pub mod taylor;
+#[cfg(test)]
+mod tests;
 mod walls;
 
 pub use evaluator::Evaluator;
 pub use path::{Path, Reference, ReferenceDraws};
-pub use target::{Layout, Plate, Target};
+pub use target::{Layout, Target};

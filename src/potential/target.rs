@@ -72,7 +72,7 @@ impl Target {
         let terms = fuse(graph, &graph.terms, |term| usize::from(tempers(term)));
         let summands = terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, tempers(term), term.span));
         let summands = split(summands.chain(path.extra_summands(graph, &layout)).collect(), Weights::Constant);
-        let summands = summands.into_iter().flat_map(|summand| collapse(&summand).map_or_else(|| vec![summand], Vec::from));
+        let summands = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand));
         Self::assemble(graph, layout, summands.collect(), true)
     }
 

@@ -93,8 +93,8 @@ pub fn start(
     control: &Control,
     folder: impl FnOnce() -> Result<PathBuf, Error>,
 ) -> Result<(PathBuf, Report), Error> {
-    if let Some(improper) = model.graph.uninformed().filter(|_| !options.simulate) {
-        return Err(model.error(improper));
+    if !options.simulate {
+        model.require_informed()?;
     }
     let (posterior, folder) = (Posterior::new(model, options)?, folder()?);
     let manifest = Manifest::new(model, inputs, options, &posterior, shard.is_some());

@@ -21,8 +21,9 @@ mod subject;
 mod threads;
 
 pub use checkpoint::Checkpoint;
-pub use driver::{Control, Ending, Observer, Outcome, Phase, drive};
+pub use driver::{Control, Ending, Observer, Phase, drive};
 pub use error::Error;
+pub use faults::describe as describe_fault;
 pub use folder::{new_folder, write_atomically};
 pub use init::Init;
 pub use job::{Extension, Report, chains_in, resume, start};

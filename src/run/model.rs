@@ -79,6 +79,11 @@ impl Model {
         Error::in_model(error, &self.file, &self.text)
     }
 
+    /// Refuses a model whose posterior is plainly improper.
+    pub fn require_informed(&self) -> Result<(), Error> {
+        self.graph.uninformed().map_or(Ok(()), |improper| Err(self.error(improper)))
+    }
+
     /// How each text column is coded: in full, or only its first levels.
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
         let describe = |(name, levels): &(String, Vec<String>)| {

@@ -110,8 +110,8 @@ impl Leg<'_, '_> {
         let give_up = (self.block.events.bounds + self.block.events.candidates).saturating_add(self.block.limits.patience);
         for which in 0..count {
             self.block.particles[which].betas = self.beta_range(which);
-            self.block.particles[which].begin_leg(dynamics);
-            self.renew(which, 0.0, None, false)?;
+            let here = self.block.particles[which].begin_leg(dynamics, self.shared);
+            self.renew(which, 0.0, Some(here), false)?;
         }
         self.lower_ceilings(0.0)?;
         loop {
@@ -156,21 +156,18 @@ impl Leg<'_, '_> {
         if self.shared { (betas[self.count - 1], betas[0]) } else { (betas[self.rungs[which]], betas[self.rungs[which]]) }
     }
 
-    /// Gives a particle a new bound from `now`, where its slope may be known already.
-    fn renew(&mut self, which: usize, now: f64, slope: Option<f64>, others_ready: bool) -> Result<(), Fault> {
-        let Block { particles, dynamics, tempered, rng, events, .. } = self.block;
+    /// Gives a particle a new bound from `now`, where it may have been probed already.
+    fn renew(&mut self, which: usize, now: f64, here: Option<Probe>, others_ready: bool) -> Result<(), Fault> {
+        let Block { particles, dynamics, rng, events, .. } = self.block;
         let particle = &mut particles[which];
         if dynamics.metric.dimension() == 0 {
             particle.next = (f64::INFINITY, Next::Expiry);
             return Ok(());
         }
-        let here = match slope {
-            Some(fixed) if !*tempered => Probe { slope: Parts { fixed, tempered: 0.0 }, ..Probe::default() },
-            _ => particle.probe(now, self.shared),
-        };
+        let here = here.unwrap_or_else(|| particle.probe(now, self.shared));
         particle.enclose(now, dynamics.leg, here, events)?;
         particle.schedule(now, rng)?;
-        if others_ready { self.lower_ceilings(now) } else { Ok(()) }
+        if others_ready && self.shared { self.lower_ceilings(now) } else { Ok(()) }
     }
 
     /// A particle far above the others in energy is all but sure to be on the hottest rung, and a bound for the
@@ -228,8 +225,9 @@ impl Leg<'_, '_> {
         }
         events.bounces += 1;
         particle.potential.gradient(beta, &mut particle.gradient);
-        let slope = particle.bounce(now, dynamics, rng);
-        self.renew(which, now, Some(slope), true)
+        let slope = Parts { fixed: particle.bounce(now, dynamics, rng), tempered: 0.0 };
+        // The gradient gives the new slope, unless that is needed in two parts.
+        self.renew(which, now, (!self.block.tempered).then_some(Probe { slope, energy }), true)
     }
 
     fn meet(&mut self, which: usize, now: f64, obstacle: Obstacle) -> Result<(), Fault> {

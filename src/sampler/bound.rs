@@ -49,7 +49,7 @@ impl Window {
         let line = self.line(beta);
         let (first, last) = (line.intercept, line.at(self.length()));
         let (low, high) = (first.min(last), first.max(last));
-        0.5 * self.length() * if low >= 0.0 { low + high } else { high.max(0.0) * high / (high - low + 1e-300) }
+        0.5 * self.length() * if low >= 0.0 { low + high } else if high > 0.0 { high * high / (high - low) } else { 0.0 }
     }
 
     /// How far the tempered energy can move from its value at the start.

@@ -41,11 +41,6 @@ impl Tuning {
     pub fn is_tempered(&self) -> bool {
         self.betas.len() > 1
     }
-
-    /// The process time between draws, on the coldest rung.
-    pub fn interval(&self) -> f64 {
-        self.dynamics[0][0].duration() * self.switches_per_draw as f64
-    }
 }
 
 /// All that the next draw depends on.
@@ -121,9 +116,9 @@ impl Chain {
 
     /// The log density of the draw, on the unconstrained scale.
     pub fn log_density(&mut self) -> f64 {
-        let Particle { potential, replica, .. } = &mut self.particles[0];
-        potential.launch(&replica.state.position, &replica.heading);
-        -potential.probe(0.0, true).energy.at(1.0)
+        let (particle, side) = (&mut self.particles[0], (self.switches % 2) as usize);
+        let probe = particle.begin_leg(&self.tuning.dynamics[side][0], true);
+        -particle.begun.insert(probe).energy.at(1.0)
     }
 
     /// Moves on to the next draw.

@@ -105,9 +105,4 @@ impl Metric {
     pub fn elongation(&self) -> f64 {
         self.stretches.iter().copied().fold(1.0, f64::max) / self.stretches.iter().copied().fold(1.0, f64::min)
     }
-
-    /// The work in one multiplication, in the units of a potential's cost.
-    pub fn cost(&self) -> f64 {
-        (self.scales.len() + self.directions.len()) as f64 * 0.3 + 4.0 * self.stretches.len() as f64
-    }
 }

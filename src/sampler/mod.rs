@@ -11,6 +11,8 @@ mod metric;
 mod particle;
 mod settings;
 pub mod tempering;
+#[cfg(test)]
+mod tests;
 pub mod warmup;
 
 pub use chain::{Chain, ChainState, Tuning};

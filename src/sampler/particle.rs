@@ -56,6 +56,8 @@ pub struct Particle {
     pub next: (f64, Next),
     pub window: Window,
     pub gradient: Vec<f64>,
+    /// The first probe of the next leg, if it was taken early for the sake of its energy.
+    pub begun: Option<Probe>,
     lines: [Line; 2],
     launched: f64,
     velocity: Vec<f64>,
@@ -76,6 +78,7 @@ impl Particle {
             next: (0.0, Next::Expiry),
             window: Window::default(),
             gradient: zeros.clone(),
+            begun: None,
             lines: Default::default(),
             launched: 0.0,
             velocity: zeros.clone(),
@@ -85,11 +88,15 @@ impl Particle {
         }
     }
 
-    pub fn begin_leg(&mut self, dynamics: &Dynamics) {
-        self.velocity.copy_from_slice(&self.replica.heading);
-        dynamics.metric.colour(&mut self.velocity);
-        self.launched = 0.0;
-        self.launch();
+    /// Launches the particle, unless that has been done ahead of time, and probes it.
+    pub fn begin_leg(&mut self, dynamics: &Dynamics, valued: bool) -> Probe {
+        self.begun.take().unwrap_or_else(|| {
+            self.velocity.copy_from_slice(&self.replica.heading);
+            dynamics.metric.colour(&mut self.velocity);
+            self.launched = 0.0;
+            self.launch();
+            self.probe(0.0, valued)
+        })
     }
 
     /// Lands at `now`, and refreshes a share of the velocity.
@@ -158,7 +165,7 @@ impl Particle {
             self.window = Window { start, end: start + length, slope: here.slope, enclosure: self.potential.enclose(start, start + length) };
             let slack = if self.window.line(beta).is_finite() { self.window.slack(beta) } else { f64::INFINITY };
             if slack <= MAX_SLACK {
-                let room = (SLACK / slack).sqrt().min(MASS / self.window.mass(beta)).sqrt().clamp(0.25, 1.5);
+                let room = (SLACK / slack.abs()).sqrt().min(MASS / self.window.mass(beta)).sqrt().clamp(0.25, 1.5);
                 if room < 1.0 || length == self.replica.horizon {
                     self.replica.horizon = length * room;
                 }

@@ -56,6 +56,10 @@ impl Expr {
             (Square, Op::Apply(Sqrt)) | (Exp, Op::Apply(Log)) if inner.is_nonnegative() => inner.clone(),
             (Square, Op::Apply(Abs)) => inner.square(),
             (Sqrt, Op::Apply(Square)) => inner.apply(Abs),
+            (Log1pSquare, Op::Apply(Exp)) => (inner * 2.0).softplus(),
+            (Log1pSquare, Op::Multiply) if inner.is_constant() && inner.range().low > 0.0 => {
+                ((inner.log() + self.input(1).argument_of(Exp)?) * 2.0).softplus()
+            }
             (Log1p, Op::Apply(Exp)) => inner.apply(Softplus),
             (Abs, _) if self.is_nonnegative() => self.clone(),
             _ => return None,

@@ -7,6 +7,9 @@ use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Kernel, WIDTH};
 use crate::math::{dot, special};
 
+/// Among this many rows, comparing addresses in lanes beats following them one by one.
+const FEW: usize = 6;
+
 /// An input's values with their padding, and its true length.
 pub type Input<'a> = (&'a [f64], usize);
 
@@ -16,10 +19,15 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
     let (first, first_len) = input(0);
     macro_rules! row_by_row {
         (|$a:ident| $body:expr) => {
-            for (out, a) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(first.as_chunks::<WIDTH>().0) {
-                let $a = Lanes::<B>::load(a);
-                *out = $body.store();
-            }
+            B::apart(
+                #[inline(always)]
+                || {
+                    for (out, a) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(first.as_chunks::<WIDTH>().0) {
+                        let $a = Lanes::<B>::load(a);
+                        *out = $body.store();
+                    }
+                },
+            )
         };
         (|$a:ident, $b:ident| $body:expr) => {{
             let (a, b) = (first.as_chunks::<WIDTH>().0, input(1).0.as_chunks::<WIDTH>().0);
@@ -30,10 +38,11 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
             }
         }};
     }
-    let rows = &mut out[..len];
     match op {
         Op::Constant(_) | Op::Latent(_) => unreachable!("a leaf has no inputs"),
         Op::Apply(Primitive::Square) => row_by_row!(|a| a * a),
+        Op::Apply(Primitive::Exp) => row_by_row!(|a| a.exp()),
+        Op::Apply(Primitive::Log) => row_by_row!(|a| a.ln()),
         Op::Apply(primitive) => row_by_row!(|a| primitive.at(a, true)[0]),
         Op::Blend(blend) => row_by_row!(|a, b| blend.value(a, b)),
         Op::Add => row_by_row!(|a, b| a + b),
@@ -49,24 +58,44 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
             let (mut filled, mut which) = (0, 0);
             while filled < len {
                 let (values, count) = input(which);
-                rows[filled..][..count].copy_from_slice(&values[..count]);
+                out[filled..][..count].copy_from_slice(&values[..count]);
                 (filled, which) = (filled + count, which + 1);
             }
         }
-        Op::Take(picks) => rows.iter_mut().zip(picks.iter()).for_each(|(out, &row)| *out = first[row as usize]),
-        Op::Lookup { .. } => rows.iter_mut().zip(input(1).0).for_each(|(out, &at)| *out = first[address(at, first_len)]),
-        Op::Tally => {
-            rows.fill(0.0);
-            first[..first_len].iter().zip(input(1).0).for_each(|(weight, &at)| rows[address(at, len)] += weight);
+        Op::Take(picks) => out[..len].iter_mut().zip(picks.iter()).for_each(|(out, &row)| *out = first[row as usize]),
+        Op::Lookup { .. } if first_len <= FEW => {
+            for (out, at) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(input(1).0.as_chunks::<WIDTH>().0) {
+                let (at, mut chosen, mut row) = (Lanes::<B>::load(at), Lanes::splat(first[0]), 0.0);
+                for &value in &first[1..first_len] {
+                    row += 1.0;
+                    chosen = at.equal(row).select(value, chosen);
+                }
+                *out = chosen.store();
+            }
         }
-        Op::SumRuns => rows.iter_mut().zip(first.chunks_exact(first_len / len)).for_each(|(out, run)| *out = sum(run)),
+        Op::Lookup { .. } => out[..len].iter_mut().zip(input(1).0).for_each(|(out, &at)| *out = first[address(at, first_len)]),
+        Op::Tally if len <= FEW => {
+            let ((weights, last_weights), (addresses, last)) = (first[..first_len].as_chunks::<WIDTH>(), input(1).0[..first_len].as_chunks::<WIDTH>());
+            for (row, out) in out[..len].iter_mut().enumerate() {
+                let (row, mut total) = (row as i32 as f64, Lanes::<B>::splat(0.0));
+                for (weights, at) in weights.iter().zip(addresses) {
+                    total += Lanes::load(at).equal(row) & Lanes::load(weights);
+                }
+                *out = last_weights.iter().zip(last).fold(total.sum(), |total, (weight, &at)| if at == row { total + weight } else { total });
+            }
+        }
+        Op::Tally => {
+            out.fill(0.0);
+            first[..first_len].iter().zip(input(1).0).for_each(|(weight, &at)| out[address(at, len)] += weight);
+        }
+        Op::SumRuns => out[..len].iter_mut().zip(first.chunks_exact(first_len / len)).for_each(|(out, run)| *out = sum(run)),
         Op::Sparse(matrix) => {
-            for (row, out) in rows.iter_mut().enumerate() {
+            for (row, out) in out[..len].iter_mut().enumerate() {
                 *out = matrix.row(row).map(|(column, value)| value * first[column]).sum();
             }
         }
         Op::Dense(matrix) => {
-            for (row, out) in rows.iter_mut().enumerate() {
+            for (row, out) in out[..len].iter_mut().enumerate() {
                 *out = dot(matrix.row(row), &first[..first_len]);
             }
         }

@@ -24,6 +24,7 @@ impl Dense {
         self.values.len() / self.columns
     }
 
+    #[inline]
     pub fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.columns..][..self.columns]
     }

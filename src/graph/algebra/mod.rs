@@ -14,5 +14,5 @@ mod structure;
 pub mod tape;
 pub mod walk;
 
-pub use node::{ByKey, Dependence, Expr};
+pub use node::{ByKey, Expr};
 pub use operation::{Comparison, Guard, Op, Rows, Values};

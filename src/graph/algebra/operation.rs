@@ -26,6 +26,7 @@ impl Values {
         Self { padded: Arc::new(values), len }
     }
 
+    #[inline(always)]
     pub fn padded(&self) -> &[f64] {
         &self.padded
     }
@@ -40,11 +41,13 @@ impl Values {
 impl std::ops::Deref for Values {
     type Target = [f64];
 
+    #[inline(always)]
     fn deref(&self) -> &[f64] {
         &self.padded[..self.len]
     }
 }
 
+#[inline(always)]
 pub fn padded(len: usize) -> usize {
     len.max(1).next_multiple_of(WIDTH)
 }

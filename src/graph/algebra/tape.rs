@@ -136,7 +136,8 @@ impl Kernel for Run<'_> {
     }
 }
 
-/// The values of one node, for occasional use.
+/// The values of one node.
+#[cfg(test)]
 pub fn evaluate(expr: &Expr, slots: &[f64]) -> Vec<f64> {
     let mut tape = Tape::default();
     let place = tape.add(expr);

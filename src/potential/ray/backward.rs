@@ -3,12 +3,13 @@
 //! Seeding each coordinate in turn would cost one pass for each; this costs about one in all. The derivative with
 //! respect to a single number is the sum of its cell's lanes, so spreading one over many rows needs no reduction.
 
-use super::forward::{Pass, Still};
-use super::program::{Map, Part, Slot, Step, Total};
+use super::forward::{Pass, Still, apart};
+use super::program::{Linear, Map, Part, Program, Slot, Step, Sum, Total};
 use super::sparse::Pick;
 use crate::graph::algebra::matrix::Dense;
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::Tangent;
+use crate::math::primitive::Primitive;
 use crate::math::simd::{Backend, WIDTH};
 
 pub struct Backward<'a, B: Backend> {
@@ -54,14 +55,11 @@ impl<B: Backend> Backward<'_, B> {
 
     /// `seeds` weigh the fixed and the tempered terms.
     #[inline(always)]
-    pub fn run(&mut self, steps: &[Step], seeds: [f64; 2]) {
-        for step in steps.iter().rev() {
+    pub fn run(&mut self, program: &Program, seeds: [f64; 2]) {
+        for step in program.curves.iter().rev() {
             match *step {
-                Step::Linear { ref parts, out, .. } => {
-                    for part in parts {
-                        self.part(part, out);
-                    }
-                }
+                Step::Linear(ref linear) => self.linear(linear),
+                Step::Parabola { .. } => {}
                 Step::Apply { input, out, partials, .. } => {
                     for block in 0..out.cells() {
                         self.add(input, block, self.get(out, block).weigh(self.partial(partials + block)));
@@ -82,15 +80,38 @@ impl<B: Backend> Backward<'_, B> {
                     }
                 }
                 Step::Sum(ref sum) => {
-                    let seed = Lanes::splat(match sum.into {
-                        Total::Cell(out) => self.get(out, 0).sum(),
-                        Total::Potential { tempered, .. } => seeds[usize::from(tempered)],
-                    });
+                    let seed = self.seed(sum, seeds);
                     for block in 0..sum.input.cells() {
                         self.add(sum.input, block, seed.weigh(self.partial(sum.partials + block)));
                     }
                 }
             }
+        }
+        for sum in &program.parabolas {
+            let seed = self.seed(sum, seeds);
+            for block in 0..sum.input.cells() {
+                let ((weight, tilt), value) = (sum.weights_at::<B>(self.values.frozen, block), self.values.read(Slot { line: true, ..sum.input }, block).re);
+                let slope = if matches!(sum.primitive, Primitive::Square) { weight.weigh(value + value) } else { weight };
+                self.add_to_cell(true, sum.input.cell + block, seed.weigh(slope + tilt));
+            }
+        }
+        for linear in program.lines.iter().rev() {
+            self.linear(linear);
+        }
+    }
+
+    #[inline(always)]
+    fn seed(&self, sum: &Sum, seeds: [f64; 2]) -> Lanes<B> {
+        Lanes::splat(match sum.into {
+            Total::Cell(out) => self.get(out, 0).sum(),
+            Total::Potential { tempered, .. } => seeds[usize::from(tempered)],
+        })
+    }
+
+    #[inline(always)]
+    fn linear(&mut self, linear: &Linear) {
+        for part in &linear.parts {
+            apart!(self.part(part, linear.out));
         }
     }
 
@@ -137,7 +158,7 @@ impl<B: Backend> Backward<'_, B> {
                     }
                 }
             }
-            Map::Dense { ref matrix, vector } => self.dense(matrix, vector, coefficient, out),
+            Map::Dense { ref matrix, vector } => apart!(self.dense(matrix, vector, coefficient, out)),
         }
     }
 

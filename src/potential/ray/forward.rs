@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::program::{Map, Part, Slot, Step, Sum, Total};
+use super::program::{Linear, Map, Slot, Step, Sum, Total, Weights};
 use super::sparse::Pick;
 use crate::graph::algebra::kernel::address;
 use crate::graph::algebra::matrix::Dense;
@@ -41,6 +41,7 @@ pub struct Pass<'a, B, N> {
     pub curves: &'a mut [Aligned],
     pub partials: &'a mut [Aligned],
     pub frozen: &'a [f64],
+    pub parabolas: &'a [[f64; 3]],
     /// Lines are read within `reach` of `time`.
     pub time: Lanes<B>,
     pub reach: Lanes<B>,
@@ -53,27 +54,77 @@ pub struct Pass<'a, B, N> {
 /// For the fixed and the tempered part, the sum of the terms and of their drift across kinks.
 pub type Totals<B, N> = [(N, Lanes<B>); 2];
 
-/// Compiles the body apart for each of the commonest primitives, so that no loop over rows holds a switch.
+/// Runs the body as a function of its own.
+macro_rules! apart {
+    ($body:expr) => {
+        B::apart(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(super) use apart;
+
+/// Compiles the body apart for each of the commonest primitives, and for lines and curves, so that no loop over
+/// rows holds a switch.
 macro_rules! specialised {
-    ($primitive:expr, [$($common:ident),*], |$known:ident| $body:expr) => {
-        match $primitive {
-            $(Primitive::$common => {
-                let $known = Primitive::$common;
+    ($primitive:expr, $input:expr, [$($common:ident),*], |$known:ident, $slot:ident| $body:expr) => {
+        match ($primitive, $input.line) {
+            $(
+                (Primitive::$common, true) => apart!({
+                    let ($known, $slot) = (Primitive::$common, Slot { line: true, ..$input });
+                    $body
+                }),
+                (Primitive::$common, false) => apart!({
+                    let ($known, $slot) = (Primitive::$common, Slot { line: false, ..$input });
+                    $body
+                }),
+            )*
+            ($known, _) => apart!({
+                let $slot = $input;
                 $body
-            })*
-            $known => $body,
+            }),
         }
     };
+}
+
+impl Sum {
+    /// The weights and tilts of a block, which are zero in its padding.
+    #[inline(always)]
+    pub fn weights_at<B: Backend>(&self, frozen: &[f64], block: usize) -> (Lanes<B>, Lanes<B>) {
+        let real = Lanes::leading(self.input.len - block * WIDTH);
+        match &self.weights {
+            Weights::Even(weight) => (real & *weight, Lanes::splat(0.0)),
+            Weights::Rows { weight, tilt } => (real & Still::new(weight, frozen).at(block), real & Still::new(tilt, frozen).at(block)),
+        }
+    }
+
+    /// The value and two derivatives at the launch, if this is one of the program's parabolas.
+    #[inline(always)]
+    pub fn coefficients<B: Backend>(&self, lines: &[Aligned], frozen: &[f64]) -> [f64; 3] {
+        let mut sums = [Lanes::<B>::splat(0.0); 3];
+        for block in 0..self.input.cells() {
+            let (mut weight, mut tilt) = self.weights_at::<B>(frozen, block);
+            let line = Tangent::<B>::read(lines, self.input.cell + block).masked((weight.equal(0.0) & tilt.equal(0.0)).unless(f64::from_bits(u64::MAX)));
+            if matches!(self.primitive, Primitive::Identity) {
+                (weight, tilt) = (Lanes::splat(0.0), weight + tilt);
+            }
+            let pull = weight.weigh(line.re);
+            sums = [sums[0] + (pull + tilt) * line.re, sums[1] + (pull + pull + tilt) * line.eps, sums[2] + weight * line.eps * line.eps];
+        }
+        [sums[0].sum(), sums[1].sum(), 2.0 * sums[2].sum()]
+    }
 }
 
 impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     #[inline(always)]
     pub fn read(&self, slot: Slot, block: usize) -> N {
-        self.pick(slot.line, Pick::Cell(slot.at(block) as u32))
+        self.pick::<false>(slot.line, Pick::Cell(slot.at(block) as u32))
     }
 
+    /// At the `LAUNCH` there are only lines, and they are read as they are.
     #[inline(always)]
-    fn pick(&self, line: bool, pick: Pick) -> N {
+    fn pick<const LAUNCH: bool>(&self, line: bool, pick: Pick) -> N {
         #[inline(always)]
         fn from<B: Backend, N: Number<B>>(memory: &[Aligned], pick: Pick) -> N {
             match pick {
@@ -82,7 +133,7 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 Pick::Rows([a, b, c, d]) => N::read_rows(memory, [a as usize, b as usize, c as usize, d as usize]),
             }
         }
-        if line { N::along(from::<B, Tangent<B>>(self.lines, pick), self.time, self.reach) } else { from(self.curves, pick) }
+        if LAUNCH { from(self.lines, pick) } else if line { N::along(from::<B, Tangent<B>>(self.lines, pick), self.time, self.reach) } else { from(self.curves, pick) }
     }
 
     #[inline(always)]
@@ -94,110 +145,138 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
 
     #[inline(always)]
     pub fn run(&mut self, steps: &[Step]) -> Totals<B, N> {
-        let zero = (N::constant(Lanes::splat(0.0)), Lanes::splat(0.0));
-        let (mut fixed, mut tempered) = (zero, zero);
+        let mut totals = [(N::constant(Lanes::splat(0.0)), Lanes::splat(0.0)); 2];
         for (number, step) in steps.iter().enumerate() {
             match *step {
-                Step::Linear { ref offset, ref parts, out } => self.linear::<false>(offset.as_ref(), parts, out),
-                Step::Apply { primitive, input, out, partials } => specialised!(primitive, [Exp, Square], |primitive| {
-                    let shape = Shape { weight_and_tilt: None, straight: input.line, valued: true };
+                Step::Linear(ref linear) => self.linear::<false>(linear),
+                Step::Parabola { which, out } => {
+                    let [value, slope, curvature] = self.parabolas[which];
+                    N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach).write(self.curves, out.cell);
+                }
+                Step::Apply { primitive, input, out, partials } => {
+                    specialised!(primitive, input, [Exp, Square, Log, Reciprocal, Sigmoid, Softplus], |primitive, input| {
+                        let (mut pass, shape) = (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued: true });
+                        for block in 0..out.cells() {
+                            let (result, partial) = pass.read(input, block).apply(primitive, shape);
+                            result.write(pass.curves, out.cell + block);
+                            pass.keep(partials + block, partial);
+                        }
+                    });
+                }
+                Step::Multiply { a, b, out } => apart!({
+                    let pass = self.copy();
                     for block in 0..out.cells() {
-                        let (result, partial) = self.read(input, block).apply(primitive, shape);
-                        result.write(self.curves, out.cell + block);
-                        self.keep(partials + block, partial);
+                        pass.read(a, block).times(pass.read(b, block)).write(pass.curves, out.cell + block);
                     }
                 }),
-                Step::Multiply { a, b, out } => {
+                Step::Blend { blend, a, b, out, partials } => apart!({
+                    let mut pass = self.copy();
                     for block in 0..out.cells() {
-                        self.read(a, block).times(self.read(b, block)).write(self.curves, out.cell + block);
+                        let (result, weights) = pass.read(a, block).blend(pass.read(b, block), blend);
+                        result.write(pass.curves, out.cell + block);
+                        pass.keep(partials + 2 * block, weights.0);
+                        pass.keep(partials + 2 * block + 1, weights.1);
                     }
-                }
-                Step::Blend { blend, a, b, out, partials } => {
-                    for block in 0..out.cells() {
-                        let (result, weights) = self.read(a, block).blend(self.read(b, block), blend);
-                        result.write(self.curves, out.cell + block);
-                        self.keep(partials + 2 * block, weights.0);
-                        self.keep(partials + 2 * block + 1, weights.1);
-                    }
-                }
+                }),
                 Step::Sum(ref sum @ Sum { into: Total::Cell(out), .. }) => {
-                    let total = specialised!(sum.primitive, [Square], |primitive| self.sum::<false>(sum, primitive, zero));
-                    total.0.across().write(self.curves, out.cell);
+                    specialised!(sum.primitive, sum.input, [Square], |primitive, input| {
+                        self.copy().sum::<false>(sum, primitive, input).0.across().write(self.curves, out.cell);
+                    });
                 }
                 Step::Sum(_) if self.only.is_some_and(|only| only != number) => {}
-                Step::Sum(ref sum @ Sum { into: Total::Potential { tempered: is_tempered, .. }, .. }) => {
-                    let total = if is_tempered { &mut tempered } else { &mut fixed };
-                    *total = specialised!(sum.primitive, [Identity, Square, Exp, Softplus], |primitive| {
-                        self.sum::<true>(sum, primitive, *total)
+                Step::Sum(ref sum @ Sum { into: Total::Potential { tempered, .. }, .. }) => {
+                    let total = &mut totals[usize::from(tempered)];
+                    specialised!(sum.primitive, sum.input, [Identity, Square, Exp, Log, Softplus, Log1pSquare], |primitive, input| {
+                        let (term, drift) = self.copy().sum::<true>(sum, primitive, input);
+                        *total = (total.0.plus(term), total.1 + drift);
                     });
                 }
             }
         }
-        [fixed, tempered]
+        totals
+    }
+
+    /// The same pass, in registers: a loop over this one would read its fields again after every store.
+    #[inline(always)]
+    fn copy(&mut self) -> Pass<'_, B, N> {
+        Pass { lines: self.lines, curves: self.curves, partials: self.partials, ..*self }
     }
 
     #[inline(always)]
-    fn sum<const TERM: bool>(&mut self, sum: &Sum, primitive: Primitive, (mut total, mut drift): (N, Lanes<B>)) -> (N, Lanes<B>) {
-        let (weights, tilts) = (Still::new(&sum.weight, self.frozen), Still::new(&sum.tilt, self.frozen));
-        let valued = !TERM || self.valued && N::DIFFERENTIATES;
-        for block in 0..sum.input.cells() {
-            let real = Lanes::leading(sum.input.len - block * WIDTH);
-            let weight_and_tilt = Some((real & weights.at(block), real & tilts.at(block)));
-            let (row, partial) = self.read(sum.input, block).apply(primitive, Shape { weight_and_tilt, straight: sum.input.line, valued });
-            self.keep(sum.partials + block, partial);
-            let (row, kinked) = if TERM { row.contribution() } else { (row, Lanes::splat(0.0)) };
-            (total, drift) = (total.plus(row), drift + kinked);
+    fn sum<const TERM: bool>(mut self, sum: &Sum, primitive: Primitive, input: Slot) -> (N, Lanes<B>) {
+        let (mut total, mut drift) = (N::constant(Lanes::splat(0.0)), Lanes::splat(0.0));
+        let (valued, straight) = (!TERM || self.valued && N::DIFFERENTIATES, input.line);
+        macro_rules! add {
+            ($row:expr) => {{
+                let (row, kinked) = if TERM { $row.contribution() } else { ($row, Lanes::splat(0.0)) };
+                (total, drift) = (total.plus(row), drift + kinked);
+            }};
         }
-        (total, drift)
+        match sum.weights {
+            Weights::Even(weight) => {
+                for block in 0..input.cells() {
+                    let real = Lanes::leading(input.len - block * WIDTH);
+                    let (row, partial) = self.read(input, block).apply(primitive, Shape { weight_and_tilt: None, straight, valued });
+                    self.keep(sum.partials + block, real & (partial * weight));
+                    add!(row.masked(real));
+                }
+                (total.scale(weight.into()), drift * weight.abs())
+            }
+            Weights::Rows { ref weight, ref tilt } => {
+                let (weights, tilts) = (Still::new(weight, self.frozen), Still::new(tilt, self.frozen));
+                for block in 0..input.cells() {
+                    let real = Lanes::leading(input.len - block * WIDTH);
+                    let weight_and_tilt = Some((real & weights.at(block), real & tilts.at(block)));
+                    let (row, partial) = self.read(input, block).apply(primitive, Shape { weight_and_tilt, straight, valued });
+                    self.keep(sum.partials + block, partial);
+                    add!(row);
+                }
+                (total, drift)
+            }
+        }
     }
 
     /// `LINE` says which memory the result goes to.
     #[inline(always)]
-    pub fn linear<const LINE: bool>(&mut self, offset: Option<&Place>, parts: &[Part], out: Slot) {
-        let still = |place| Still::new(place, self.frozen);
-        let (offset, zero) = (offset.map(still), N::constant(Lanes::splat(0.0)));
-        macro_rules! memory {
-            () => {
-                if LINE { &mut *self.lines } else { &mut *self.curves }
-            };
-        }
-        for block in (0..out.cells()).filter(|_| parts.is_empty()) {
-            N::constant(offset.map_or(Lanes::splat(0.0), #[inline(always)] |offset| offset.at(block))).write(memory!(), out.cell + block);
+    pub fn linear<const LINE: bool>(&mut self, Linear { offset, parts, out }: &Linear) {
+        let (frozen, out) = (self.frozen, *out);
+        let offset = offset.as_ref().map_or(Still(&[[0.0; WIDTH]]), #[inline(always)] |place| Still::new(place, frozen));
+        for block in (0..out.cells()).take_while(|_| parts.is_empty()) {
+            N::constant(offset.at(block)).write(self.lines, out.cell + block);
         }
         for (number, part) in parts.iter().enumerate() {
-            let coefficient = part.coefficient.as_ref().map(|place| Still::new(place, self.frozen));
             macro_rules! accumulate {
-                (|$block:ident| $value:expr) => {
-                    for $block in 0..out.cells() {
-                        let mut value: N = $value;
-                        if let Some(coefficient) = coefficient {
-                            value = value.weigh(coefficient.at($block));
+                (|$pass:ident, $block:ident| $value:expr) => {
+                    apart!({
+                        let ($pass, coefficient) = (self.copy(), part.coefficient.as_ref().map(#[inline(always)] |place| Still::new(place, frozen)));
+                        for $block in 0..out.cells() {
+                            let mut value: N = $value;
+                            if let Some(coefficient) = coefficient {
+                                value = value.weigh(coefficient.at($block));
+                            }
+                            let memory = if LINE { &mut *$pass.lines } else { &mut *$pass.curves };
+                            let before = if number > 0 { N::read(memory, out.cell + $block) } else { N::constant(offset.at($block)) };
+                            value.plus(before).write(memory, out.cell + $block);
                         }
-                        if number > 0 {
-                            value = value.plus(N::read(memory!(), out.cell + $block));
-                        } else if let Some(offset) = offset {
-                            value = value.plus(N::constant(offset.at($block)));
-                        }
-                        value.write(memory!(), out.cell + $block);
-                    }
+                    })
                 };
             }
             match part.map {
-                Map::Same(source) => accumulate!(|block| self.read(source, block)),
-                Map::Gather(ref gather) => accumulate!(|block| {
-                    let mut sum = zero;
+                Map::Same(source) => accumulate!(|pass, block| pass.pick::<LINE>(source.line, Pick::Cell(source.at(block) as u32))),
+                Map::Gather(ref gather) => accumulate!(|pass, block| {
+                    let mut sum = N::constant(Lanes::splat(0.0));
                     for entry in gather.block(block) {
-                        sum = sum.plus(self.pick(entry.line, entry.pick).weigh(Lanes::load(&entry.weights)));
+                        sum = sum.plus(pass.pick::<LINE>(entry.line, entry.pick).weigh(Lanes::load(&entry.weights)));
                     }
                     sum
                 }),
-                Map::Lookup { table, ref addresses } => accumulate!(|block| {
-                    let [a, b, c, d] = Still::new(addresses, self.frozen).rows(block, table);
-                    self.pick(table.line, Pick::Rows([a as u32, b as u32, c as u32, d as u32]))
+                Map::Lookup { table, ref addresses } => accumulate!(|pass, block| {
+                    let [a, b, c, d] = Still::new(addresses, frozen).rows(block, table);
+                    pass.pick::<LINE>(table.line, Pick::Rows([a as u32, b as u32, c as u32, d as u32]))
                 }),
                 Map::Dense { ref matrix, vector } => {
                     let panels = matrix.panels();
-                    accumulate!(|block| self.dense::<LINE>(matrix, panels, block, vector));
+                    accumulate!(|pass, block| pass.dense::<LINE>(matrix, panels, block, vector));
                 }
             }
         }

@@ -1,9 +1,9 @@
 //! Compiles graph nodes to a ray program. Chains of linear operations become one step.
 
-use super::program::{Map, Part, Program, Slot, Step, Sum, Total};
+use super::program::{Input, Linear, Map, Part, Program, Slot, Step, Sum, Total, Weights};
 use super::sparse::{Address, Gather};
 use crate::graph::algebra::tape::Place;
-use crate::graph::algebra::{ByKey, Expr, Op, walk};
+use crate::graph::algebra::{ByKey, Expr, Op, Values, walk};
 use crate::math::primitive::Primitive;
 use crate::math::simd::WIDTH;
 use crate::syntax::Span;
@@ -37,7 +37,7 @@ pub fn lower(roots: &[Root], output: Option<&Expr>, coordinates: &[u32]) -> Prog
     for node in nodes.iter().rev() {
         absorbed.extend(lowering.absorbed_by(node).into_iter().map(|input| (input.key(), ())));
     }
-    for node in nodes.iter().filter(|node| !absorbed.contains_key(&node.key()) && !matches!(node.op(), Op::Take(_) | Op::Concat)) {
+    for node in nodes.iter().filter(|node| !absorbed.contains_key(&node.key()) && !matches!(node.op(), Op::Take(_) | Op::Concat | Op::Latent(_))) {
         lowering.slot(node);
     }
     for root in roots {
@@ -111,9 +111,21 @@ impl Lowering<'_> {
         self.program.partial_cells - cells
     }
 
-    fn push(&mut self, step: Step, line: bool, cells: usize, each: f64) {
-        self.program.cost += 4.0 + cells as f64 * each;
-        if line { &mut self.program.lines } else { &mut self.program.curves }.push(step);
+    fn charge(&mut self, cells: usize, each: f64) {
+        self.program.cost += 10.0 + cells as f64 * each;
+    }
+
+    /// Reads `offset + scale * leaf` straight from the coordinates.
+    fn input(&mut self, slots: &[u32], scale: &Values, offset: &Values) -> Slot {
+        let slot = self.allocate(true, slots.len());
+        for block in 0..slot.cells() {
+            let rows: [usize; WIDTH] = std::array::from_fn(|lane| (block * WIDTH + lane).min(slots.len() - 1));
+            let coordinates = rows.map(|row| self.coordinates[slots[row] as usize]);
+            let (scale, offset) = (rows.map(|row| scale.at(row)), rows.map(|row| offset.at(row)));
+            self.program.inputs.push(Input { cell: slot.cell + block, coordinates, scale, offset });
+        }
+        self.program.cost += 3.0 * slot.cells() as f64;
+        slot
     }
 
     fn slot(&mut self, node: &Expr) -> Slot {
@@ -122,15 +134,7 @@ impl Lowering<'_> {
         }
         let slot = match node.op() {
             _ if is_linear(node) || !node.is_continuous() => self.linear(node),
-            Op::Latent(slots) => {
-                let slot = self.allocate(true, node.len());
-                for block in 0..slot.cells() {
-                    let coordinate = |lane: usize| self.coordinates[slots[(block * WIDTH + lane).min(slots.len() - 1)] as usize];
-                    self.program.inputs.push((slot.cell + block, std::array::from_fn(coordinate)));
-                }
-                self.program.cost += 2.0 * slot.cells() as f64;
-                slot
-            }
+            Op::Latent(slots) => self.input(slots, &Values::new(vec![1.0]), &Values::new(vec![0.0])),
             Op::SumRuns => {
                 let (weight, primitive, argument) = self.summed(node.input(0));
                 self.slot(argument);
@@ -147,7 +151,8 @@ impl Lowering<'_> {
                     Op::Multiply => (Step::Multiply { a, b, out }, 3.0),
                     _ => unreachable!("elaboration refuses comparisons of continuous values in the density"),
                 };
-                self.push(step, false, out.cells(), each);
+                self.charge(out.cells(), each);
+                self.program.curves.push(step);
                 out
             }
         };
@@ -157,41 +162,61 @@ impl Lowering<'_> {
 
     fn sum(&mut self, primitive: Primitive, input: &Expr, weight: &Expr, tilt: &Expr, into: Total) {
         let input = self.slot(input);
-        let (weight, tilt) = (self.program.frozen.add(weight), self.program.frozen.add(tilt));
-        let partials = self.partials(input.cells());
-        self.push(Step::Sum(Sum { primitive, input, weight, tilt, partials, into }), false, input.cells(), work(primitive));
+        let weights = match weight.uniform() {
+            Some(weight) if weight != 0.0 && tilt.is(0.0) => Weights::Even(weight),
+            _ => Weights::Rows { weight: self.program.frozen.add(weight), tilt: self.program.frozen.add(tilt) },
+        };
+        if input.line && matches!(primitive, Primitive::Identity | Primitive::Square) {
+            if let Total::Cell(out) = into {
+                self.program.curves.push(Step::Parabola { which: self.program.parabolas.len(), out });
+            }
+            self.charge(input.cells(), 1.0);
+            self.program.parabolas.push(Sum { primitive, input, weights, partials: 0, into });
+        } else {
+            let partials = self.partials(input.cells());
+            self.charge(input.cells(), work(primitive));
+            self.program.curves.push(Step::Sum(Sum { primitive, input, weights, partials, into }));
+        }
+    }
+
+    /// A linear node as an offset, and the nodes below it with their coefficients. Each comes with whether its own
+    /// operation is part of this step.
+    fn flatten<'a>(&self, node: &'a Expr) -> (Expr, Vec<(&'a Expr, Expr, bool)>) {
+        let (len, mut offset, mut terms) = (node.len(), Expr::from(0.0), Vec::new());
+        let mut pending = vec![(node, Expr::from(1.0), true)];
+        while let Some((node, coefficient, opens)) = pending.pop() {
+            match node.op() {
+                _ if !node.is_continuous() => offset = offset + coefficient * node,
+                Op::Add if opens => pending.extend(node.inputs().iter().map(|input| (input, coefficient.clone(), self.merges(input, len)))),
+                Op::Multiply if opens => pending.push((node.input(1), coefficient * node.input(0), self.merges(node.input(1), len))),
+                _ => terms.push((node, coefficient.shrunk(), opens)),
+            }
+        }
+        (offset.shrunk(), terms)
     }
 
     fn linear(&mut self, node: &Expr) -> Slot {
-        let (len, mut offset, mut parts) = (node.len(), Expr::from(0.0), Vec::new());
-        let mut pending = vec![(node, Expr::from(1.0), true)];
-        while let Some((node, coefficient, opens)) = pending.pop() {
-            if !node.is_continuous() {
-                offset = offset + coefficient * node;
-                continue;
-            }
+        let (len, (offset, terms)) = (node.len(), self.flatten(node));
+        if let ([(leaf, scale, _)], Some(offset)) = (&terms[..], offset.values())
+            && let (Op::Latent(slots), Some(scale), true) = (leaf.op(), scale.values(), leaf.len() == len)
+        {
+            return self.input(slots, scale, offset);
+        }
+        let part = |(node, coefficient, opens): (&Expr, Expr, bool)| {
             let map = match node.op() {
                 _ if !opens => Map::Same(self.slot(node)),
-                Op::Add => {
-                    pending.extend(node.inputs().iter().map(|input| (input, coefficient.clone(), self.merges(input, len))));
-                    continue;
-                }
-                Op::Multiply => {
-                    pending.push((node.input(1), coefficient * node.input(0), self.merges(node.input(1), len)));
-                    continue;
-                }
                 Op::Lookup { .. } => Map::Lookup { table: self.slot(node.input(0)), addresses: self.program.frozen.add(node.input(1)) },
                 Op::Dense(matrix) => Map::Dense { matrix: matrix.clone(), vector: self.slot(node.input(0)) },
                 _ if node.shrunk().len() < len => Map::Same(self.slot(node.input(0))),
                 _ => Map::Gather(self.gather(node)),
             };
-            parts.push(Part { coefficient: (!coefficient.is(1.0)).then(|| self.program.frozen.add(&coefficient.shrunk())), map });
-        }
-        let offset = (!offset.is(0.0) || parts.is_empty()).then(|| self.program.frozen.add(&offset.shrunk()));
-        let (lines, mut curves): (Vec<_>, Vec<_>) = parts.into_iter().partition(|part| match &part.map {
+            Part { coefficient: (!coefficient.is(1.0)).then(|| self.program.frozen.add(&coefficient)), map }
+        };
+        let (lines, mut curves): (Vec<_>, Vec<_>) = terms.into_iter().map(part).partition(|part| match &part.map {
             Map::Same(slot) | Map::Lookup { table: slot, .. } | Map::Dense { vector: slot, .. } => slot.line,
             Map::Gather(gather) => gather.reads_only_lines(),
         });
+        let offset = (!offset.is(0.0) || lines.len() + curves.len() == 0).then(|| self.program.frozen.add(&offset));
         if curves.is_empty() {
             return self.push_linear(offset, lines, true, len);
         }
@@ -211,8 +236,9 @@ impl Lowering<'_> {
             Map::Lookup { .. } => 5.0,
             Map::Dense { matrix, .. } => 0.5 * matrix.columns as f64,
         });
-        let each = each.sum();
-        self.push(Step::Linear { offset, parts, out }, line, out.cells(), each);
+        self.charge(out.cells(), each.sum());
+        let linear = Linear { offset, parts, out };
+        if line { self.program.lines.push(linear) } else { self.program.curves.push(Step::Linear(linear)) }
         out
     }
 

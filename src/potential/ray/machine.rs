@@ -22,6 +22,9 @@ struct Memory {
     /// The sum of the terms that do not move.
     still: Parts,
     lines: Vec<Aligned>,
+    parabolas: Vec<[f64; 3]>,
+    /// The sum of the parabolas that are terms of the potential, coefficient by coefficient.
+    quadratic: [Parts; 3],
     tangents: Vec<Aligned>,
     jets: Vec<Aligned>,
     partials: Vec<Aligned>,
@@ -48,6 +51,7 @@ impl Memory {
             curves: if N::DIFFERENTIATES { &mut self.tangents } else { &mut self.jets },
             partials: &mut self.partials,
             frozen: &self.frozen,
+            parabolas: &self.parabolas,
             time: Lanes::splat(time),
             reach: Lanes::splat(reach),
             valued,
@@ -87,6 +91,8 @@ impl Machine {
             frozen: program.frozen.memory(),
             still: Parts::default(),
             lines: cells(2 * program.line_cells),
+            parabolas: vec![[0.0; 3]; program.parabolas.len()],
+            quadratic: Default::default(),
             tangents: cells(2 * program.curve_cells),
             jets: cells(6 * program.curve_cells),
             partials: cells(program.partial_cells),
@@ -104,20 +110,27 @@ impl Machine {
         self.program.frozen.run_all(slots, &mut memory.frozen);
         memory.still = Parts::default();
         for (tempered, place) in &self.program.still {
-            *(if *tempered { &mut memory.still.tempered } else { &mut memory.still.fixed }) += place.read(&memory.frozen)[0];
+            *memory.still.part(*tempered) += place.read(&memory.frozen)[0];
         }
     }
 
     kernel! {
         pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64]) -> () {
-            for &(cell, [a, b, c, d]) in &program.inputs {
-                let rows = |values: &[f64]| Aligned([values[a as usize], values[b as usize], values[c as usize], values[d as usize]]);
-                memory.lines[2 * cell..][..2].copy_from_slice(&[rows(position), rows(velocity)]);
+            for input in &program.inputs {
+                let ([a, b, c, d], scale) = (input.coordinates, Lanes::<B>::load(&input.scale));
+                let rows = |values: &[f64]| [values[a as usize], values[b as usize], values[c as usize], values[d as usize]];
+                let value = Lanes::load(&rows(position)) * scale + Lanes::load(&input.offset);
+                Tangent::new(value, Lanes::load(&rows(velocity)) * scale).write(&mut memory.lines, input.cell);
             }
             let mut pass = memory.pass::<B, Tangent<B>>(0.0, 0.0, true);
-            for step in &program.lines {
-                if let Step::Linear { offset, parts, out } = step {
-                    pass.linear::<true>(offset.as_ref(), parts, *out);
+            for linear in &program.lines {
+                pass.linear::<true>(linear);
+            }
+            memory.quadratic = [memory.still, Parts::default(), Parts::default()];
+            for (sum, coefficients) in program.parabolas.iter().zip(&mut memory.parabolas) {
+                *coefficients = sum.coefficients::<B>(&memory.lines, &memory.frozen);
+                if let Total::Potential { tempered, .. } = sum.into {
+                    memory.quadratic.iter_mut().zip(*coefficients).for_each(|(total, coefficient)| *total.part(tempered) += coefficient);
                 }
             }
         }
@@ -127,9 +140,10 @@ impl Machine {
         pub fn probe(program, memory, time: f64, valued: bool) -> Probe {
             memory.time = time;
             let [(fixed, _), (tempered, _)] = memory.pass::<B, Tangent<B>>(time, 0.0, valued).run(&program.curves);
+            let [value, slope, curvature] = memory.quadratic;
             Probe {
-                energy: Parts { fixed: fixed.re.sum() + memory.still.fixed, tempered: tempered.re.sum() + memory.still.tempered },
-                slope: Parts { fixed: fixed.eps.sum(), tempered: tempered.eps.sum() },
+                energy: Parts { fixed: fixed.re.sum(), tempered: tempered.re.sum() }.plus(1.0, value).plus(time, slope.plus(0.5 * time, curvature)),
+                slope: Parts { fixed: fixed.eps.sum(), tempered: tempered.eps.sum() }.plus(1.0, slope).plus(time, curvature),
             }
         }
     }
@@ -138,7 +152,7 @@ impl Machine {
         pub fn enclose(program, memory, from: f64, to: f64) -> Enclosure {
             let [fixed, tempered] = memory.pass::<B, Jet<B>>(0.5 * (from + to), 0.5 * (to - from), false).run(&program.curves);
             Enclosure {
-                curvature: Parts { fixed: fixed.0.curvature.mid.sum(), tempered: tempered.0.curvature.mid.sum() },
+                curvature: Parts { fixed: fixed.0.curvature.mid.sum(), tempered: tempered.0.curvature.mid.sum() }.plus(1.0, memory.quadratic[2]),
                 spread: Parts { fixed: fixed.0.curvature.radius.sum(), tempered: tempered.0.curvature.radius.sum() },
                 drift: Parts { fixed: fixed.1.sum(), tempered: tempered.1.sum() },
             }
@@ -155,13 +169,13 @@ impl Machine {
             if let (Some(row), Some(output)) = (output_row, program.output) {
                 backward.add_to_row(output.line, output.cell * WIDTH + row, 1.0);
             }
-            for steps in [&program.curves, &program.lines] {
-                backward.run(steps, seeds);
-            }
+            backward.run(program, seeds);
             out.fill(0.0);
-            for (cell, coordinates) in &program.inputs {
-                for (&coordinate, adjoint) in coordinates.iter().zip(adjoints[*cell].0) {
-                    out[coordinate as usize] += adjoint;
+            for input in &program.inputs {
+                let slopes = (Lanes::<B>::load(&input.scale).weigh(Lanes::load(&adjoints[input.cell].0))).store();
+                match input.coordinates {
+                    [only, ..] if input.coordinates == [only; WIDTH] => out[only as usize] += Lanes::<B>::load(&slopes).sum(),
+                    coordinates => coordinates.into_iter().zip(slopes).for_each(|(coordinate, slope)| out[coordinate as usize] += slope),
                 }
             }
             (memory.adjoints, memory.column_sums) = (adjoints, column_sums);

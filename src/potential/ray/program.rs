@@ -7,7 +7,7 @@ use crate::graph::algebra::matrix::Dense;
 use crate::graph::algebra::tape::{Place, Tape};
 use crate::math::blend::Blend;
 use crate::math::primitive::Primitive;
-use crate::math::simd::WIDTH;
+use crate::math::simd::{Block, WIDTH};
 use crate::syntax::Span;
 
 /// Where a continuous column lives.
@@ -35,10 +35,11 @@ impl Slot {
 pub struct Program {
     /// Weights, offsets and addresses that depend on the discrete sites.
     pub(super) frozen: Tape,
-    /// The cells that hold coordinates, and which.
-    pub(super) inputs: Vec<(usize, [u32; WIDTH])>,
+    pub(super) inputs: Vec<Input>,
     /// Run once for each ray.
-    pub(super) lines: Vec<Step>,
+    pub(super) lines: Vec<Linear>,
+    /// Sums of squares of lines, which are quadratic in time. Their coefficients are found once for each ray.
+    pub(super) parabolas: Vec<Sum>,
     pub(super) curves: Vec<Step>,
     pub(super) line_cells: usize,
     pub(super) curve_cells: usize,
@@ -51,8 +52,25 @@ pub struct Program {
     pub cost: f64,
 }
 
+/// A cell of `offset + scale * coordinate`.
+#[derive(Clone, Copy)]
+pub(super) struct Input {
+    pub cell: usize,
+    pub coordinates: [u32; WIDTH],
+    pub scale: Block,
+    pub offset: Block,
+}
+
+pub(super) struct Linear {
+    pub offset: Option<Place>,
+    pub parts: Vec<Part>,
+    pub out: Slot,
+}
+
 pub(super) enum Step {
-    Linear { offset: Option<Place>, parts: Vec<Part>, out: Slot },
+    Linear(Linear),
+    /// Reads one of the program's parabolas.
+    Parabola { which: usize, out: Slot },
     /// `partials` is where the local derivatives are kept for a gradient.
     Apply { primitive: Primitive, input: Slot, out: Slot, partials: usize },
     Multiply { a: Slot, b: Slot, out: Slot },
@@ -77,10 +95,15 @@ pub(super) enum Map {
 pub(super) struct Sum {
     pub primitive: Primitive,
     pub input: Slot,
-    pub weight: Place,
-    pub tilt: Place,
+    pub weights: Weights,
     pub partials: usize,
     pub into: Total,
+}
+
+pub(super) enum Weights {
+    /// One weight that is not zero, and no tilt.
+    Even(f64),
+    Rows { weight: Place, tilt: Place },
 }
 
 pub(super) enum Total {

@@ -11,18 +11,6 @@ pub struct SiteMemory {
 }
 
 impl Reader {
-    /// Reports each row's member of the class and its energy.
-    #[inline]
-    fn rows(&self, memory: &[f64], beta: f64, mut report: impl FnMut(usize, usize, f64)) {
-        let (body, factor) = (self.body.read(memory), self.factor(memory, beta));
-        let mut row = |row: usize, member: usize| report(row, member, weigh(factor * self.weight.at(row), body[row]));
-        match &self.owners {
-            Owners::Aligned => (0..body.len()).for_each(|at| row(at, at)),
-            Owners::All(member) => (0..body.len()).for_each(|at| row(at, *member)),
-            Owners::Rows(rows) => rows.iter().for_each(|&(at, member)| row(at as usize, member as usize)),
-        }
-    }
-
     fn factor(&self, memory: &[f64], beta: f64) -> f64 {
         self.scale.as_ref().map_or(1.0, |scale| scale.read(memory)[0]) * if self.tempered { beta } else { 1.0 }
     }
@@ -32,7 +20,10 @@ impl Reader {
         match self.owners {
             Owners::Aligned if self.weight.len() == 1 && factor != 0.0 => add_scaled(energies, factor, body),
             Owners::All(member) if self.weight.len() == 1 => energies[member] += weigh(factor, sum(body)),
-            _ => self.rows(memory, beta, |_, member, energy| energies[member] += energy),
+            _ => {
+                let factor = self.factor(memory, beta);
+                self.owners.for_each(body.len(), |row, member| energies[member] += weigh(factor * self.weight.at(row), body[row]));
+            }
         }
     }
 }
@@ -79,24 +70,23 @@ impl SitePlan {
         for above in [false, true].into_iter().filter(|_| !work.stepped.readers.is_empty()) {
             set(slots, if above { f64::INFINITY } else { 0.0 });
             self.tape.run(work.stepped.steps.iter().copied(), slots, &mut memory.tape);
-            let (steps, last) = (&mut memory.steps, (table.len() / members) as i64 - 1);
+            let steps = &mut memory.steps;
             steps.clear();
             steps.resize(table.len(), 0.0);
             for reader in &work.stepped.readers {
-                reader.rows(&memory.tape, beta, |row, member, energy| {
-                    let edge = (reader.cuts[row].unwrap_or(f64::INFINITY) - sites.low[member] + f64::from(above)) as i64;
-                    if if above { edge <= last } else { edge >= 0 } {
-                        steps[edge.clamp(0, last) as usize * members + member] += energy;
-                    }
-                });
+                let (body, factor, weights) = (reader.body.read(&memory.tape), reader.factor(&memory.tape, beta), reader.weight.padded());
+                for &(row, entry) in &reader.edges[usize::from(above)] {
+                    steps[entry as usize] += weigh(factor * weights[(row as usize).min(weights.len() - 1)], body[row as usize]);
+                }
             }
             for member in 0..members {
                 let mut running = 0.0;
-                for step in 0..=last as usize {
-                    let at = (if above { step } else { last as usize - step }) * members + member;
-                    running += steps[at];
-                    table[at] += running;
-                }
+                let add = |(energy, step): (&mut f64, &f64)| {
+                    running += step;
+                    *energy += running;
+                };
+                let entries = table[member..].iter_mut().zip(&steps[member..]).step_by(members);
+                if above { entries.for_each(add) } else { entries.rev().for_each(add) }
             }
         }
         let width = table.len() / members;

@@ -50,8 +50,9 @@ pub(super) struct Reader {
     pub scale: Option<Place>,
     pub tempered: bool,
     pub owners: Owners,
-    /// For a stepped term, the cut of each row.
-    pub cuts: Vec<Option<f64>>,
+    /// For a stepped term, each row with the last entry of the table at which its first value counts; and each
+    /// with the first entry at which its second does.
+    pub edges: [Vec<(u32, u32)>; 2],
 }
 
 /// Which member of the class each row belongs to.
@@ -60,6 +61,29 @@ pub(super) enum Owners {
     Aligned,
     All(usize),
     Rows(Vec<(u32, u32)>),
+}
+
+impl Owners {
+    /// Reports each of so many rows that has a member of the class, with it.
+    #[inline]
+    pub fn for_each(&self, rows: usize, mut report: impl FnMut(usize, usize)) {
+        match self {
+            Self::Aligned => (0..rows).for_each(|row| report(row, row)),
+            Self::All(member) => (0..rows).for_each(|row| report(row, *member)),
+            Self::Rows(rows) => rows.iter().for_each(|&(row, member)| report(row as usize, member as usize)),
+        }
+    }
+}
+
+fn edges(cuts: &[Option<f64>], owners: &Owners, low: &[f64], width: f64) -> [Vec<(u32, u32)>; 2] {
+    let mut edges: [Vec<_>; 2] = Default::default();
+    owners.for_each(cuts.len(), |row, member| {
+        let step = cuts[row].unwrap_or(f64::INFINITY) - low[member];
+        let entry = |step: f64| (row as u32, (step.clamp(0.0, width - 1.0) as usize * low.len() + member) as u32);
+        edges[0].extend((step >= 0.0).then(|| entry(step)));
+        edges[1].extend((step + 1.0 < width).then(|| entry(step + 1.0)));
+    });
+    edges
 }
 
 impl SitePlan {
@@ -125,8 +149,8 @@ impl SitePlan {
                 weight: summand.weight.values().expect("the weights for a sweep are constant").clone(),
                 scale: summand.scale.as_ref().map(|scale| self.tape.add(scale)),
                 tempered: summand.tempered,
+                edges: cuts.map(|cuts| edges(&cuts, &owners, &low, width)).unwrap_or_default(),
                 owners,
-                cuts: cuts.unwrap_or_default(),
             });
         }
         let [general, stepped] = kinds.map(|(bodies, readers)| {

@@ -94,6 +94,16 @@ impl Expansion {
         Ok(Self { rows, centre, factor, radius, sizes, total_size, table, near, far: full.clone() })
     }
 
+    /// Adds the gradient of every remainder at a position.
+    #[cfg(test)]
+    pub fn add_remainders(&self, position: &[f64], gradient: &mut [f64]) {
+        let (coordinates, mut design) = (&self.rows.coordinates, self.centre.clone());
+        for row in 0..self.rows.len {
+            let (slope, _) = self.rows.remainder_slope(row, &self.centre, |entry| position[coordinates[entry]] - self.centre[entry], &mut design);
+            coordinates.iter().zip(&design).for_each(|(&coordinate, value)| gradient[coordinate] += slope * value);
+        }
+    }
+
     /// The statements whose rows are subsampled, and how many each has.
     pub fn plates(&self) -> Vec<(Span, usize)> {
         self.rows.spans().collect()

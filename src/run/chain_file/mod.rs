@@ -5,5 +5,5 @@ mod read;
 mod tests;
 mod write;
 
-pub use read::{ChainFileError, ReadChains, read_chains};
+pub use read::read_chains;
 pub use write::{ChainWriter, Header, format_rows};

@@ -1,0 +1,106 @@
+//! The settings of a run.
+
+use std::sync::atomic::AtomicBool;
+
+use super::potential::Handwritten;
+use super::{Fit, Model, Potential};
+use crate::diagnostics::DrawStore;
+use crate::run::{self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Subject, drive, on_threads, results};
+
+/// Whether to run parallel tempering.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Tempering {
+    /// When the pilot or the chains show several modes.
+    #[default]
+    Auto,
+    /// The bouncy particle sampler alone.
+    Never,
+    /// This also gives the log evidence of a model with proper priors.
+    Always,
+}
+
+/// How to sample. The defaults, and the draws for a seed, are those of `bpsl sample`.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Sampler {
+    options: Options,
+    threads: Option<usize>,
+}
+
+impl Sampler {
+    /// Four chains, on all cores, until every variable has an effective sample size of 400.
+    pub fn new(seed: u64) -> Self {
+        Self { options: Options { seed, chains: 4, ..Options::default() }, threads: None }
+    }
+
+    /// Sets the number of chains.
+    pub fn chains(mut self, chains: usize) -> Self {
+        self.options.chains = chains;
+        self
+    }
+
+    /// Goes on until every variable has this bulk and tail effective sample size, and R-hat under 1.01.
+    pub fn ess(mut self, ess: f64) -> Self {
+        self.options.goal = Goal::Ess(ess);
+        self
+    }
+
+    /// Takes exactly this many draws for each chain instead.
+    pub fn draws(mut self, draws: usize) -> Self {
+        self.options.goal = Goal::Draws(draws);
+        self
+    }
+
+    /// Sets the number of threads, which never changes the draws.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// Sets whether to temper.
+    pub fn tempering(mut self, tempering: Tempering) -> Self {
+        self.options.sampler = match tempering {
+            Tempering::Auto => run::Sampler::Auto,
+            Tempering::Never => run::Sampler::Bps,
+            Tempering::Always => run::Sampler::BpsPt,
+        };
+        self
+    }
+
+    /// Samples a model's posterior.
+    ///
+    /// # Errors
+    ///
+    /// If a setting is out of range, the posterior is improper, or no start is found. Failing to converge is no
+    /// error: see [`Fit::converged`].
+    pub fn sample(&self, model: &Model) -> Result<Fit, Error> {
+        model.0.require_informed()?;
+        on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?))
+    }
+
+    /// Samples the density `exp(-energy)`. Its coordinates are recorded as `x[1]`, `x[2]` and so on.
+    ///
+    /// # Errors
+    ///
+    /// As for [`sample`](Self::sample), and if the bounce rate is ever seen to exceed the potential's own bound.
+    pub fn sample_potential(&self, potential: impl Potential) -> Result<Fit, Error> {
+        let subject = Handwritten::new(potential)?;
+        on_threads(self.threads, || self.run(&subject))
+    }
+
+    fn run(&self, subject: &dyn Subject) -> Result<Fit, Error> {
+        let options = &self.options;
+        let reachable = match options.goal {
+            Goal::Ess(ess) => ess > 0.0 && ess.is_finite(),
+            Goal::Draws(draws) => draws > 0,
+        };
+        if !reachable || !(1..=MAX_CHAINS).contains(&options.chains) {
+            return Err(Error::new(format!("a run needs from 1 to {MAX_CHAINS} chains, and a positive number of draws or effective draws")));
+        }
+        let (control, store) = (Control { stop: &AtomicBool::new(false), observer: &() }, DrawStore::new(subject.columns().to_vec(), options.chains));
+        let mut checkpoint = Checkpoint::new(String::new(), 1..=options.chains, options.goal);
+        let outcome = drive(subject, options, &control, &mut checkpoint, store, None)?;
+        let (summary, store) = results::conclude("model", subject, options, &checkpoint, outcome)?;
+        Ok(Fit { summary, store })
+    }
+}

@@ -1,0 +1,15 @@
+//! Compiles models for tests.
+
+use super::{Graph, Purpose, elaborate};
+use crate::data::parse_json;
+use crate::syntax::tree::data_names;
+use crate::syntax::{ModelError, parse};
+
+pub fn try_compile(text: &str, json: &str) -> Result<Graph, ModelError> {
+    let statements = parse(text)?;
+    elaborate(text, &statements, parse_json(json, &data_names(&statements)).unwrap(), Purpose::Sample)
+}
+
+pub fn compile(text: &str, json: &str) -> Graph {
+    try_compile(text, json).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}

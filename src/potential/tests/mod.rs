@@ -1,0 +1,39 @@
+//! The compiled potential against slower and plainer ways to the same numbers.
+
+mod fast_paths;
+mod random_expressions;
+
+use std::sync::Arc;
+
+use rand::RngExt;
+
+use super::interface::State;
+use super::{Layout, Path, Target};
+use crate::graph::Graph;
+use crate::graph::algebra::tape::evaluate;
+use crate::math::random::{Generator, normal};
+
+fn target(graph: &Graph) -> Arc<Target> {
+    Arc::new(Target::new(graph, Arc::new(Layout::new(graph)), &Path::Posterior).unwrap())
+}
+
+fn random_state(graph: &Graph, spread: f64, rng: &mut Generator) -> State {
+    let (layout, mut state) = (Layout::new(graph), State::default());
+    let value = |range: &crate::graph::algebra::range::Range| match range.whole {
+        true => rng.random_range(range.low as i64..=range.high.min(range.low + 200.0) as i64) as f64,
+        false => spread * normal(rng),
+    };
+    layout.read(&graph.slots.iter().map(value).collect::<Vec<_>>(), &mut state);
+    state
+}
+
+/// The energy from the graph's terms as they were written, with no ray program.
+fn written_energy(graph: &Graph, state: &State) -> f64 {
+    let mut slots = vec![0.0; graph.slots.len()];
+    Layout::new(graph).write(state, &mut slots);
+    -graph.terms.iter().flat_map(|term| evaluate(&term.column, &slots)).sum::<f64>()
+}
+
+fn is_close(a: f64, b: f64, tolerance: f64) -> bool {
+    a == b || (a - b).abs() <= tolerance * (1.0 + a.abs().max(b.abs()))
+}

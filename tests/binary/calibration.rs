@@ -1,0 +1,55 @@
+//! Simulation-based calibration: with truth and data drawn from the model, the truth's rank among the posterior
+//! draws is uniform.
+
+use bpsl::{Data, Model, Sampler, Tempering};
+
+use crate::support::Scratch;
+
+const REPLICATES: usize = 300;
+const RANKS: usize = 10;
+/// The chi-squared distribution with nine degrees of freedom exceeds this once in 100,000 times.
+const LIMIT: f64 = 39.3;
+
+/// The largest chi-squared statistic of any of the names. `y` is the data, and has 12 elements.
+fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
+    let scratch = Scratch::new();
+    scratch.write("prior.model", simulated).ok(&format!("simulate prior.model --seed 1 --chains 1 --draws {REPLICATES} -o prior"));
+    let (prior, mut counts) = (scratch.draws("prior"), vec![[0.0; RANKS]; names.len()]);
+    for replicate in 0..REPLICATES {
+        let y: Vec<_> = (1..=12).map(|row| prior[&format!("y[{row}]")][0][replicate]).collect();
+        let model = Model::compile(fitted, Data::new().vector("y", &y)).unwrap();
+        let sampler = Sampler::new(replicate as u64).chains(1).threads(1).draws(20 * (RANKS - 1)).tempering(Tempering::Auto);
+        let fit = sampler.sample(&model).unwrap();
+        for (name, counts) in names.iter().zip(&mut counts) {
+            let (truth, draws) = (prior[*name][0][replicate], fit.draws(name).unwrap().remove(0));
+            counts[draws.iter().step_by(20).filter(|&&draw| draw < truth).count()] += 1.0;
+        }
+    }
+    let expected = (REPLICATES / RANKS) as f64;
+    counts.iter().map(|counts| counts.iter().map(|count: &f64| (count - expected).powi(2) / expected).sum()).fold(0.0, f64::max)
+}
+
+const REGRESSION: &str = "data y; a ~ normal(0, 2); b ~ normal(0, 1); s ~ lognormal(0, 0.5); y ~ student_t(5, a + b * (1:12), s)";
+
+#[test]
+fn a_robust_regression_is_calibrated() {
+    assert!(miscalibration(REGRESSION, REGRESSION, &["a", "b", "s"]) < LIMIT);
+}
+
+#[test]
+fn a_hierarchy_of_counts_is_calibrated() {
+    let model = "data y; m ~ normal(1, 0.5); t ~ half_normal(0.7); z[1:4] ~ normal(0, 1); e = m + t * z
+                 y ~ poisson_log(e[[1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4]])";
+    assert!(miscalibration(model, model, &["m", "t", "e[2]"]) < LIMIT);
+}
+
+#[test]
+fn a_mixture_with_labels_is_calibrated() {
+    let model = "data y; w ~ beta(3, 3); shift ~ gamma(4, 2); z[1:12] ~ bernoulli(w); y ~ normal(z * shift, 1); both = w + sum(z)";
+    assert!(miscalibration(model, model, &["w", "shift", "both"]) < LIMIT);
+}
+
+#[test]
+fn a_wrong_likelihood_is_caught() {
+    assert!(miscalibration(REGRESSION, &REGRESSION.replace(", s)", ", 1.5 * s)"), &["s"]) > LIMIT);
+}

@@ -1,0 +1,20 @@
+//! Tests that drive the real binary, or the public library. Those marked `ignore` need other programs, and
+//! `.ci/run` installs those and runs them.
+
+mod calibration;
+mod cluster;
+mod commands;
+mod distributions;
+mod docs;
+mod errors;
+mod faults;
+mod files;
+mod gallery;
+mod language;
+mod library;
+mod limits;
+mod results;
+mod statistics;
+mod support;
+mod tempering;
+mod textbook;
