@@ -17,7 +17,8 @@ pub fn model(text: &str) -> bool {
     const DATA: &str = r#"{"N": 4, "x": [0.5, -1, 2, 3], "y": [1, 0, null, 1], "g": [1, 2, 2, 1], "X": [[1, 2], [3, 4], [5, 6], [7, 8]]}"#;
     let evaluate = |purpose: Purpose| {
         let load = |wanted: &[String]| data::parse_json(DATA, wanted).map_err(|error| Error::new(error.to_string()));
-        let (model, options, mut rng) = (Model::compile("fuzz.model", text, purpose, load)?, Options::default(), stream(0, 0));
+        let (model, options, mut rng) =
+            (Model::compile("fuzz.model", text, purpose, load)?, Options::default(), stream(0, 0));
         let posterior = Posterior::new(&model, &options)?;
         let (mut potential, state) = (posterior.factory(&Path::Power)?.potential(), posterior.start(1, 0, &mut rng));
         potential.energy(&state);
@@ -30,7 +31,8 @@ pub fn model(text: &str) -> bool {
         posterior.recorder().record(&state, &mut rng, &mut Vec::new());
         Ok(())
     };
-    let accepted = |purpose: Purpose| on_threads(Some(1), || evaluate(purpose)).map_err(|error| error.to_string()).is_ok();
+    let accepted =
+        |purpose: Purpose| on_threads(Some(1), || evaluate(purpose)).map_err(|error| error.to_string()).is_ok();
     [Purpose::Sample, Purpose::Simulate, Purpose::Evaluate].map(accepted)[0]
 }
 
@@ -55,7 +57,8 @@ pub fn table(text: &str) -> bool {
 
 /// The body is tried apart as well, as no mutation of it would get past the checksum.
 pub fn checkpoint(text: &str) -> bool {
-    Checkpoint::decode(text).is_ok() | serde_json::from_str::<Checkpoint>(text).is_ok_and(|checkpoint| checkpoint.fits((2, 20)))
+    Checkpoint::decode(text).is_ok()
+        | serde_json::from_str::<Checkpoint>(text).is_ok_and(|checkpoint| checkpoint.fits((2, 20)))
 }
 
 #[cfg(test)]
@@ -76,17 +79,23 @@ mod tests {
     fn mutate(seeds: &[String], rounds: usize, target: fn(&str) -> bool) -> usize {
         let split = |text: &String| {
             let letters: Vec<_> = text.chars().collect();
-            letters.chunk_by(|a, b| (a.is_alphanumeric() || *a == '_') && (b.is_alphanumeric() || *b == '_')).map(String::from_iter).collect::<Vec<_>>()
+            letters
+                .chunk_by(|a, b| (a.is_alphanumeric() || *a == '_') && (b.is_alphanumeric() || *b == '_'))
+                .map(String::from_iter)
+                .collect::<Vec<_>>()
         };
         let (texts, mut rng): (Vec<_>, _) = (seeds.iter().map(split).collect(), stream(1, 0));
-        let mut pool: Vec<_> = texts.concat().into_iter().chain(["0", "1e9", "inf", "-1", "0.5", "é"].map(str::to_owned)).collect();
+        let mut pool: Vec<_> =
+            texts.concat().into_iter().chain(["0", "1e9", "inf", "-1", "0.5", "é"].map(str::to_owned)).collect();
         pool.sort();
         pool.dedup();
         let accepted = |_: &usize| {
             let mut words = texts.choose(&mut rng).unwrap().clone();
             for _ in 0..rng.random_range(1..4) {
                 let at = rng.random_range(0..words.len());
-                let alike = |word: &&String| word.starts_with(char::is_alphanumeric) == words[at].starts_with(char::is_alphanumeric);
+                let alike = |word: &&String| {
+                    word.starts_with(char::is_alphanumeric) == words[at].starts_with(char::is_alphanumeric)
+                };
                 let word = (*pool.iter().filter(alike).collect::<Vec<_>>().choose(&mut rng).unwrap()).clone();
                 match rng.random_range(0..8) {
                     0 => words.insert(at, word),

@@ -46,13 +46,16 @@ impl Fit {
     /// If there is no such variable, or the temporary file that holds a long run cannot be read.
     pub fn draws(&self, name: &str) -> Result<Vec<Vec<f64>>, Error> {
         let column = self.store.columns().iter().position(|column| column.title() == name);
-        self.store.read(column.ok_or_else(|| Error::new(format!("`{name}` is not recorded")))?).map_err(|error| Error::new(error.to_string()))
+        self.store
+            .read(column.ok_or_else(|| Error::new(format!("`{name}` is not recorded")))?)
+            .map_err(|error| Error::new(error.to_string()))
     }
 
     /// A variable's summary, if it is recorded.
     pub fn summary(&self, name: &str) -> Option<Summary> {
         let variable = self.summary.variables.iter().find(|variable| variable.column.title() == name)?;
-        let diagnostics::VariableSummary { mean, sd, q5, q50, q95, mcse_mean, ess_bulk, ess_tail, r_hat, .. } = *variable;
+        let diagnostics::VariableSummary { mean, sd, q5, q50, q95, mcse_mean, ess_bulk, ess_tail, r_hat, .. } =
+            *variable;
         Some(Summary { mean, sd, q5, q50, q95, mcse_mean, ess_bulk, ess_tail, r_hat })
     }
 

@@ -49,14 +49,19 @@ impl Data {
 
     fn load(self, wanted: &[String]) -> Result<data::Dataset, Error> {
         let sources: Vec<_> = self.files.into_iter().map(Source::File).collect();
-        let mut dataset = data::load(&sources, wanted, &ReadOptions::default()).map_err(|error| Error::new(error.to_string()))?;
+        let mut dataset =
+            data::load(&sources, wanted, &ReadOptions::default()).map_err(|error| Error::new(error.to_string()))?;
         for (name, shape, values) in self.arrays {
             if shape.iter().try_fold(1, |size: usize, &len| size.checked_mul(len)) != Some(values.len()) {
                 return Err(Error::new(format!("`{name}` has the shape {shape:?}, but {} values", values.len())));
             }
             if !wanted.contains(&name) {
                 dataset.unused.push(name);
-            } else if dataset.arrays.insert(name.clone(), Array { shape, values, labels: None, origin: Origin::in_memory() }).is_some() {
+            } else if dataset
+                .arrays
+                .insert(name.clone(), Array { shape, values, labels: None, origin: Origin::in_memory() })
+                .is_some()
+            {
                 return Err(Error::new(format!("`{name}` is given twice")));
             }
         }
@@ -74,7 +79,8 @@ impl Model {
     ///
     /// If the model or the data is bad. The message names the cause and the place.
     pub fn compile(text: &str, data: Data) -> Result<Self, Error> {
-        on_threads(Some(1), || run::Model::compile("model", text, Purpose::Sample, |wanted| data.load(wanted))).map(Self)
+        on_threads(Some(1), || run::Model::compile("model", text, Purpose::Sample, |wanted| data.load(wanted)))
+            .map(Self)
     }
 }
 

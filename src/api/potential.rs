@@ -59,7 +59,9 @@ impl Handwritten {
     pub(super) fn new(potential: impl Potential) -> Result<Self, Error> {
         let names = (1..=potential.dimension()).map(|coordinate| Column::from_header(&format!("x.{coordinate}")));
         let columns: Vec<_> = [Column::from_header("lp__")].into_iter().chain(names).collect();
-        (columns.len() > 1).then(|| Self { potential: Arc::new(potential), columns }).ok_or_else(|| Error::new("the potential has no coordinates"))
+        (columns.len() > 1)
+            .then(|| Self { potential: Arc::new(potential), columns })
+            .ok_or_else(|| Error::new("the potential has no coordinates"))
     }
 }
 
@@ -94,7 +96,14 @@ impl Subject for Handwritten {
     fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error> {
         let zeros = vec![0.0; self.potential.dimension()];
         let reference = if let Path::Reference(reference) = path { Some(reference.clone()) } else { None };
-        Ok(Box::new(Ray { potential: self.potential.clone(), reference, origin: zeros.clone(), velocity: zeros.clone(), point: zeros.clone(), gradient: zeros }))
+        Ok(Box::new(Ray {
+            potential: self.potential.clone(),
+            reference,
+            origin: zeros.clone(),
+            velocity: zeros.clone(),
+            point: zeros.clone(),
+            gradient: zeros,
+        }))
     }
 
     fn title(&self, variable: usize) -> String {
@@ -132,7 +141,8 @@ impl Factory for Ray {
 
 impl Source for Reference {
     fn draw(&mut self, state: &mut State, rng: &mut Generator) {
-        state.position = self.centre.iter().zip(&self.scale).map(|(centre, scale)| centre + scale * normal(rng)).collect();
+        state.position =
+            self.centre.iter().zip(&self.scale).map(|(centre, scale)| centre + scale * normal(rng)).collect();
     }
 }
 
@@ -144,8 +154,12 @@ impl Ray {
 
     /// Shares a quantity of `U` out, given the reference's for each coordinate's standardised offset and speed.
     fn parts(&self, whole: f64, of_reference: impl Fn(f64, f64) -> f64) -> Parts {
-        let Some(Reference { centre, scale, .. }) = &self.reference else { return Parts { fixed: whole, tempered: 0.0 } };
-        let fixed = (0..scale.len()).map(|at| of_reference((self.point[at] - centre[at]) / scale[at], self.velocity[at] / scale[at])).sum();
+        let Some(Reference { centre, scale, .. }) = &self.reference else {
+            return Parts { fixed: whole, tempered: 0.0 };
+        };
+        let fixed = (0..scale.len())
+            .map(|at| of_reference((self.point[at] - centre[at]) / scale[at], self.velocity[at] / scale[at]))
+            .sum();
         Parts { fixed, tempered: whole - fixed }
     }
 }
@@ -181,7 +195,11 @@ impl interface::Potential for Ray {
     fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
         self.go_to(from);
         let bound = self.potential.curvature_bound(&self.point, &self.velocity, to - from).abs();
-        Enclosure { curvature: self.parts(0.0, |_, speed| speed * speed), spread: self.parts(bound, |_, _| 0.0), drift: Parts::default() }
+        Enclosure {
+            curvature: self.parts(0.0, |_, speed| speed * speed),
+            spread: self.parts(bound, |_, _| 0.0),
+            drift: Parts::default(),
+        }
     }
 
     fn cost(&self) -> f64 {

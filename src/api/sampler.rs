@@ -5,7 +5,9 @@ use std::sync::atomic::AtomicBool;
 use super::potential::Handwritten;
 use super::{Fit, Model, Potential};
 use crate::diagnostics::DrawStore;
-use crate::run::{self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Subject, drive, on_threads, results};
+use crate::run::{
+    self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Subject, drive, on_threads, results,
+};
 
 /// Whether to run parallel tempering.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -95,9 +97,14 @@ impl Sampler {
             Goal::Draws(draws) => draws > 0,
         };
         if !reachable || !(1..=MAX_CHAINS).contains(&options.chains) {
-            return Err(Error::new(format!("a run needs from 1 to {MAX_CHAINS} chains, and a positive number of draws or effective draws")));
+            return Err(Error::new(format!(
+                "a run needs from 1 to {MAX_CHAINS} chains, and a positive number of draws or effective draws"
+            )));
         }
-        let (control, store) = (Control { stop: &AtomicBool::new(false), observer: &() }, DrawStore::new(subject.columns().to_vec(), options.chains));
+        let (control, store) = (
+            Control { stop: &AtomicBool::new(false), observer: &() },
+            DrawStore::new(subject.columns().to_vec(), options.chains),
+        );
         let mut checkpoint = Checkpoint::new(String::new(), 1..=options.chains, options.goal);
         let outcome = drive(subject, options, &control, &mut checkpoint, store, None)?;
         let (summary, store) = results::conclude("model", subject, options, &checkpoint, outcome)?;

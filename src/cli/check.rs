@@ -13,7 +13,8 @@ use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, po
 use crate::syntax::Span;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
-    let (mut inputs, purpose) = (arguments.data.inputs(), if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample });
+    let (mut inputs, purpose) =
+        (arguments.data.inputs(), if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample });
     let model = Model::read(&arguments.model, &mut inputs, purpose)?;
     model.notes.iter().for_each(|note| console.note(note));
     if let Some(path) = &arguments.at {
@@ -39,13 +40,19 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
         }
         console.print(&text)?;
     }
-    model.graph.warnings.iter().take(50).for_each(|warning| console.say(&model.error(warning.clone()).render("warning", console.errors_are_fancy())));
+    model
+        .graph
+        .warnings
+        .iter()
+        .take(50)
+        .for_each(|warning| console.say(&model.error(warning.clone()).render("warning", console.errors_are_fancy())));
     Ok(())
 }
 
 fn describe_point(point: &point::Evaluation, json: bool) -> String {
     if json {
-        let gradient: serde_json::Map<_, _> = point.gradient.iter().map(|(name, slope)| (name.clone(), (*slope).into())).collect();
+        let gradient: serde_json::Map<_, _> =
+            point.gradient.iter().map(|(name, slope)| (name.clone(), (*slope).into())).collect();
         return serde_json::json!({ "log_density": point.log_density, "gradient": gradient }).to_string();
     }
     let slopes = point.gradient.iter().map(|(name, slope)| format!("\n  {name} {slope:?}"));
@@ -87,13 +94,22 @@ fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, 
     };
     let mut statements: BTreeMap<usize, (Span, BTreeMap<&str, usize>)> = BTreeMap::new();
     for plate in posterior.target.plates() {
-        let rows = statements.entry(plate.span.range().start).or_insert((plate.span, BTreeMap::new())).1.entry(plate.method).or_default();
+        let rows = statements
+            .entry(plate.span.range().start)
+            .or_insert((plate.span, BTreeMap::new()))
+            .1
+            .entry(plate.method)
+            .or_default();
         *rows = plate.rows.max(*rows);
     }
     let mut lines = Vec::new();
     for (span, methods) in statements.into_values() {
         lines.push(place(span));
-        lines.extend(methods.iter().map(|(method, rows)| format!("    {}: {method}", crate::diagnostics::digits::counted(*rows, "row"))));
+        lines.extend(
+            methods
+                .iter()
+                .map(|(method, rows)| format!("    {}: {method}", crate::diagnostics::digits::counted(*rows, "row"))),
+        );
     }
     let (forced, never) = (likelihood == Likelihood::Taylor, AtomicBool::new(false));
     match (likelihood != Likelihood::Full).then(|| posterior.expansion(forced, &never)) {
@@ -101,7 +117,9 @@ fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, 
             format!("likelihood: taylor, an expansion with thinned remainders, for the {rows} rows of {}", place(span))
         })),
         Some(Err(_)) if forced => drop(posterior.subsampling(true, &never)?),
-        Some(Err(Refusal::Slower)) => lines.push("likelihood: full, which is predicted to cost less than subsampling".to_owned()),
+        Some(Err(Refusal::Slower)) => {
+            lines.push("likelihood: full, which is predicted to cost less than subsampling".to_owned())
+        }
         _ => lines.push("likelihood: full".to_owned()),
     }
     Ok(lines)
@@ -114,5 +132,10 @@ fn updates(posterior: &Posterior) -> Vec<String> {
         (*all, *groups) = (*all + sites, *groups + 1);
     }
     let counted = crate::diagnostics::digits::counted;
-    methods.iter().map(|(method, (sites, groups))| format!("{} in {}: {method}", counted(*sites, "site"), counted(*groups, "independent group"))).collect()
+    methods
+        .iter()
+        .map(|(method, (sites, groups))| {
+            format!("{} in {}: {method}", counted(*sites, "site"), counted(*groups, "independent group"))
+        })
+        .collect()
 }

@@ -14,7 +14,9 @@ use super::{check, examples, table};
 use crate::diagnostics::Summary;
 use crate::graph::Purpose;
 use crate::report;
-use crate::run::{self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Report, on_threads, results};
+use crate::run::{
+    self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Report, on_threads, results,
+};
 
 const GOAL_NOT_MET: u8 = 3;
 
@@ -51,30 +53,43 @@ impl Destination {
     fn options(&self, goal: Goal) -> Options {
         // Small enough to type, and to survive a JSON reader that has only doubles.
         let seed = self.seed.unwrap_or_else(|| u64::from(rand::random::<u32>()));
-        Options { seed, chains: self.chains, goal, keep: self.keep.iter().map(|name| name.trim().nfc().collect()).collect(), ..Options::default() }
+        Options {
+            seed,
+            chains: self.chains,
+            goal,
+            keep: self.keep.iter().map(|name| name.trim().nfc().collect()).collect(),
+            ..Options::default()
+        }
     }
 }
 
 fn sample(arguments: Sample, console: Console) -> Result<u8, Error> {
-    let Sample { model, destination, stopping, init, sampler, likelihood, machine, display, data, controls } = arguments;
+    let Sample { model, destination, stopping, init, sampler, likelihood, machine, display, data, controls } =
+        arguments;
     let interruption = Interruption::watch(stopping.max_time)?;
-    let options = controls.apply(Options { sampler, likelihood, ..destination.options(stopping.goal().unwrap_or_default()) })?;
+    let options =
+        controls.apply(Options { sampler, likelihood, ..destination.options(stopping.goal().unwrap_or_default()) })?;
     let needs = [
         (destination.seed.is_none(), "`--seed`: every rank must draw from the same one"),
         (stopping.draws.is_none(), "`--draws`: an `--ess` goal pools all the chains, and a rank sees only its own"),
-        (destination.output.is_none() && matches!(machine.chain_ids, Some(ChainIds::Auto)), "`--output`: every rank must write to the same folder"),
+        (
+            destination.output.is_none() && matches!(machine.chain_ids, Some(ChainIds::Auto)),
+            "`--output`: every rank must write to the same folder",
+        ),
     ];
     if let Some((_, need)) = needs.iter().find(|need| need.0 && machine.chain_ids.is_some()) {
         return Err(Error::usage(format!("`--chain-ids` needs {need}")));
     }
     let shard = machine.chain_ids.map(|ids| ids.resolve(options.chains)).transpose()?;
-    Launch { model, inputs: data.inputs(), init, options, destination, shard, threads: machine.threads, display }.run(&interruption, console)
+    Launch { model, inputs: data.inputs(), init, options, destination, shard, threads: machine.threads, display }
+        .run(&interruption, console)
 }
 
 fn simulate(arguments: Simulate, console: Console) -> Result<u8, Error> {
     let Simulate { model, destination, draws, threads, display, data } = arguments;
     let options = Options { simulate: true, ..destination.options(Goal::Draws(draws)) };
-    Launch { model, inputs: data.inputs(), init: None, options, destination, shard: None, threads, display }.run(&Interruption::watch(None)?, console)
+    Launch { model, inputs: data.inputs(), init: None, options, destination, shard: None, threads, display }
+        .run(&Interruption::watch(None)?, console)
 }
 
 impl Launch {
@@ -85,7 +100,11 @@ impl Launch {
             return Ok(0);
         }
         let work = || {
-            let model = Model::read(&self.model, &mut self.inputs, if self.options.simulate { Purpose::Simulate } else { Purpose::Sample })?;
+            let model = Model::read(
+                &self.model,
+                &mut self.inputs,
+                if self.options.simulate { Purpose::Simulate } else { Purpose::Sample },
+            )?;
             model.notes.iter().chain(&model.describe_codings(false)).for_each(|note| progress.note(note));
             if self.options.simulate && model.graph.adds_to_target {
                 progress.warn("`target +=` terms are not part of the prior, and the simulation ignores them");
@@ -111,7 +130,11 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     let Resume { run: folder, stopping, machine, display, data } = arguments;
     let (interruption, progress) = (Interruption::watch(stopping.max_time)?, Progress::new(console, display.quiet));
     let ids = machine.chain_ids.map(|ids| ids.resolve(run::chains_in(&folder)?)).transpose()?;
-    let extension = Extension { goal: stopping.goal(), ids, inputs: Some(data.inputs()).filter(|inputs| !inputs.sources.is_empty()) };
+    let extension = Extension {
+        goal: stopping.goal(),
+        ids,
+        inputs: Some(data.inputs()).filter(|inputs| !inputs.sources.is_empty()),
+    };
     let control = Control { stop: &interruption.stop, observer: &progress };
     let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());
     let reports = progress.during(|| on_threads(machine.threads, work))?;
@@ -119,16 +142,30 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
 }
 
 /// Prints how a run ended, and gives its exit code.
-fn announce(folder: &Path, report: &Report, display: Display, interruption: &Interruption, console: Console) -> Result<u8, Error> {
+fn announce(
+    folder: &Path,
+    report: &Report,
+    display: Display,
+    interruption: &Interruption,
+    console: Console,
+) -> Result<u8, Error> {
     let (Report { summary, ending, goal, shard }, place) = (report, folder.display());
     match shard {
         // A shard's chains are too few to judge by.
-        Some(_) if !display.json => summary.warnings.iter().take(usize::from(*ending == Ending::Stopped)).for_each(|warning| console.warn(warning)),
+        Some(_) if !display.json => summary
+            .warnings
+            .iter()
+            .take(usize::from(*ending == Ending::Stopped))
+            .for_each(|warning| console.warn(warning)),
         _ => show(summary, display, console)?,
     }
     if !display.quiet {
         console.say(&match shard {
-            Some(ids) => format!("Chains {}-{} are in {place}; `bpsl summary {place}` merges all the chains there.", ids.start(), ids.end()),
+            Some(ids) => format!(
+                "Chains {}-{} are in {place}; `bpsl summary {place}` merges all the chains there.",
+                ids.start(),
+                ids.end()
+            ),
             None => format!("The draws are in {place}; `bpsl report {place}` plots them."),
         });
     }
@@ -160,7 +197,8 @@ fn write_report(folder: PathBuf, console: Console) -> Result<u8, Error> {
         return Err(Error::new(format!("{} is not a run folder", folder.display())));
     }
     let (path, results) = (folder.join("report.html"), results::read(&[folder])?);
-    let page = report::render(results.model_text.as_deref(), &results.summary, &results.store).map_err(Error::file("write", &path))?;
+    let page = report::render(results.model_text.as_deref(), &results.summary, &results.store)
+        .map_err(Error::file("write", &path))?;
     run::write_atomically(&path, page.as_bytes(), false)?;
     console.print(&path.display().to_string()).map(|()| 0)
 }

@@ -32,7 +32,9 @@ impl Console {
     pub fn print(self, text: &str) -> Result<(), Error> {
         let mut output = io::stdout().lock();
         match writeln!(output, "{}", text.trim_end()).and_then(|()| output.flush()) {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Error::new(format!("cannot write to standard output: {error}"))),
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Error::new(format!("cannot write to standard output: {error}")))
+            }
             _ => Ok(()),
         }
     }
@@ -47,7 +49,10 @@ impl Console {
     }
 
     pub fn warn(self, warning: &str) {
-        self.say(&format!("{} {warning}", if self.errors_are_fancy() { "\x1b[33mwarning:\x1b[0m" } else { "warning:" }));
+        self.say(&format!(
+            "{} {warning}",
+            if self.errors_are_fancy() { "\x1b[33mwarning:\x1b[0m" } else { "warning:" }
+        ));
     }
 
     pub fn error(self, error: &Error) {

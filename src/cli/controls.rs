@@ -78,10 +78,18 @@ fn partition(text: &str) -> Result<Partition, String> {
 impl Controls {
     /// Completes the options. A control of tempering asks for tempering.
     pub fn apply(self, options: Options) -> Result<Options, Error> {
-        let given = [self.path.is_some(), self.betas.is_some(), self.temperatures.is_some(), !self.partition.is_empty()];
-        let tempers = given.contains(&true) || self.block_size.is_some() || self.switch_time.is_some() || self.swap_rate.is_some();
+        let given =
+            [self.path.is_some(), self.betas.is_some(), self.temperatures.is_some(), !self.partition.is_empty()];
+        let tempers = given.contains(&true)
+            || self.block_size.is_some()
+            || self.switch_time.is_some()
+            || self.swap_rate.is_some();
         let sampler = match options.sampler {
-            Sampler::Bps if tempers => return Err(Error::usage("`--sampler bps` does not temper, so it takes none of the controls of tempering")),
+            Sampler::Bps if tempers => {
+                return Err(Error::usage(
+                    "`--sampler bps` does not temper, so it takes none of the controls of tempering",
+                ));
+            }
             Sampler::Auto if tempers => Sampler::BpsPt,
             sampler => sampler,
         };
@@ -113,11 +121,19 @@ impl Controls {
         let betas = self.betas.as_deref().unwrap_or(&[1.0]);
         let switches = self.interval.zip(self.switch_time).map(|(interval, switch_time)| interval / switch_time);
         let rule = match () {
-            () if self.rungs().is_some_and(|rungs| !(2..=MAX_RUNGS).contains(&rungs)) => format!("a ladder has from 2 rungs to the limit of {MAX_RUNGS}"),
-            () if betas[0] != 1.0 || !betas.is_sorted_by(|a, b| a > b && *b >= 0.0) => "`--betas` must start at 1 and fall, to no less than 0".to_owned(),
-            () if self.path == Some(PathKind::Power) && betas.contains(&0.0) => "on the power path a beta of 0 is improper".to_owned(),
+            () if self.rungs().is_some_and(|rungs| !(2..=MAX_RUNGS).contains(&rungs)) => {
+                format!("a ladder has from 2 rungs to the limit of {MAX_RUNGS}")
+            }
+            () if betas[0] != 1.0 || !betas.is_sorted_by(|a, b| a > b && *b >= 0.0) => {
+                "`--betas` must start at 1 and fall, to no less than 0".to_owned()
+            }
+            () if self.path == Some(PathKind::Power) && betas.contains(&0.0) => {
+                "on the power path a beta of 0 is improper".to_owned()
+            }
             () if self.block_size == Some(1) => "blocks of one rung do not link the ladder".to_owned(),
-            () if switches.is_some_and(|switches| switches < 0.5 || (switches - switches.round()).abs() > 1e-6 * switches) => {
+            () if switches
+                .is_some_and(|switches| switches < 0.5 || (switches - switches.round()).abs() > 1e-6 * switches) =>
+            {
                 "`--interval` must be a whole multiple of `--switch-time`".to_owned()
             }
             () => return Ok(()),
@@ -130,15 +146,26 @@ impl Controls {
             [] => return Ok(None),
             [only] if only.len() == 1 => [only.clone(), only.clone()],
             [first, second] => [first.clone(), second.clone()],
-            _ => return Err(Error::usage("`--partition` is given twice, once for each of the two partitions that take turns")),
+            _ => {
+                return Err(Error::usage(
+                    "`--partition` is given twice, once for each of the two partitions that take turns",
+                ));
+            }
         };
         let [first, second] = partitions.each_ref().map(|blocks| blocks.last().map_or(0, |block| block.end));
         if first != second || first != self.rungs().unwrap_or(first) || !(2..=MAX_RUNGS).contains(&first) {
-            let rungs = self.rungs().map_or(format!("the same rungs, from 2 to the limit of {MAX_RUNGS}"), |rungs| format!("all {rungs} rungs"));
-            return Err(Error::usage(format!("the partitions cover {first} and {second} rungs, but each must cover {rungs}")));
+            let rungs = self.rungs().map_or(format!("the same rungs, from 2 to the limit of {MAX_RUNGS}"), |rungs| {
+                format!("all {rungs} rungs")
+            });
+            return Err(Error::usage(format!(
+                "the partitions cover {first} and {second} rungs, but each must cover {rungs}"
+            )));
         }
         match unlinked_gap(&partitions) {
-            Some(rung) => Err(Error::usage(format!("the partitions do not link all the rungs: no block holds both {rung} and {}", rung + 1))),
+            Some(rung) => Err(Error::usage(format!(
+                "the partitions do not link all the rungs: no block holds both {rung} and {}",
+                rung + 1
+            ))),
             None => Ok(Some(partitions)),
         }
     }

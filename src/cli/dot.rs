@@ -16,7 +16,11 @@ pub fn render(model: &Model) -> String {
     let mut drawing = Drawing::default();
     drawing.add(&model.statements, model);
     let nodes = drawing.nodes.iter().map(|(name, attributes)| format!("  \"{name}\" [{attributes}];\n"));
-    let edges = drawing.edges.iter().filter(|(from, _)| drawing.nodes.contains_key(from)).map(|(from, to)| format!("  \"{from}\" -> \"{to}\";\n"));
+    let edges = drawing
+        .edges
+        .iter()
+        .filter(|(from, _)| drawing.nodes.contains_key(from))
+        .map(|(from, to)| format!("  \"{from}\" -> \"{to}\";\n"));
     format!("digraph \"{}\" {{\n{}}}", model.name(), nodes.chain(edges).collect::<String>())
 }
 
@@ -34,11 +38,18 @@ impl<'a> Drawing<'a> {
                 StatementKind::Data(names) => self.nodes.extend(names.iter().map(|name| (&name.text[..], "shape=box"))),
                 StatementKind::For { body, .. } => self.add(body, model),
                 StatementKind::Target(term) => self.define("target", "shape=box, style=filled", [term]),
-                StatementKind::Define { left, right, .. } => self.define(names(left)[0], "shape=ellipse, style=dashed", [right]),
+                StatementKind::Define { left, right, .. } => {
+                    self.define(names(left)[0], "shape=ellipse, style=dashed", [right])
+                }
                 StatementKind::Draw(draw) => {
                     let name = names(&draw.left).first().copied().unwrap_or("constant");
-                    let latent = !model.digests.contains_key(name) && model.graph.blocks.iter().any(|block| block.name == name);
-                    self.define(name, if latent { "shape=ellipse" } else { "shape=ellipse, style=filled" }, draw.inputs());
+                    let latent =
+                        !model.digests.contains_key(name) && model.graph.blocks.iter().any(|block| block.name == name);
+                    self.define(
+                        name,
+                        if latent { "shape=ellipse" } else { "shape=ellipse, style=filled" },
+                        draw.inputs(),
+                    );
                 }
             }
         }

@@ -37,7 +37,8 @@ impl Interruption {
         // A file that outgrows its limit should be an error from the write, and not the end of the process.
         #[cfg(unix)]
         let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
-        let watching = [SIGINT, SIGTERM].into_iter().try_for_each(register).and_then(|()| max_time.map_or(Ok(()), timer));
+        let watching =
+            [SIGINT, SIGTERM].into_iter().try_for_each(register).and_then(|()| max_time.map_or(Ok(()), timer));
         watching.map(|()| this).map_err(|cause| Error::new(format!("cannot watch for interruptions: {cause}")))
     }
 

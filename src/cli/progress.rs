@@ -52,7 +52,9 @@ impl Progress {
         let (running, ended) = channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
-                while ended.recv_timeout(if self.status().display.is_some() { FRAME } else { DELAY }) == Err(RecvTimeoutError::Timeout) {
+                while ended.recv_timeout(if self.status().display.is_some() { FRAME } else { DELAY })
+                    == Err(RecvTimeoutError::Timeout)
+                {
                     self.draw();
                 }
                 self.status().display.take().inspect(ProgressBar::finish_and_clear);
@@ -66,7 +68,12 @@ impl Progress {
         let mut status = self.status();
         let text = status.text(self.started.elapsed());
         let style = || ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
-        status.display.get_or_insert_with(|| ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr()).with_style(style())).set_message(text);
+        status
+            .display
+            .get_or_insert_with(|| {
+                ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr()).with_style(style())
+            })
+            .set_message(text);
     }
 
     fn above_the_bars(&self, print: impl FnOnce()) {
@@ -88,17 +95,27 @@ impl Status {
             Some(Phase::Diagnosing) => "Checking convergence",
         };
         let mut text = format!("{phase}, {} s so far", elapsed.as_secs());
-        let Some(ids) = self.ids.clone().filter(|_| matches!(self.phase, Some(Phase::Sampling | Phase::Diagnosing))) else { return text };
+        let Some(ids) = self.ids.clone().filter(|_| matches!(self.phase, Some(Phase::Sampling | Phase::Diagnosing)))
+        else {
+            return text;
+        };
         if let Some(ess) = self.least_ess.filter(|ess| ess.is_finite()) {
             text += &format!(", least ESS {ess:.0}");
         }
         if let Some((since, from)) = self.since.filter(|since| self.draws > since.1) {
-            let left = since.elapsed().as_secs_f64() * self.target.saturating_sub(self.draws) as f64 / (self.draws - from) as f64;
+            let left = since.elapsed().as_secs_f64() * self.target.saturating_sub(self.draws) as f64
+                / (self.draws - from) as f64;
             text += &format!(", about {} left", digits::duration(left.ceil()));
         }
         let filled = (BAR * self.draws / self.target.max(1)).min(BAR);
         for id in ids.clone().take(CHAINS_SHOWN) {
-            text += &format!("\n  chain {id:<3} {}{} {}/{}", "█".repeat(filled), "░".repeat(BAR - filled), self.draws, self.target);
+            text += &format!(
+                "\n  chain {id:<3} {}{} {}/{}",
+                "█".repeat(filled),
+                "░".repeat(BAR - filled),
+                self.draws,
+                self.target
+            );
         }
         let more = ids.count().saturating_sub(CHAINS_SHOWN);
         if more > 0 { format!("{text}\n  and {more} more chains, level with these") } else { text }

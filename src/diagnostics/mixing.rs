@@ -7,13 +7,6 @@ pub const FEWEST_DRAWS: usize = 4;
 /// Independent running sums, which the compiler can keep in vector registers without reordering any.
 const LANES: usize = 16;
 
-/// The effective sample size of the mean, from split chains with no rank normalisation. Chains are cut to the
-/// shortest. `None` if the draws are too few, constant or not finite.
-pub fn effective_size(chains: &[&[f64]]) -> Option<f64> {
-    let draws = chains.iter().map(|chain| chain.len()).min().filter(|&draws| draws >= FEWEST_DRAWS)?;
-    Series::new(&split(chains, draws), draws / 2)?.effective_size()
-}
-
 /// Both halves of the first `draws` of each chain, end to end. An odd chain's middle draw is left out.
 pub fn split(chains: &[impl AsRef<[f64]>], draws: usize) -> Vec<f64> {
     let mut halves = Vec::with_capacity(chains.len() * draws);

@@ -49,7 +49,8 @@ impl Forward {
             let lower = tape.add(&bounds.lower.unwrap_or_else(|| Expr::from(f64::NEG_INFINITY)));
             let upper = tape.add(&bounds.upper.unwrap_or_else(|| Expr::from(f64::INFINITY)));
             let (support, end) = (law.support(), |end: Option<Expr>| end.as_ref().and_then(Expr::uniform));
-            let support = (end(support.lower).unwrap_or(f64::NEG_INFINITY), end(support.upper).unwrap_or(f64::INFINITY));
+            let support =
+                (end(support.lower).unwrap_or(f64::NEG_INFINITY), end(support.upper).unwrap_or(f64::INFINITY));
             Stage { block, steps: first..tape.steps(), arguments, lower, upper, support }
         };
         let stages = graph.blocks.iter().enumerate().filter(|(_, block)| wanted(block)).map(stage).collect();
@@ -100,7 +101,13 @@ impl Forward {
     }
 }
 
-fn draw_run(block: &Block, arguments: &[f64], [support, bounds]: [(f64, f64); 2], rng: &mut Generator, out: &mut [f64]) {
+fn draw_run(
+    block: &Block,
+    arguments: &[f64],
+    [support, bounds]: [(f64, f64); 2],
+    rng: &mut Generator,
+    out: &mut [f64],
+) {
     let law = &block.law;
     if law.kept.is_unbounded() && block.ordered == 1 {
         if !law.draw(arguments, rng, out) && !block.is_discrete() {

@@ -51,3 +51,11 @@ pub fn log_sum_exp(values: impl Iterator<Item = f64> + Clone) -> f64 {
     }
     largest + libm::log(values.map(|value| libm::exp(value - largest)).sum())
 }
+
+/// In an order that vectorises.
+#[inline(always)]
+pub fn sum(values: &[f64]) -> f64 {
+    let (blocks, rest) = values.as_chunks::<4>();
+    let [a, b, c, d] = blocks.iter().fold([0.0; 4], |sums, block| std::array::from_fn(|lane| sums[lane] + block[lane]));
+    rest.iter().fold((a + c) + (b + d), |sum, value| sum + value)
+}

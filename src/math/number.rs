@@ -172,7 +172,11 @@ impl<B: Backend> Number<B> for Jet<B> {
     }
     #[inline(always)]
     fn scale(self, factor: Lanes<B>) -> Self {
-        Self { value: self.value.scale(factor), slope: self.slope.scale(factor), curvature: self.curvature.scale(factor) }
+        Self {
+            value: self.value.scale(factor),
+            slope: self.slope.scale(factor),
+            curvature: self.curvature.scale(factor),
+        }
     }
 }
 
@@ -283,7 +287,8 @@ impl<B: Backend> Curve<B> for Jet<B> {
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
         let [mut value, mut first, mut second] = primitive.over(self.value, shape.valued);
         // An input that a discrete variable holds at zero may sit on a pole, and still contributes nothing.
-        let mut still = if primitive.is_tame() { Lanes::splat(0.0) } else { self.slope.is_zero() & self.curvature.is_zero() };
+        let mut still =
+            if primitive.is_tame() { Lanes::splat(0.0) } else { self.slope.is_zero() & self.curvature.is_zero() };
         if let Some((weight, tilt)) = shape.weight_and_tilt {
             let silent = weight.equal(0.0);
             value = value.scale(weight).cleared(silent) + self.value.scale(tilt).cleared(tilt.equal(0.0));
@@ -320,7 +325,10 @@ impl<B: Backend> Curve<B> for Jet<B> {
         let smooth = (self.curvature.mid + self.curvature.radius).is_finite();
         let curvature = Interval { mid: smooth & self.curvature.mid, radius: smooth & self.curvature.radius };
         // Adding zero times the midpoint keeps an undefined slope from passing as a kink.
-        (Self { curvature, ..Self::constant(Lanes::splat(0.0)) }, smooth.unless(self.slope.radius * 2.0 + self.slope.mid * 0.0))
+        (
+            Self { curvature, ..Self::constant(Lanes::splat(0.0)) },
+            smooth.unless(self.slope.radius * 2.0 + self.slope.mid * 0.0),
+        )
     }
 }
 

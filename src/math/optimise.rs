@@ -39,7 +39,8 @@ pub fn minimise(
             break;
         }
         let longest = direction.iter().fold(0.0, |longest: f64, step| longest.max(step.abs()));
-        let (mut length, mut short, mut long) = (if history.is_empty() { (1.0 / longest).min(1.0) } else { 1.0 }, 0.0, f64::INFINITY);
+        let (mut length, mut short, mut long) =
+            (if history.is_empty() { (1.0 / longest).min(1.0) } else { 1.0 }, 0.0, f64::INFINITY);
         let mut accepted = None;
         // Bisection for the weak Wolfe conditions, which also serve at a kink.
         for _ in 0..40 {
@@ -56,12 +57,19 @@ pub fn minimise(
             } else {
                 long = length;
             }
-            length = if long.is_infinite() { 4.0 * length } else if short == 0.0 { 0.25 * long } else { 0.5 * (short + long) };
+            length = if long.is_infinite() {
+                4.0 * length
+            } else if short == 0.0 {
+                0.25 * long
+            } else {
+                0.5 * (short + long)
+            };
         }
         let Some((next, next_gradient, next_value)) = accepted else {
             return Minimum { point, value, converged: -slope < 1e3 * TOLERANCE };
         };
-        let difference = |new: &[f64], old: &[f64]| -> Vec<f64> { new.iter().zip(old).map(|(new, old)| new - old).collect() };
+        let difference =
+            |new: &[f64], old: &[f64]| -> Vec<f64> { new.iter().zip(old).map(|(new, old)| new - old).collect() };
         let (step, change) = (difference(&next, &point), difference(&next_gradient, &gradient));
         let product = dot(&step, &change);
         if product > 1e-300 && product.is_finite() {

@@ -291,7 +291,8 @@ mod tests {
                 let low = rng.random_range(-5.0..5.0);
                 let high = low + rng.random_range(0.0..4.0);
                 let ranges = primitive.over(Interval::<Portable>::between(low.into(), high.into()), true);
-                let grid: Vec<_> = (0..=400).map(|i| at(primitive, low + (high - low) * f64::from(i) / 400.0)).collect();
+                let grid: Vec<_> =
+                    (0..=400).map(|i| at(primitive, low + (high - low) * f64::from(i) / 400.0)).collect();
                 for (order, range) in ranges.iter().enumerate() {
                     let (least, most) = (range.low().first(), range.high().first());
                     if !(least.is_finite() && most.is_finite()) || grid[0][1].is_nan() {

@@ -12,7 +12,9 @@ pub const GENERATOR_NAME: &str = "xoshiro256++";
 pub fn stream(seed: u64, id: u64) -> Generator {
     let mut state = [0; 32];
     for (half, bytes) in state.chunks_mut(16).enumerate() {
-        bytes.copy_from_slice(&xxh3_128_with_seed(&[id, half as u64].map(u64::to_le_bytes).concat(), seed).to_le_bytes());
+        bytes.copy_from_slice(
+            &xxh3_128_with_seed(&[id, half as u64].map(u64::to_le_bytes).concat(), seed).to_le_bytes(),
+        );
     }
     Generator::from_seed(state)
 }

@@ -9,6 +9,9 @@ pub type Block = [f64; WIDTH];
 
 /// Four doubles. A mask has every bit of a lane set or clear.
 pub trait Backend: Copy + 'static {
+    /// Whether loops are compiled once for each common case, which is faster to run and slower to build.
+    const SPECIALISES: bool;
+
     fn load(block: &Block) -> Self;
     fn store(self) -> Block;
     fn splat(value: f64) -> Self;
@@ -83,6 +86,8 @@ fn mask(condition: bool) -> f64 {
 }
 
 impl Backend for Portable {
+    const SPECIALISES: bool = !cfg!(target_arch = "x86_64");
+
     #[inline(always)]
     fn load(block: &Block) -> Self {
         Self(*block)
@@ -148,6 +153,8 @@ mod avx2 {
     }
 
     impl Backend for Avx2 {
+        const SPECIALISES: bool = true;
+
         #[inline(always)]
         fn load(block: &Block) -> Self {
             // SAFETY: see `Avx2`; the load is unaligned and reads exactly the block.

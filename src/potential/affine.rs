@@ -90,7 +90,9 @@ impl Reader {
         let mut inner = |input: &Expr| self.input(node, input, factor, depth).map(Box::new);
         Some(match (node.op(), node.inputs()) {
             (Op::Constant(values), _) => match factor {
-                Some(factor) => Form::Scaled(values.clone(), Box::new(Form::First(Box::new(self.source(factor, None)?)))),
+                Some(factor) => {
+                    Form::Scaled(values.clone(), Box::new(Form::First(Box::new(self.source(factor, None)?))))
+                }
                 None => Form::Constant(values.clone()),
             },
             (Op::Add, [a, b]) => match (*inner(a)?, *inner(b)?) {
@@ -100,7 +102,9 @@ impl Reader {
                 }
                 (a, b) => Form::Sum(vec![a, b]),
             },
-            (Op::Multiply, [weights, rest]) if let Some(weights) = weights.values() => Form::Scaled(weights.clone(), inner(rest)?),
+            (Op::Multiply, [weights, rest]) if let Some(weights) = weights.values() => {
+                Form::Scaled(weights.clone(), inner(rest)?)
+            }
             (Op::Take(rows), [input]) => Form::Take(rows.clone(), inner(input)?),
             (Op::SumRuns, [input]) => Form::Runs(input.len() / node.len(), inner(input)?),
             (Op::Dense(matrix), [input]) => Form::Dense(matrix.clone(), inner(input)?),
@@ -150,7 +154,9 @@ impl Form {
                 matrix.row(row).iter().enumerate().for_each(|(column, value)| out(start + column, weight * value));
                 0.0
             }
-            Self::Dense(matrix, inner) => matrix.row(row).iter().enumerate().map(|(at, value)| inner.row(at, weight * value, out)).sum(),
+            Self::Dense(matrix, inner) => {
+                matrix.row(row).iter().enumerate().map(|(at, value)| inner.row(at, weight * value, out)).sum()
+            }
             Self::Sparse(matrix, inner) => matrix.row(row).map(|(at, value)| inner.row(at, weight * value, out)).sum(),
         }
     }

@@ -40,11 +40,17 @@ pub fn collapse(summand: &Summand) -> Option<Summand> {
     (!kept.is_empty() && kept.iter().all(finite) && factor.residual.is_finite()).then_some(())?;
     let entries = |row: &&Row| -> Vec<_> {
         let later = row.columns.iter().zip(&row.values).map(|(&column, &value)| (column, value));
-        [(row.pivot, 1.0)].into_iter().chain(later).map(|(column, value)| (order[column] as u32, value * row.weight.sqrt())).collect()
+        [(row.pivot, 1.0)]
+            .into_iter()
+            .chain(later)
+            .map(|(column, value)| (order[column] as u32, value * row.weight.sqrt()))
+            .collect()
     };
     // The residual is one more row, which depends on nothing.
     let matrix = Sparse::new(kept.iter().map(entries).chain([Vec::new()]));
-    let constants = Expr::constant(kept.iter().map(|row| row.constant * row.weight.sqrt()).chain([factor.residual.sqrt()]).collect());
+    let constants = Expr::constant(
+        kept.iter().map(|row| row.constant * row.weight.sqrt()).chain([factor.residual.sqrt()]).collect(),
+    );
     let weight = Expr::from(if summand.weight.range().low < 0.0 { -1.0 } else { 1.0 });
     let squares = (Expr::concat(affine.sources.clone()).mapped_by(matrix) + constants).square();
     Some(Summand { body: squares, weight, ..summand.clone() })
@@ -99,12 +105,20 @@ impl Factor {
             }
             let (kept, taken) = (row.weight / combined, weight * lead / combined);
             (row.weight, weight) = (combined, weight * kept);
-            let rotate = |value: &mut f64, staged: &mut f64| (*value, *staged) = (kept * *value + taken * *staged, *staged - lead * *value);
+            let rotate = |value: &mut f64, staged: &mut f64| {
+                (*value, *staged) = (kept * *value + taken * *staged, *staged - lead * *value)
+            };
             rotate(&mut row.constant, &mut constant);
             if row.columns.len() == width - pivot - 1 {
-                row.values.iter_mut().zip(&mut self.staged[pivot + 1..]).for_each(|(value, staged)| rotate(value, staged));
+                row.values
+                    .iter_mut()
+                    .zip(&mut self.staged[pivot + 1..])
+                    .for_each(|(value, staged)| rotate(value, staged));
             } else {
-                row.values.iter_mut().zip(&row.columns).for_each(|(value, &column)| rotate(value, &mut self.staged[column]));
+                row.values
+                    .iter_mut()
+                    .zip(&row.columns)
+                    .for_each(|(value, &column)| rotate(value, &mut self.staged[column]));
             }
             self.work += row.columns.len();
         }

@@ -111,7 +111,8 @@ impl Fuser {
 
     /// One lookup into the distinct tables, interleaved.
     fn fuse_lookups(&self, lookups: &[&Expr], groups: usize, addresses: &Expr) -> Expr {
-        let (mut tables, mut number_of, mut numbers, mut group) = (Vec::new(), ByKey::default(), Vec::new(), Vec::new());
+        let (mut tables, mut number_of, mut numbers, mut group) =
+            (Vec::new(), ByKey::default(), Vec::new(), Vec::new());
         for lookup in lookups {
             let number = *number_of.entry(lookup.input(0).key()).or_insert(tables.len());
             tables.resize(tables.len().max(number + 1), lookup.input(0));
@@ -121,9 +122,15 @@ impl Fuser {
             }
         }
         let (count, size) = (tables.len(), tables[0].len());
-        let table = self.pack(tables.into_iter(), size).take((0..count * size).map(|at| at % count * size + at / count));
-        let addresses = addresses * count as f64 + Expr::constant(numbers.iter().map(|&number| number as f64).collect());
-        let group = group.iter().zip(&numbers).map(|(group, &number): (&u32, _)| group * count as u32 + number as u32).collect();
+        let table =
+            self.pack(tables.into_iter(), size).take((0..count * size).map(|at| at % count * size + at / count));
+        let addresses =
+            addresses * count as f64 + Expr::constant(numbers.iter().map(|&number| number as f64).collect());
+        let group = group
+            .iter()
+            .zip(&numbers)
+            .map(|(group, &number): (&u32, _)| group * count as u32 + number as u32)
+            .collect();
         Expr::looked_up(Op::Lookup { groups: groups * count, group }, table, addresses)
     }
 
@@ -145,19 +152,24 @@ impl Fuser {
     fn pack_down(&self, nodes: &[&Expr], len: usize, depth: usize) -> Expr {
         let mut by_kind: BTreeMap<Option<u64>, Vec<usize>> = BTreeMap::new();
         for (member, node) in nodes.iter().enumerate() {
-            let private = self.uses.get(&node.key()).is_none_or(|&uses| uses == 1) && !self.fused.contains_key(&node.key());
+            let private =
+                self.uses.get(&node.key()).is_none_or(|&uses| uses == 1) && !self.fused.contains_key(&node.key());
             let opens = private && node.op().is_row_by_row() && depth < MAX_DEPTH;
             by_kind.entry(opens.then(|| kind(node))).or_default().push(member);
         }
         let (mut parts, mut picks) = (Vec::new(), vec![(0, 0); nodes.len() * len]);
         for (kind, members) in by_kind {
             let (first, chosen) = (nodes[members[0]], members.iter().map(|&member| nodes[member]));
-            let input = |which: usize| self.pack_down(&chosen.clone().map(|node| node.input(which)).collect::<Vec<_>>(), len, depth + 1);
+            let input = |which: usize| {
+                self.pack_down(&chosen.clone().map(|node| node.input(which)).collect::<Vec<_>>(), len, depth + 1)
+            };
             for row in 0..members.len() * len {
                 picks[members[row / len] * len + row % len] = (parts.len() as u32, row as u32);
             }
             parts.push(match kind {
-                Some(_) if members.len() >= WORTH_FUSING => first.rebuilt((0..first.inputs().len()).map(input).collect(), members.len() * len),
+                Some(_) if members.len() >= WORTH_FUSING => {
+                    first.rebuilt((0..first.inputs().len()).map(input).collect(), members.len() * len)
+                }
                 _ => self.pack(chosen, len),
             });
         }

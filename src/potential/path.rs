@@ -51,7 +51,8 @@ impl Path {
 
     /// Whether the hot end is the model's own prior, so that the ladder measures the evidence.
     pub fn starts_from_prior(&self, graph: &Graph) -> bool {
-        matches!(self, Self::Reference(_)) && graph.blocks.iter().all(|block| !block.sampled || uses_prior(graph, block))
+        matches!(self, Self::Reference(_))
+            && graph.blocks.iter().all(|block| !block.sampled || uses_prior(graph, block))
     }
 
     /// The energy of the reference's own laws, which the fixed part gains and the tempered part loses.
@@ -65,13 +66,21 @@ impl Path {
             [] => Expr::constant(Vec::new()),
             _ => Expr::latent(chosen.iter().map(|&at| slots[at] as u32).collect(), discrete, Range::REAL),
         };
-        let pick = |chosen: &[usize], value: &dyn Fn(usize) -> f64| Expr::constant(chosen.iter().map(|&at| value(at)).collect());
+        let pick = |chosen: &[usize], value: &dyn Fn(usize) -> f64| {
+            Expr::constant(chosen.iter().map(|&at| value(at)).collect())
+        };
         let scale = pick(&coordinates, &|at| reference.scale[at]);
         let offset = leaf(&layout.coordinates, &coordinates, false) - pick(&coordinates, &|at| reference.centre[at]);
         let range = |at: usize| graph.slots[layout.sites[at]];
         let decay = |at: usize| if range(at).high.is_finite() { 0.0 } else { 1.0 / reference.site_scale[at] };
-        let energies = [(offset / &scale).square() * 0.5 + scale.log() + LOG_SQRT_TAU, leaf(&layout.sites, &sites, true) * pick(&sites, &decay)];
-        let both = |energy: Expr| [(1.0, false), (-1.0, true)].map(|(sign, tempered)| Summand::new(energy.clone(), sign, tempered, Span::default()));
+        let energies = [
+            (offset / &scale).square() * 0.5 + scale.log() + LOG_SQRT_TAU,
+            leaf(&layout.sites, &sites, true) * pick(&sites, &decay),
+        ];
+        let both = |energy: Expr| {
+            [(1.0, false), (-1.0, true)]
+                .map(|(sign, tempered)| Summand::new(energy.clone(), sign, tempered, Span::default()))
+        };
         energies.into_iter().filter(|energy| !energy.is_empty()).flat_map(both).collect()
     }
 }
@@ -96,7 +105,12 @@ impl ReferenceDraws {
 impl Source for ReferenceDraws {
     fn draw(&mut self, state: &mut State, rng: &mut Generator) {
         let (graph, reference) = (&*self.graph, &self.reference);
-        for slot in graph.blocks.iter().filter(|block| block.sampled && !uses_prior(graph, block)).flat_map(|block| block.slots.clone()) {
+        for slot in graph
+            .blocks
+            .iter()
+            .filter(|block| block.sampled && !uses_prior(graph, block))
+            .flat_map(|block| block.slots.clone())
+        {
             let (at, range) = (self.layout.position_of[slot] as usize, graph.slots[slot]);
             self.slots[slot] = match range.whole {
                 false => reference.centre[at] + reference.scale[at] * normal(rng),

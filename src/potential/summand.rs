@@ -65,9 +65,11 @@ pub fn split(summands: Vec<Summand>, weights: Weights) -> Vec<Summand> {
     let (mut pending, mut done) = (summands, Vec::new());
     // Grouping a square makes new nodes, which take another round.
     while !pending.is_empty() {
-        let roots: Vec<_> = pending.iter().flat_map(|summand| summand.scale.iter().chain([&summand.body]).cloned()).collect();
+        let roots: Vec<_> =
+            pending.iter().flat_map(|summand| summand.scale.iter().chain([&summand.body]).cloned()).collect();
         let nodes = walk::in_order(&roots, |node| !node.is_constant());
-        let mut splitter = Splitter { weights, uses: walk::uses(&nodes), shares: ByKey::default(), done, fresh: Vec::new() };
+        let mut splitter =
+            Splitter { weights, uses: walk::uses(&nodes), shares: ByKey::default(), done, fresh: Vec::new() };
         for summand in pending {
             summand.scale.iter().for_each(|scale| *splitter.uses.entry(scale.key()).or_default() += 1);
             splitter.offer(summand);
@@ -122,7 +124,8 @@ impl Splitter {
         let private = self.uses.get(&node.key()).is_none_or(|&uses| uses == 0);
         let mut kept_whole = !private;
         for share in shares {
-            let opens = (private || node.spread_from().is_some()) && (node.is_continuous() || self.weights == Weights::Constant);
+            let opens = (private || node.spread_from().is_some())
+                && (node.is_continuous() || self.weights == Weights::Constant);
             if !(opens && self.open(&share)) {
                 kept_whole = true;
                 self.done.push(share);
@@ -138,13 +141,16 @@ impl Splitter {
         let (node, weight, rows) = (&share.body, &share.weight, share.body.len());
         match (node.op(), node.inputs()) {
             (Op::Add, inputs) => inputs.iter().for_each(|input| self.offer(share.with(input, weight.clone(), rows))),
-            (Op::Multiply, [factor, rest]) if self.may_weigh(factor) => self.offer(share.with(rest, weight * factor, rows)),
+            (Op::Multiply, [factor, rest]) if self.may_weigh(factor) => {
+                self.offer(share.with(rest, weight * factor, rows))
+            }
             (Op::Multiply, [a, b]) => {
                 let is_scale = |factor: &Expr, rest: &Expr| {
                     let sweepable = self.weights == Weights::Discrete || !factor.dependence().discrete;
                     factor.len() == 1 && sweepable && (rest.len() > 1 || matches!(rest.op(), Op::SumRuns))
                 };
-                let Some((factor, rest)) = [(a, b), (b, a)].into_iter().find(|(factor, rest)| is_scale(factor, rest)) else {
+                let Some((factor, rest)) = [(a, b), (b, a)].into_iter().find(|(factor, rest)| is_scale(factor, rest))
+                else {
                     return self.group(share, Some(a), b) || self.group(share, Some(b), a);
                 };
                 *self.uses.entry(factor.key()).or_default() += 1;
@@ -158,7 +164,8 @@ impl Splitter {
             (Op::Concat, parts) if parts.len() <= 16 => {
                 let mut start = 0;
                 for part in parts {
-                    let weight = if weight.len() == 1 { weight.clone() } else { weight.take(start..start + part.len()) };
+                    let weight =
+                        if weight.len() == 1 { weight.clone() } else { weight.take(start..start + part.len()) };
                     self.offer(share.with(part, weight, part.len()));
                     start += part.len();
                 }
@@ -178,11 +185,15 @@ impl Splitter {
             return false;
         }
         let spread = factor.unwrap_or(centre);
-        let shared = |node: &Expr| if node.len() == 1 { Some(node.clone()) } else { node.spreads_like(spread).then(|| node.input(0).clone()) };
-        let few = spread.len() == 1 || spread.spread_from().is_some_and(|table| 2 * table.len() <= rows) && self.may_tally(spread);
+        let shared = |node: &Expr| {
+            if node.len() == 1 { Some(node.clone()) } else { node.spreads_like(spread).then(|| node.input(0).clone()) }
+        };
+        let few = spread.len() == 1
+            || spread.spread_from().is_some_and(|table| 2 * table.len() <= rows) && self.may_tally(spread);
         let (true, Some(centre)) = (few, shared(centre)) else { return false };
         let add_up = |weight: &Expr| if spread.len() == 1 { total(weight, rows) } else { tally(weight, spread) };
-        let (common, each) = if weight.len() == 1 { (weight.clone(), Expr::from(1.0)) } else { (Expr::from(1.0), weight.clone()) };
+        let (common, each) =
+            if weight.len() == 1 { (weight.clone(), Expr::from(1.0)) } else { (Expr::from(1.0), weight.clone()) };
         let count = add_up(&each);
         let mean = add_up(&(&each * data)) * (1.0 / &count);
         let deviations = data - if spread.len() == 1 { mean.clone() } else { spread.respread(mean.clone()) };

@@ -84,10 +84,13 @@ impl Target {
     }
 
     fn assemble(graph: &Graph, layout: Arc<Layout>, summands: Vec<Summand>, regroup: bool) -> Result<Self, ModelError> {
-        let walls: Vec<_> = fuse(graph, &graph.walls, |_| 0).into_iter().map(|wall| (nearest(&wall.column), wall.span)).collect();
-        let barriers = walls.iter().map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span));
+        let walls: Vec<_> =
+            fuse(graph, &graph.walls, |_| 0).into_iter().map(|wall| (nearest(&wall.column), wall.span)).collect();
+        let barriers =
+            walls.iter().map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span));
         let sites = Arc::new(SitePlan::new(graph, &layout, summands.iter().cloned().chain(barriers))?);
-        let roots = roots(if regroup && !layout.sites.is_empty() { split(summands, Weights::Discrete) } else { summands });
+        let roots =
+            roots(if regroup && !layout.sites.is_empty() { split(summands, Weights::Discrete) } else { summands });
         let margins = Expr::concat(walls.iter().map(|wall| wall.0.clone()).collect());
         Ok(Self {
             program: Arc::new(lower(&roots, None, &layout.position_of)),
@@ -120,13 +123,18 @@ impl Target {
                 op => matches!(op, Op::Apply(_) | Op::Blend(_)),
             };
             let method = match root.primitive {
-                _ if root.primitive == Primitive::Abs || nodes.iter().any(|node| kinked(node.op())) => "interval bound on the slope across kinks",
-                Primitive::Identity | Primitive::Square if !nodes.iter().any(curved) => "exact: quadratic along the ray",
+                _ if root.primitive == Primitive::Abs || nodes.iter().any(|node| kinked(node.op())) => {
+                    "interval bound on the slope across kinks"
+                }
+                Primitive::Identity | Primitive::Square if !nodes.iter().any(curved) => {
+                    "exact: quadratic along the ray"
+                }
                 _ => "Taylor bound with an interval remainder",
             };
             Plate { span: root.span, rows: nodes.iter().map(|node| node.len()).max().unwrap_or(0), method }
         };
-        let walls = self.wall_plates.iter().map(|&(span, rows)| Plate { span, rows, method: "wall, met at its exact time" });
+        let walls =
+            self.wall_plates.iter().map(|&(span, rows)| Plate { span, rows, method: "wall, met at its exact time" });
         self.roots.iter().filter(|root| root.input.is_continuous()).take(1000).map(plate).chain(walls).collect()
     }
 
@@ -154,7 +162,8 @@ fn roots(summands: Vec<Summand>) -> Vec<Root> {
         tempered: summand.tempered,
         span: summand.span,
     };
-    let (mut roots, mut scaled, mut place_of) = (Vec::new(), Vec::<(&Summand, &Expr, Expr)>::new(), rustc_hash::FxHashMap::default());
+    let (mut roots, mut scaled, mut place_of) =
+        (Vec::new(), Vec::<(&Summand, &Expr, Expr)>::new(), rustc_hash::FxHashMap::default());
     for summand in &summands {
         let Some(scale) = &summand.scale else {
             roots.push(plain(summand, summand.body.clone(), summand.weight.clone()));
@@ -171,14 +180,18 @@ fn roots(summands: Vec<Summand>) -> Vec<Root> {
     let uses = walk::uses(&walk::in_order(&inputs, Expr::is_continuous));
     let mut curved: [ByKey<usize>; 2] = Default::default();
     for (number, root) in roots.iter_mut().enumerate() {
-        if let (Op::Apply(primitive), true) = (root.input.op(), root.input.is_continuous() && !uses.contains_key(&root.input.key())) {
+        if let (Op::Apply(primitive), true) =
+            (root.input.op(), root.input.is_continuous() && !uses.contains_key(&root.input.key()))
+        {
             (root.primitive, root.input) = (*primitive, root.input.input(0).clone());
             curved[usize::from(root.tempered)].insert(root.input.key(), number);
         }
     }
     for number in 0..roots.len() {
         let root = &roots[number];
-        if let (Primitive::Identity, Some(&host)) = (root.primitive, curved[usize::from(root.tempered)].get(&root.input.key())) {
+        if let (Primitive::Identity, Some(&host)) =
+            (root.primitive, curved[usize::from(root.tempered)].get(&root.input.key()))
+        {
             roots[host].tilt = &roots[host].tilt + &root.weight;
             roots[number].weight = 0.0.into();
         }

@@ -48,7 +48,9 @@ pub fn check_format(text: &str) -> Result<(), String> {
     }
     match serde_json::from_str::<Versioned>(text).map_err(|error| format!("it is damaged: {error}"))?.format {
         FORMAT => Ok(()),
-        format => Err(format!("it has format {format}, and this bpsl reads format {FORMAT}; use the release that wrote it, or a later one")),
+        format => Err(format!(
+            "it has format {format}, and this bpsl reads format {FORMAT}; use the release that wrote it, or a later one"
+        )),
     }
 }
 
@@ -58,12 +60,23 @@ fn checksum(body: &RawValue) -> String {
 
 impl Checkpoint {
     pub fn new(run: String, ids: RangeInclusive<usize>, goal: Goal) -> Self {
-        Self { run, ids, goal, plan: None, chains: Vec::new(), draws: 0, next_look: 0, warmup_seconds: 0.0, sampling_seconds: 0.0 }
+        Self {
+            run,
+            ids,
+            goal,
+            plan: None,
+            chains: Vec::new(),
+            draws: 0,
+            next_look: 0,
+            warmup_seconds: 0.0,
+            sampling_seconds: 0.0,
+        }
     }
 
     pub fn encode(&self) -> Vec<u8> {
         let body = serde_json::value::to_raw_value(self).expect("a checkpoint has no map with other keys than strings");
-        serde_json::to_vec(&Envelope { format: FORMAT, checksum: checksum(&body), body: &body }).expect("an envelope is plain")
+        serde_json::to_vec(&Envelope { format: FORMAT, checksum: checksum(&body), body: &body })
+            .expect("an envelope is plain")
     }
 
     pub fn decode(text: &str) -> Result<Self, String> {

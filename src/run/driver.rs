@@ -108,7 +108,15 @@ pub fn drive<'a>(
     sink: Option<&mut dyn Sink>,
 ) -> Result<Outcome, Error> {
     let sink = sink.map(|sink| sink as &mut dyn Sink);
-    let mut driver = Driver { planner: Planner { subject, options, control }, checkpoint, store, sink, saved: Instant::now(), next_glance: Instant::now(), round: 4 };
+    let mut driver = Driver {
+        planner: Planner { subject, options, control },
+        checkpoint,
+        store,
+        sink,
+        saved: Instant::now(),
+        next_glance: Instant::now(),
+        round: 4,
+    };
     let (ending, variables) = match driver.run() {
         Ok((ending, variables)) => (ending, Some(variables)),
         Err(Halt::Failed(error)) => return Err(error),
@@ -138,7 +146,8 @@ impl<'a> Driver<'a, '_> {
                 Verdict::GaveUp => return Ok((Ending::GaveUp, variables)),
                 Verdict::More(draws) => self.checkpoint.next_look = draws,
                 Verdict::Temper(reason) => {
-                    let (started, states) = (Instant::now(), workers.iter().map(|worker| worker.chain.state(0).clone()).collect());
+                    let (started, states) =
+                        (Instant::now(), workers.iter().map(|worker| worker.chain.state(0).clone()).collect());
                     engine = self.planner.reconsider(engine, states, &reason)?;
                     self.checkpoint.plan = Some(engine.0.clone());
                     if engine.0.tuning.is_tempered() {
@@ -156,7 +165,8 @@ impl<'a> Driver<'a, '_> {
     /// The chains of the checkpoint, or new ones after their burn-in.
     fn start(&mut self, engine: &Engine<'a>, started: Instant) -> Result<Vec<Worker<'a>>, Halt> {
         let (planner, (plan, factory), fresh) = (&self.planner, engine, self.checkpoint.chains.is_empty());
-        let (Control { stop, observer }, tuning, ids) = (planner.control, plan.shared_tuning(), self.checkpoint.ids.clone());
+        let (Control { stop, observer }, tuning, ids) =
+            (planner.control, plan.shared_tuning(), self.checkpoint.ids.clone());
         plan.notes.iter().for_each(|note| observer.note(note));
         self.checkpoint.plan = Some(plan.clone());
         if fresh {
@@ -166,7 +176,8 @@ impl<'a> Driver<'a, '_> {
         }
         let (known, share_blocks) = (&self.checkpoint.chains, rayon::current_num_threads() > ids.clone().count());
         let worker = |id: usize| {
-            let (state, predictions) = known.get(id - ids.start()).cloned().map_or_else(|| planner.first_state(engine, id), Ok)?;
+            let (state, predictions) =
+                known.get(id - ids.start()).cloned().map_or_else(|| planner.first_state(engine, id), Ok)?;
             let mut chain = Chain::new(&**factory, tuning.clone(), state);
             chain.share_blocks = share_blocks;
             if fresh {
@@ -176,7 +187,8 @@ impl<'a> Driver<'a, '_> {
             Ok(Worker { chain, recorder: planner.subject.recorder(), predictions, rows: Vec::new(), text: Vec::new() })
         };
         let workers: Vec<Result<_, Fault>> = ids.clone().into_par_iter().map(worker).collect();
-        let workers = workers.into_iter().collect::<Result<Vec<_>, _>>().map_err(|fault| planner.halt(fault, &plan.path))?;
+        let workers =
+            workers.into_iter().collect::<Result<Vec<_>, _>>().map_err(|fault| planner.halt(fault, &plan.path))?;
         self.checkpoint.warmup_seconds += started.elapsed().as_secs_f64();
         self.snapshot(&workers);
         Ok(workers)
@@ -191,7 +203,8 @@ impl<'a> Driver<'a, '_> {
     }
 
     fn snapshot(&mut self, workers: &[Worker]) {
-        self.checkpoint.chains = workers.iter().map(|worker| (worker.chain.snapshot(), worker.predictions.clone())).collect();
+        self.checkpoint.chains =
+            workers.iter().map(|worker| (worker.chain.snapshot(), worker.predictions.clone())).collect();
     }
 
     fn save(&mut self) -> Result<(), Error> {
@@ -202,7 +215,8 @@ impl<'a> Driver<'a, '_> {
 
     /// Takes draws up to the next look.
     fn sample(&mut self, workers: &mut [Worker], plan: &Plan) -> Result<(), Halt> {
-        let (Control { stop, observer }, columns, formats) = (self.planner.control, self.planner.subject.columns(), self.sink.is_some());
+        let (Control { stop, observer }, columns, formats) =
+            (self.planner.control, self.planner.subject.columns(), self.sink.is_some());
         observer.phase(Phase::Sampling);
         while self.checkpoint.draws < self.checkpoint.next_look {
             observer.progress(&self.checkpoint.ids, self.checkpoint.draws, self.checkpoint.next_look);
@@ -223,12 +237,18 @@ impl<'a> Driver<'a, '_> {
             if let Some(sink) = &mut self.sink {
                 sink.append(&workers.iter().map(|worker| &worker.text[..]).collect::<Vec<_>>(), count)?;
             }
-            workers.iter().enumerate().try_for_each(|(chain, worker)| self.store.append(chain, &worker.rows)).map_err(plain)?;
+            workers
+                .iter()
+                .enumerate()
+                .try_for_each(|(chain, worker)| self.store.append(chain, &worker.rows))
+                .map_err(plain)?;
             self.snapshot(workers);
             self.checkpoint.draws += count;
             self.checkpoint.sampling_seconds += started.elapsed().as_secs_f64();
             let growth = (ROUND.as_secs_f64() / started.elapsed().as_secs_f64()).min(16.0);
-            self.round = ((count.max(self.round / 16) as f64 * growth) as usize).min(ROUND_VALUES / columns.len() / workers.len()).max(1);
+            self.round = ((count.max(self.round / 16) as f64 * growth) as usize)
+                .min(ROUND_VALUES / columns.len() / workers.len())
+                .max(1);
             if self.saved.elapsed() > CHECKPOINT_EVERY {
                 self.save()?;
             }

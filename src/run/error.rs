@@ -67,11 +67,21 @@ impl Error {
                 lines < 30 && context.lines().take(lines).all(|line| line.len() <= LONGEST_SHOWN)
             };
             if error.labels.iter().all(|(span, _)| fits(span)) {
-                shown = Some(NamedSource::new(file, text.replace(|character: char| character.is_control() && !character.is_whitespace() && character.is_ascii(), "?")));
+                shown = Some(NamedSource::new(
+                    file,
+                    text.replace(
+                        |character: char| character.is_control() && !character.is_whitespace() && character.is_ascii(),
+                        "?",
+                    ),
+                ));
             } else {
                 let at = first.range().start;
-                let (line, column) = (text[..at].matches('\n').count() + 1, text[line_start(at)..at].chars().count() + 1);
-                error.message = format!("{} (at {file}:{line}:{column})", error.message.chars().take(LONGEST_SHOWN).collect::<String>());
+                let (line, column) =
+                    (text[..at].matches('\n').count() + 1, text[line_start(at)..at].chars().count() + 1);
+                error.message = format!(
+                    "{} (at {file}:{line}:{column})",
+                    error.message.chars().take(LONGEST_SHOWN).collect::<String>()
+                );
             }
         }
         let report = match shown {

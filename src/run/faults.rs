@@ -9,7 +9,9 @@ use crate::syntax::{ModelError, Span};
 
 /// `place` is the statement at fault, where the fault does not name one itself.
 pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Subject) -> ModelError {
-    let named = |culprit: Option<std::ops::Range<usize>>| culprit.filter(|range| !range.is_empty()).map(|range| Span::new(range.start, range.end));
+    let named = |culprit: Option<std::ops::Range<usize>>| {
+        culprit.filter(|range| !range.is_empty()).map(|range| Span::new(range.start, range.end))
+    };
     let improper = subject.may_be_improper() || matches!(path, Path::Power);
     let or_improper = if improper { " If the posterior is improper, it needs proper priors." } else { "" };
     let (message, help, place) = match fault {
@@ -52,5 +54,8 @@ pub fn impossible_statement(graph: &Graph, layout: &Layout, state: &State) -> Op
     let places: Vec<_> = terms.map(|(term, least)| (tape.add(&term.column), least, term.span)).collect();
     let mut memory = tape.memory();
     tape.run_all(&slots, &mut memory);
-    places.iter().find(|(place, least, _)| !place.read(&memory).iter().all(|value| (*least..=f64::MAX).contains(value))).map(|found| found.2)
+    places
+        .iter()
+        .find(|(place, least, _)| !place.read(&memory).iter().all(|value| (*least..=f64::MAX).contains(value)))
+        .map(|found| found.2)
 }

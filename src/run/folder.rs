@@ -21,7 +21,8 @@ pub fn chain_path(folder: &Path, id: usize) -> PathBuf {
 
 /// `ids` are those of a shard.
 pub fn checkpoint_path(folder: &Path, ids: Option<&RangeInclusive<usize>>) -> PathBuf {
-    folder.join(ids.map_or("checkpoint.json".to_owned(), |ids| format!("checkpoint_{}-{}.json", ids.start(), ids.end())))
+    folder
+        .join(ids.map_or("checkpoint.json".to_owned(), |ids| format!("checkpoint_{}-{}.json", ids.start(), ids.end())))
 }
 
 /// A folder under `runs/` that no other run has.
@@ -61,20 +62,36 @@ impl Lock {
     /// A whole run locks the folder. Shards share that lock, and each locks its own chains.
     pub fn take(folder: &Path, shard: Option<&RangeInclusive<usize>>) -> Result<Self, Error> {
         let lock = |path: PathBuf, shared: bool, what: &str| {
-            let file = File::options().read(true).append(true).create(true).open(&path).map_err(Error::file("write", &path))?;
+            let file = File::options()
+                .read(true)
+                .append(true)
+                .create(true)
+                .open(&path)
+                .map_err(Error::file("write", &path))?;
             match if shared { file.try_lock_shared() } else { file.try_lock() } {
-                Err(TryLockError::WouldBlock) => Err(Error::new(format!("another run is writing {what}to {}", folder.display())).help("wait for it, or choose another folder")),
+                Err(TryLockError::WouldBlock) => {
+                    Err(Error::new(format!("another run is writing {what}to {}", folder.display()))
+                        .help("wait for it, or choose another folder"))
+                }
                 // Some network file systems have no locks, and runs there must not clash by themselves.
                 Ok(()) | Err(TryLockError::Error(_)) => Ok(file),
             }
         };
-        let chains = shard.into_iter().flat_map(Clone::clone).map(|id| lock(folder.join(format!("chain_{id}.lock")), false, &format!("chain {id} ")));
-        Ok(Self(std::iter::once_with(|| lock(folder.join(LOCK), shard.is_some(), "")).chain(chains).collect::<Result<_, _>>()?))
+        let chains = shard
+            .into_iter()
+            .flat_map(Clone::clone)
+            .map(|id| lock(folder.join(format!("chain_{id}.lock")), false, &format!("chain {id} ")));
+        Ok(Self(
+            std::iter::once_with(|| lock(folder.join(LOCK), shard.is_some(), ""))
+                .chain(chains)
+                .collect::<Result<_, _>>()?,
+        ))
     }
 }
 
 fn file_names(folder: &Path) -> Result<Vec<String>, Error> {
-    let entries = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>).map_err(Error::file("read", folder))?;
+    let entries =
+        fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>).map_err(Error::file("read", folder))?;
     let mut names: Vec<_> = entries.iter().map(|entry| entry.file_name().to_string_lossy().into_owned()).collect();
     names.sort();
     Ok(names)
@@ -115,36 +132,62 @@ pub fn read_manifest(folder: &Path) -> Result<Option<Manifest>, Error> {
 
 /// The checkpoints of the run in a folder, in the order of their chains.
 pub fn read_checkpoints(folder: &Path, manifest: &Manifest) -> Result<Vec<Checkpoint>, Error> {
-    let names = file_names(folder)?.into_iter().filter(|name| name == "checkpoint.json" || name.starts_with("checkpoint_") && chains_of(name).is_some());
-    let mut checkpoints = names.map(|name| read(&folder.join(name), Checkpoint::decode)).collect::<Result<Vec<_>, _>>()?;
+    let names = file_names(folder)?
+        .into_iter()
+        .filter(|name| name == "checkpoint.json" || name.starts_with("checkpoint_") && chains_of(name).is_some());
+    let mut checkpoints =
+        names.map(|name| read(&folder.join(name), Checkpoint::decode)).collect::<Result<Vec<_>, _>>()?;
     checkpoints.retain(|checkpoint| checkpoint.run == manifest.identity);
     checkpoints.sort_by_key(|checkpoint| *checkpoint.ids.start());
     Ok(checkpoints)
 }
 
 /// Makes a folder ready for a new run, or for one shard of it.
-pub fn claim(folder: &Path, manifest: &Manifest, text: &str, shard: Option<&RangeInclusive<usize>>, force: bool) -> Result<Lock, Error> {
+pub fn claim(
+    folder: &Path,
+    manifest: &Manifest,
+    text: &str,
+    shard: Option<&RangeInclusive<usize>>,
+    force: bool,
+) -> Result<Lock, Error> {
     fs::create_dir_all(folder).map_err(Error::file("create", folder))?;
     let lock = Lock::take(folder, shard)?;
     let (names, existing) = (file_names(folder)?, read_manifest(folder).ok().flatten());
-    let joins = shard.is_some() && existing.as_ref().is_some_and(|existing| existing.identity == manifest.identity && existing.sharded);
+    let joins = shard.is_some()
+        && existing.as_ref().is_some_and(|existing| existing.identity == manifest.identity && existing.sharded);
     // A `model.model` or `summary.json` beside no manifest is somebody else's, unless it is what we would write.
-    let whole_run = |name: &str| existing.is_some() && !joins && [MANIFEST, SUMMARY, REPORT, "checkpoint.json"].contains(&name);
+    let whole_run =
+        |name: &str| existing.is_some() && !joins && [MANIFEST, SUMMARY, REPORT, "checkpoint.json"].contains(&name);
     let ours = |chains: RangeInclusive<usize>| {
-        shard.is_none_or(|ids| chains.start() <= ids.end() && ids.start() <= chains.end() || !joins && *chains.end() > manifest.options.chains)
+        shard.is_none_or(|ids| {
+            chains.start() <= ids.end() && ids.start() <= chains.end()
+                || !joins && *chains.end() > manifest.options.chains
+        })
     };
     let stale: Vec<_> = names.iter().filter(|name| whole_run(name) || chains_of(name).is_some_and(ours)).collect();
     if !stale.is_empty() && !force {
         let help = "choose another folder, replace the run with `--force`, or carry it on with `bpsl resume`";
         return Err(Error::new(format!("{} already holds a run", folder.display())).help(help));
     }
-    let foreign = |name: &&str| existing.is_none() && folder.join(name).exists() && !(*name == MODEL && fs::read_to_string(folder.join(MODEL)).is_ok_and(|there| there == text));
-    if let Some(name) = [MODEL, SUMMARY].into_iter().chain((shard.is_none() && !force).then_some(MANIFEST)).find(foreign) {
-        return Err(Error::new(format!("{} has a {name} that is not part of a run, and would be overwritten", folder.display())).help("choose another folder"));
+    let foreign = |name: &&str| {
+        existing.is_none()
+            && folder.join(name).exists()
+            && !(*name == MODEL && fs::read_to_string(folder.join(MODEL)).is_ok_and(|there| there == text))
+    };
+    if let Some(name) =
+        [MODEL, SUMMARY].into_iter().chain((shard.is_none() && !force).then_some(MANIFEST)).find(foreign)
+    {
+        return Err(Error::new(format!(
+            "{} has a {name} that is not part of a run, and would be overwritten",
+            folder.display()
+        ))
+        .help("choose another folder"));
     }
     // The manifest is replaced and not removed, as other shards may be looking for it.
     for path in stale.into_iter().filter(|name| *name != MANIFEST).map(|name| folder.join(name)) {
-        fs::remove_file(&path).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) }).map_err(Error::file("remove", &path))?;
+        fs::remove_file(&path)
+            .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+            .map_err(Error::file("remove", &path))?;
     }
     if !joins {
         write_atomically(&folder.join(MODEL), text.as_bytes(), false)?;

@@ -22,20 +22,27 @@ impl Init {
     /// Also gives a warning for each name in the file that is not a latent variable.
     pub fn read(path: &Path, graph: &Graph, reading: &ReadOptions) -> Result<(Self, Vec<String>), Error> {
         let partial = |block: &&Block| graph.records.iter().any(|record| record.partial && record.name == block.name);
-        let scalars = graph.blocks.iter().filter(partial).flat_map(|block| (0..block.value.len()).map(|element| scalar_name(block, element)));
+        let scalars = graph
+            .blocks
+            .iter()
+            .filter(partial)
+            .flat_map(|block| (0..block.value.len()).map(|element| scalar_name(block, element)));
         let mut wanted: Vec<_> = graph.blocks.iter().map(|block| block.name.clone()).chain(scalars).collect();
         wanted.sort();
         wanted.dedup();
         let dataset = data::load(&[Source::File(path.to_owned())], &wanted, reading).map_err(plain)?;
         let stray = |name: &String| {
-            let hint = suggest(name, wanted.iter().map(String::as_str)).map_or(String::new(), |hint| format!("; {hint}"));
+            let hint =
+                suggest(name, wanted.iter().map(String::as_str)).map_or(String::new(), |hint| format!("; {hint}"));
             format!("`{name}` in {} is not a latent variable, and is ignored{hint}", path.display())
         };
         let warnings: Vec<_> = dataset.unused.iter().map(stray).collect();
         if dataset.arrays.is_empty() && !warnings.is_empty() {
             return Err(Error::new(format!("{} names no latent variable", path.display())).help(warnings[0].clone()));
         }
-        let present = |array: data::Array| (array.shape, array.values.iter().map(|&value| (!value.is_nan()).then_some(value)).collect());
+        let present = |array: data::Array| {
+            (array.shape, array.values.iter().map(|&value| (!value.is_nan()).then_some(value)).collect())
+        };
         let init = Self(dataset.arrays.into_iter().map(|(name, array)| (name, present(array))).collect());
         init.check_shapes(graph, path)?;
         Ok((init, warnings))
@@ -44,10 +51,19 @@ impl Init {
     fn check_shapes(&self, graph: &Graph, path: &Path) -> Result<(), Error> {
         for record in graph.records.iter().filter(|record| !record.value.is_empty()) {
             let Some((shape, values)) = self.0.get(&record.name) else { continue };
-            let needed: Vec<_> = (0..record.labels.len()).map(|axis| record.indices[axis..].iter().step_by(record.labels.len()).max().map_or(0, |&most| most as usize)).collect();
-            let covers = shape.len() == needed.len() && shape.iter().zip(&needed).all(|(have, need)| have == need || record.partial && have > need);
+            let needed: Vec<_> = (0..record.labels.len())
+                .map(|axis| {
+                    record.indices[axis..].iter().step_by(record.labels.len()).max().map_or(0, |&most| most as usize)
+                })
+                .collect();
+            let covers = shape.len() == needed.len()
+                && shape.iter().zip(&needed).all(|(have, need)| have == need || record.partial && have > need);
             if !covers && values.len() * needed.iter().product::<usize>() != 1 {
-                return Err(Error::new(format!("`{}` in {} has the shape {shape:?}, but in the model it has {needed:?}", record.name, path.display())));
+                return Err(Error::new(format!(
+                    "`{}` in {} has the shape {shape:?}, but in the model it has {needed:?}",
+                    record.name,
+                    path.display()
+                )));
             }
             if values.iter().flatten().any(|value| value.is_infinite()) {
                 return Err(Error::new(format!("`{}` in {} is infinite", record.name, path.display())));
@@ -57,8 +73,14 @@ impl Init {
     }
 
     pub fn value(&self, block: &Block, element: usize) -> Option<f64> {
-        let Some((shape, values)) = self.0.get(&block.name) else { return *self.0.get(&scalar_name(block, element))?.1.first()? };
-        let position = block.index(element).iter().zip(shape).fold(0, |position, (&index, len)| position * len + index as usize - 1);
+        let Some((shape, values)) = self.0.get(&block.name) else {
+            return *self.0.get(&scalar_name(block, element))?.1.first()?;
+        };
+        let position = block
+            .index(element)
+            .iter()
+            .zip(shape)
+            .fold(0, |position, (&index, len)| position * len + index as usize - 1);
         *values.get(position)?
     }
 

@@ -44,13 +44,25 @@ struct Files<'a> {
 impl Files<'_> {
     fn header(&self, checkpoint: &Checkpoint, id: usize) -> Header {
         let plan = checkpoint.plan.as_ref();
-        let approximate = plan.is_some_and(|plan| plan.subsampled).then(|| "lp__ is approximate: it comes from the expansion of the likelihood".to_owned());
+        let approximate = plan
+            .is_some_and(|plan| plan.subsampled)
+            .then(|| "lp__ is approximate: it comes from the expansion of the likelihood".to_owned());
         let algorithm = results::sampler_name(&self.manifest.options, plan).to_owned();
-        Header { model: self.manifest.model.clone(), algorithm, id, num_warmup: plan.map_or(1, |plan| plan.burn_in), notes: approximate.into_iter().collect() }
+        Header {
+            model: self.manifest.model.clone(),
+            algorithm,
+            id,
+            num_warmup: plan.map_or(1, |plan| plan.burn_in),
+            notes: approximate.into_iter().collect(),
+        }
     }
 
     fn write_checkpoint(&self, checkpoint: &Checkpoint, durable: bool) -> Result<(), Error> {
-        write_atomically(&checkpoint_path(self.folder, self.manifest.sharded.then_some(&checkpoint.ids)), &checkpoint.encode(), durable)
+        write_atomically(
+            &checkpoint_path(self.folder, self.manifest.sharded.then_some(&checkpoint.ids)),
+            &checkpoint.encode(),
+            durable,
+        )
     }
 
     /// Leaves chains of one length with their footers, and the checkpoint. One failure does not stop the rest.
@@ -58,8 +70,10 @@ impl Files<'_> {
         if self.writers.is_empty() {
             self.begin(checkpoint)?;
         }
-        let mut results: Vec<_> = self.writers.iter_mut().map(|writer| writer.truncate(checkpoint.draws).map_err(plain)).collect();
-        let finish = |writer: ChainWriter| writer.finish(checkpoint.warmup_seconds, checkpoint.sampling_seconds).map_err(plain);
+        let mut results: Vec<_> =
+            self.writers.iter_mut().map(|writer| writer.truncate(checkpoint.draws).map_err(plain)).collect();
+        let finish =
+            |writer: ChainWriter| writer.finish(checkpoint.warmup_seconds, checkpoint.sampling_seconds).map_err(plain);
         results.extend(std::mem::take(&mut self.writers).into_iter().map(finish));
         results.push(self.write_checkpoint(checkpoint, false));
         results.into_iter().collect()
@@ -68,7 +82,9 @@ impl Files<'_> {
 
 impl Sink for Files<'_> {
     fn begin(&mut self, checkpoint: &Checkpoint) -> Result<(), Error> {
-        let create = |id: usize| ChainWriter::create(&chain_path(self.folder, id), self.header(checkpoint, id), &self.manifest.columns);
+        let create = |id: usize| {
+            ChainWriter::create(&chain_path(self.folder, id), self.header(checkpoint, id), &self.manifest.columns)
+        };
         self.writers = checkpoint.ids.clone().map(create).collect::<Result<_, _>>().map_err(plain)?;
         Ok(())
     }
@@ -116,22 +132,42 @@ pub fn chains_in(folder: &Path) -> Result<usize, Error> {
 
 /// Carries on the run in a folder: all of it, or the shards that hold some chains. `loaded` is called once the
 /// model and the data have been read.
-pub fn resume(folder: &Path, extension: Extension, control: &Control, loaded: impl FnOnce()) -> Result<Vec<Report>, Error> {
+pub fn resume(
+    folder: &Path,
+    extension: Extension,
+    control: &Control,
+    loaded: impl FnOnce(),
+) -> Result<Vec<Report>, Error> {
     let manifest = manifest_of(folder)?;
     let (options, wanted) = (&manifest.options, extension.ids.clone().unwrap_or(1..=manifest.options.chains));
     if *wanted.end() > options.chains || !manifest.sharded && wanted != (1..=options.chains) {
-        return Err(Error::usage(format!("this run has {} chains{}", options.chains, if manifest.sharded { "" } else { ", which were not shared out and are resumed together" })));
+        return Err(Error::usage(format!(
+            "this run has {} chains{}",
+            options.chains,
+            if manifest.sharded { "" } else { ", which were not shared out and are resumed together" }
+        )));
     }
     if manifest.sharded && matches!(extension.goal, Some(Goal::Ess(_))) {
-        return Err(Error::usage("`--ess` pools all the chains, and this run is shared out by chain").help("extend it with `--draws N`"));
+        return Err(Error::usage("`--ess` pools all the chains, and this run is shared out by chain")
+            .help("extend it with `--draws N`"));
     }
     let _lock = Lock::take(folder, extension.ids.as_ref().filter(|_| manifest.sharded))?;
     let purpose = if options.simulate { Purpose::Simulate } else { Purpose::Sample };
-    let model = Model::read(&folder.join(folder::MODEL), &mut extension.inputs.unwrap_or_else(|| manifest.inputs.clone()), purpose)?;
+    let model = Model::read(
+        &folder.join(folder::MODEL),
+        &mut extension.inputs.unwrap_or_else(|| manifest.inputs.clone()),
+        purpose,
+    )?;
     if digest(&model.text) != manifest.model_digest {
-        return Err(Error::new(format!("{} has changed since the run began", model.file)).help("start a new run with `bpsl sample`"));
+        return Err(Error::new(format!("{} has changed since the run began", model.file))
+            .help("start a new run with `bpsl sample`"));
     }
-    if let Some(name) = model.digests.keys().chain(manifest.data_digests.keys()).find(|&name| model.digests.get(name) != manifest.data_digests.get(name)) {
+    if let Some(name) = model
+        .digests
+        .keys()
+        .chain(manifest.data_digests.keys())
+        .find(|&name| model.digests.get(name) != manifest.data_digests.get(name))
+    {
         let help = "the draws so far are from the old data; give that with `--data`, or start a new run";
         return Err(Error::new(format!("the data has changed since the run began: `{name}` is different")).help(help));
     }
@@ -144,7 +180,10 @@ pub fn resume(folder: &Path, extension: Extension, control: &Control, loaded: im
         }
         if let Some(goal) = extension.goal {
             if matches!(goal, Goal::Draws(draws) if draws < checkpoint.draws) {
-                return Err(Error::usage(format!("the run already has {} draws a chain, and `--draws` is the total", checkpoint.draws)));
+                return Err(Error::usage(format!(
+                    "the run already has {} draws a chain, and `--draws` is the total",
+                    checkpoint.draws
+                )));
             }
             (checkpoint.goal, checkpoint.next_look) = (goal, stopping::first_look(goal).max(checkpoint.draws));
         }
@@ -158,13 +197,17 @@ pub fn resume(folder: &Path, extension: Extension, control: &Control, loaded: im
 
 /// The checkpoints of these chains, and fresh ones for any that never got so far.
 fn shards(folder: &Path, manifest: &Manifest, wanted: RangeInclusive<usize>) -> Result<Vec<Checkpoint>, Error> {
-    let fresh = |ids: RangeInclusive<usize>| (!ids.is_empty()).then(|| Checkpoint::new(manifest.identity.clone(), ids, manifest.options.goal));
+    let fresh = |ids: RangeInclusive<usize>| {
+        (!ids.is_empty()).then(|| Checkpoint::new(manifest.identity.clone(), ids, manifest.options.goal))
+    };
     let (mut shards, mut next) = (Vec::new(), *wanted.start());
     for checkpoint in folder::read_checkpoints(folder, manifest)? {
         let (first, last) = (*checkpoint.ids.start(), *checkpoint.ids.end());
         match (wanted.contains(&first) && wanted.contains(&last), first <= *wanted.end() && last >= next) {
             (true, true) => shards.extend(fresh(next..=first - 1).into_iter().chain([checkpoint])),
-            (false, true) => return Err(Error::usage(format!("chains {first}-{last} were run together, and are resumed together"))),
+            (false, true) => {
+                return Err(Error::usage(format!("chains {first}-{last} were run together, and are resumed together")));
+            }
             _ => continue,
         }
         next = last + 1;
@@ -173,7 +216,13 @@ fn shards(folder: &Path, manifest: &Manifest, wanted: RangeInclusive<usize>) -> 
     Ok(shards)
 }
 
-fn carry_on(folder: &Path, manifest: &Manifest, posterior: &Posterior, mut checkpoint: Checkpoint, control: &Control) -> Result<Report, Error> {
+fn carry_on(
+    folder: &Path,
+    manifest: &Manifest,
+    posterior: &Posterior,
+    mut checkpoint: Checkpoint,
+    control: &Control,
+) -> Result<Report, Error> {
     let (mut files, chains) = (Files { folder, manifest, writers: Vec::new() }, checkpoint.ids.clone().count());
     let mut store = DrawStore::new(manifest.columns.clone(), chains);
     if !checkpoint.chains.is_empty() {
@@ -181,20 +230,28 @@ fn carry_on(folder: &Path, manifest: &Manifest, posterior: &Posterior, mut check
         match read_chains(&paths, Some(manifest.columns.clone()), Some(checkpoint.draws)) {
             Ok(read) if read.store.draws() == checkpoint.draws => store = read.store,
             _ => {
-                control.observer.note("the chain files hold less than the checkpoint counts, so their draws are taken again");
+                control
+                    .observer
+                    .note("the chain files hold less than the checkpoint counts, so their draws are taken again");
                 (checkpoint.chains, checkpoint.draws) = (Vec::new(), 0);
             }
         }
         for (id, path) in checkpoint.ids.clone().zip(&paths).filter(|_| !checkpoint.chains.is_empty()) {
-            files.writers.push(ChainWriter::reopen(path, files.header(&checkpoint, id), &manifest.columns, checkpoint.draws).map_err(plain)?);
+            files.writers.push(
+                ChainWriter::reopen(path, files.header(&checkpoint, id), &manifest.columns, checkpoint.draws)
+                    .map_err(plain)?,
+            );
         }
     }
     if manifest.sharded || checkpoint.goal != manifest.options.goal {
         files.write_checkpoint(&checkpoint, false)?;
     }
-    let bytes = stopping::first_look(checkpoint.goal) as f64 * (chains * manifest.columns.len()) as f64 * BYTES_PER_VALUE;
+    let bytes =
+        stopping::first_look(checkpoint.goal) as f64 * (chains * manifest.columns.len()) as f64 * BYTES_PER_VALUE;
     if bytes > 1e9 {
-        control.observer.warn(&format!("this run will write about {} or more; `--keep` records less", describe_size(bytes as u64)));
+        control
+            .observer
+            .warn(&format!("this run will write about {} or more; `--keep` records less", describe_size(bytes as u64)));
     }
     let outcome = drive(posterior, &manifest.options, control, &mut checkpoint, store, Some(&mut files));
     let closed = files.close(&checkpoint);

@@ -40,7 +40,8 @@ impl Manifest {
         for source in &mut inputs.sources {
             if let Source::File(path) = source {
                 // JSON cannot hold every path. One that is mangled here is asked for again on resuming.
-                *path = std::path::absolute(&*path).unwrap_or_else(|_| path.clone()).to_string_lossy().into_owned().into();
+                *path =
+                    std::path::absolute(&*path).unwrap_or_else(|_| path.clone()).to_string_lossy().into_owned().into();
             }
         }
         let identity = digest(&serde_json::json!([model.text, model.digests, options]).to_string());

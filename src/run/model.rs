@@ -46,7 +46,10 @@ impl Model {
         let file = path.display().to_string();
         let mut notes: Vec<_> = decoded.note.iter().map(|note| format!("{file}: {note}")).collect();
         let mut model = Self::compile(&file, &decoded.text, purpose, |wanted| {
-            if inputs.sources.is_empty() && !wanted.is_empty() && let Some(beside) = data_beside(path)? {
+            if inputs.sources.is_empty()
+                && !wanted.is_empty()
+                && let Some(beside) = data_beside(path)?
+            {
                 notes.push(format!("reading the data from {}", beside.display()));
                 inputs.sources.push(Source::File(beside));
             }
@@ -57,13 +60,19 @@ impl Model {
     }
 
     /// `load` is given the names in the `data` statements.
-    pub fn compile(file: &str, text: &str, purpose: Purpose, load: impl FnOnce(&[String]) -> Result<Dataset, Error>) -> Result<Self, Error> {
+    pub fn compile(
+        file: &str,
+        text: &str,
+        purpose: Purpose,
+        load: impl FnOnce(&[String]) -> Result<Dataset, Error>,
+    ) -> Result<Self, Error> {
         let text = syntax::clean(text);
         let place = |error: ModelError| Error::in_model(error, file, &text);
         let statements = syntax::parse(&text).map_err(place)?;
         let mut dataset = load(&data_names(&statements))?;
         let digests = dataset.arrays.iter().map(|(name, array)| (name.clone(), digest(array))).collect();
-        let codings = dataset.arrays.iter().filter_map(|(name, array)| Some((name.clone(), array.labels.clone()?))).collect();
+        let codings =
+            dataset.arrays.iter().filter_map(|(name, array)| Some((name.clone(), array.labels.clone()?))).collect();
         let notes = std::mem::take(&mut dataset.notes);
         let graph = Arc::new(elaborate(&text, &statements, dataset, purpose).map_err(place)?);
         Ok(Self { file: file.to_owned(), text, statements, graph, digests, codings, notes })
@@ -88,8 +97,17 @@ impl Model {
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
         let describe = |(name, levels): &(String, Vec<String>)| {
             let shown = if in_full { levels.len() } else { LEVELS_SHOWN };
-            let codes: Vec<_> = levels.iter().take(shown).enumerate().map(|(code, level)| format!("{} = {}", code + 1, level.escape_debug())).collect();
-            let rest = if levels.len() > shown { format!(", and so on to {} (`bpsl check` lists them)", levels.len()) } else { String::new() };
+            let codes: Vec<_> = levels
+                .iter()
+                .take(shown)
+                .enumerate()
+                .map(|(code, level)| format!("{} = {}", code + 1, level.escape_debug()))
+                .collect();
+            let rest = if levels.len() > shown {
+                format!(", and so on to {} (`bpsl check` lists them)", levels.len())
+            } else {
+                String::new()
+            };
             format!("`{name}` is text, coded {}{rest}", codes.join(", "))
         };
         self.codings.iter().map(describe).collect()
@@ -97,9 +115,11 @@ impl Model {
 }
 
 fn data_beside(model: &Path) -> Result<Option<PathBuf>, Error> {
-    let found: Vec<_> = ["json", "csv"].iter().map(|extension| model.with_extension(extension)).filter(|path| path.is_file()).collect();
+    let found: Vec<_> =
+        ["json", "csv"].iter().map(|extension| model.with_extension(extension)).filter(|path| path.is_file()).collect();
     match &found[..] {
-        [json, csv] => Err(Error::new(format!("both {} and {} could be the data", json.display(), csv.display())).help("choose with `--data FILE`")),
+        [json, csv] => Err(Error::new(format!("both {} and {} could be the data", json.display(), csv.display()))
+            .help("choose with `--data FILE`")),
         _ => Ok(found.into_iter().next()),
     }
 }

@@ -77,7 +77,18 @@ impl<'a> Planner<'a> {
     fn plain(tuning: Tuning, subsampled: bool) -> Plan {
         let note = "the tall data is subsampled exactly; `lp__` comes from the expansion of the likelihood, and is approximate";
         let notes = subsampled.then(|| note.to_owned()).into_iter().collect();
-        Plan { path: Path::Posterior, subsampled, tuning, pilot: None, starts: Vec::new(), burn_in: BURN_IN.1, measures_evidence: false, stage: 0, notes, warnings: Vec::new() }
+        Plan {
+            path: Path::Posterior,
+            subsampled,
+            tuning,
+            pilot: None,
+            starts: Vec::new(),
+            burn_in: BURN_IN.1,
+            measures_evidence: false,
+            stage: 0,
+            notes,
+            warnings: Vec::new(),
+        }
     }
 
     pub fn plan(&self) -> Result<Engine<'a>, Halt> {
@@ -97,13 +108,18 @@ impl<'a> Planner<'a> {
             return Ok((Self::plain(untuned(&options.settings, None, dimension, sites), approximate.is_some()), exact));
         }
         if options.no_adapt {
-            let path = self.path(Reference { centre: vec![0.0; dimension], scale: vec![UNTUNED_SCALE; dimension], site_scale: vec![UNTUNED_SCALE; sites] });
+            let path = self.path(Reference {
+                centre: vec![0.0; dimension],
+                scale: vec![UNTUNED_SCALE; dimension],
+                site_scale: vec![UNTUNED_SCALE; sites],
+            });
             let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
         let context = self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior);
         let count = if options.sampler == Sampler::Bps && options.init.is_some() { 4 } else { STARTS };
-        let pilot = pilot(context, subject, count, &mut stream(options.seed, 0)).map_err(|fault| self.halt(fault, &Path::Posterior))?;
+        let pilot = pilot(context, subject, count, &mut stream(options.seed, 0))
+            .map_err(|fault| self.halt(fault, &Path::Posterior))?;
         if tempered {
             return self.temper(&pilot, 0, None);
         }
@@ -113,12 +129,19 @@ impl<'a> Planner<'a> {
             _ => (pilot.states.iter().map(|state| vec![state.clone()]).collect(), BURN_IN.0),
         };
         if options.init.is_some() && pilot.first_optimum.is_none() {
-            plan.notes.push("the starting values lead to an optimum of negligible mass, so the chains start elsewhere".to_owned());
+            plan.notes.push(
+                "the starting values lead to an optimum of negligible mass, so the chains start elsewhere".to_owned(),
+            );
         }
         let may_temper = options.sampler == Sampler::Auto && !forced;
-        match pilot.apart_in.map(|variable| format!("the pilot found separate modes, which differ in `{}`", subject.title(variable))) {
+        match pilot
+            .apart_in
+            .map(|variable| format!("the pilot found separate modes, which differ in `{}`", subject.title(variable)))
+        {
             Some(reason) if may_temper => return self.temper_or(&pilot, &reason, (plan, exact)),
-            Some(reason) => plan.warnings.push(format!("{reason}, and without tempering no chain may move between them. Use `--sampler bps-pt`.")),
+            Some(reason) => plan.warnings.push(format!(
+                "{reason}, and without tempering no chain may move between them. Use `--sampler bps-pt`."
+            )),
             None if may_temper => plan.notes.push("not tempering: the pilot found one mode that matters".to_owned()),
             None => {}
         }
@@ -149,11 +172,14 @@ impl<'a> Planner<'a> {
         let path = self.path(Reference {
             centre: pilot.means[..dimension].to_vec(),
             scale: pilot.deviations[..dimension].iter().map(|deviation| widening * deviation.max(1e-100)).collect(),
-            site_scale: sites.map(|(site, (mean, deviation))| 1.0 + mean - self.subject.site_floor(site) + deviation).collect(),
+            site_scale: sites
+                .map(|(site, (mean, deviation))| 1.0 + mean - self.subject.site_floor(site) + deviation)
+                .collect(),
         });
         let factory = self.subject.factory(&path)?;
         let mut rng = stream(self.options.seed, (2 + 2 * stage) * STREAM_GAP);
-        let (tuning, states) = tune_ladder(self.context(&*factory, &path), pilot, &mut rng).map_err(|fault| self.halt(fault, &path))?;
+        let (tuning, states) =
+            tune_ladder(self.context(&*factory, &path), pilot, &mut rng).map_err(|fault| self.halt(fault, &path))?;
         let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);
         let notes = reason.map(|reason| format!("tempering: {reason}")).into_iter().collect();
         Ok((Plan { starts: vec![states], stage, notes, ..self.tempered(path, tuning) }, factory))
@@ -163,7 +189,10 @@ impl<'a> Planner<'a> {
     fn temper_or(&self, pilot: &Pilot, reason: &str, (mut plan, factory): Engine<'a>) -> Result<Engine<'a>, Halt> {
         match self.temper(pilot, plan.stage + u64::from(plan.pilot.is_some()), Some(reason)) {
             Err(Halt::Failed(error)) => {
-                plan.warnings.push(format!("{reason}, but tempering failed: {}. The weights of the modes are not to be trusted.", error.message()));
+                plan.warnings.push(format!(
+                    "{reason}, but tempering failed: {}. The weights of the modes are not to be trusted.",
+                    error.message()
+                ));
                 Ok((Plan { pilot: None, ..plan }, factory))
             }
             result => result,
@@ -171,11 +200,20 @@ impl<'a> Planner<'a> {
     }
 
     /// Changes to tempering, from the states of chains that disagree.
-    pub fn reconsider(&self, (plan, factory): Engine<'a>, states: Vec<State>, reason: &str) -> Result<Engine<'a>, Halt> {
+    pub fn reconsider(
+        &self,
+        (plan, factory): Engine<'a>,
+        states: Vec<State>,
+        reason: &str,
+    ) -> Result<Engine<'a>, Halt> {
         let Some(mut pilot) = plan.pilot.clone() else { return Ok((plan, factory)) };
         for state in &states {
             let values = state.position.iter().chain(&state.sites).zip(&pilot.means);
-            pilot.deviations.iter_mut().zip(values).for_each(|(deviation, (value, mean))| *deviation = deviation.max(0.5 * (value - mean).abs()));
+            pilot
+                .deviations
+                .iter_mut()
+                .zip(values)
+                .for_each(|(deviation, (value, mean))| *deviation = deviation.max(0.5 * (value - mean).abs()));
         }
         pilot.states.iter_mut().zip(states).for_each(|(walker, state)| *walker = state);
         self.temper_or(&pilot, reason, (plan, factory))
@@ -194,7 +232,9 @@ impl<'a> Planner<'a> {
         let stream = |purpose: u64| stream(self.options.seed, (purpose + 2 * plan.stage) * STREAM_GAP + id as u64);
         let (mut rng, context) = (stream(0), self.context(&**factory, &plan.path));
         let states = match plan.starts.len() {
-            0 => (0..plan.tuning.betas.len()).map(|rung| feasible_start(context, self.subject, rung, &mut rng)).collect::<Result<_, _>>()?,
+            0 => (0..plan.tuning.betas.len())
+                .map(|rung| feasible_start(context, self.subject, rung, &mut rng))
+                .collect::<Result<_, _>>()?,
             count => plan.starts[(id - 1) % count].clone(),
         };
         Ok((ChainState::new(states, rng), stream(1)))

@@ -21,7 +21,9 @@ pub fn evaluate(mut model: Model, point: &Init) -> Result<Evaluation, Error> {
     for block in &mut graph.blocks {
         let values: Vec<_> = (0..block.value.len()).map(|element| point.value(block, element)).collect();
         match values.iter().position(Option::is_none) {
-            Some(element) if block.sampled => return Err(Error::new(format!("the point has no value for `{}`", block.title(element)))),
+            Some(element) if block.sampled => {
+                return Err(Error::new(format!("the point has no value for `{}`", block.title(element))));
+            }
             Some(_) => continue,
             None => block.sampled = true,
         }
@@ -30,7 +32,9 @@ pub fn evaluate(mut model: Model, point: &Init) -> Result<Evaluation, Error> {
             possible &= (range.low..=range.high).contains(&value) && (!range.whole || value.fract() == 0.0);
             slots[slot] = value;
         }
-        let simplexes = slots[block.slots.clone()].chunks(block.law.width()).filter(|_| matches!(block.law.family.form, Form::Dirichlet));
+        let simplexes = slots[block.slots.clone()]
+            .chunks(block.law.width())
+            .filter(|_| matches!(block.law.family.form, Form::Dirichlet));
         possible &= simplexes.into_iter().all(|simplex| (simplex.iter().sum::<f64>() - 1.0).abs() < 1e-4);
     }
     for terms in [&mut graph.terms, &mut graph.walls] {
@@ -42,6 +46,8 @@ pub fn evaluate(mut model: Model, point: &Init) -> Result<Evaluation, Error> {
     let (mut evaluator, mut gradient) = (Evaluator::new(Arc::new(target)), state.position.clone());
     let energy = if possible { evaluator.energy(&state).fixed } else { f64::INFINITY };
     evaluator.gradient(1.0, &mut gradient);
-    let named = |(&slot, slope): (&usize, f64)| (model.graph.slot_title(slot), if energy.is_finite() { 0.0 - slope } else { f64::NAN });
+    let named = |(&slot, slope): (&usize, f64)| {
+        (model.graph.slot_title(slot), if energy.is_finite() { 0.0 - slope } else { f64::NAN })
+    };
     Ok(Evaluation { log_density: -energy, gradient: layout.coordinates.iter().zip(gradient).map(named).collect() })
 }

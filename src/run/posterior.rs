@@ -7,9 +7,9 @@ use super::recorder::Recording;
 use super::subject::{Record, Subject, Subsampling};
 use super::{Error, Model, Options, Sampler, faults};
 use crate::diagnostics::{Column, Hints};
+use crate::graph::Block;
 use crate::graph::distributions::Form;
 use crate::graph::forward::{Fill, Forward};
-use crate::graph::Block;
 use crate::math::random::{Generator, normal, stream};
 use crate::potential::interface::{Fault, Potential, Source, State};
 use crate::potential::taylor::{Expansion, Refusal, Subsampled};
@@ -31,12 +31,17 @@ impl<'a> Posterior<'a> {
     pub fn new(model: &'a Model, options: &'a Options) -> Result<Self, Error> {
         let graph = &*model.graph;
         if let Some(flat) = graph.blocks.iter().find(|block| options.simulate && block.is_flat()) {
-            let error = ModelError::new(format!("`{}` has a flat prior, which is improper and cannot be drawn from", flat.name), flat.span);
+            let error = ModelError::new(
+                format!("`{}` has a flat prior, which is improper and cannot be drawn from", flat.name),
+                flat.span,
+            );
             return Err(model.error(error.help("give it a proper prior to simulate")));
         }
-        let target = Target::new(graph, Arc::new(Layout::new(graph)), &Path::Posterior).map_err(|error| model.error(error))?;
+        let target =
+            Target::new(graph, Arc::new(Layout::new(graph)), &Path::Posterior).map_err(|error| model.error(error))?;
         let priors = Arc::new(Forward::new(graph, |block| block.sampled));
-        let posterior = Self { model, options, target: Arc::new(target), priors, recording: Recording::new(graph, &options.keep)? };
+        let posterior =
+            Self { model, options, target: Arc::new(target), priors, recording: Recording::new(graph, &options.keep)? };
         posterior.check_init()?;
         Ok(posterior)
     }
@@ -51,10 +56,19 @@ impl<'a> Posterior<'a> {
                 let (element, range) = (block.element_of(slot), graph.slots[slot]);
                 let first = element - element % (block.law.width() * block.ordered);
                 let Some(values) = init.run(block, first) else { continue };
-                let fits = |value: f64| (range.low..=range.high).contains(&value) && (!range.whole || value.fract() == 0.0) && value.is_finite();
-                let sums = !matches!(block.law.family.form, Form::Dirichlet) || (values.iter().sum::<f64>() - 1.0).abs() < 1e-6;
+                let fits = |value: f64| {
+                    (range.low..=range.high).contains(&value)
+                        && (!range.whole || value.fract() == 0.0)
+                        && value.is_finite()
+                };
+                let sums = !matches!(block.law.family.form, Form::Dirichlet)
+                    || (values.iter().sum::<f64>() - 1.0).abs() < 1e-6;
                 if !sums || tries.iter().all(|slots| !fits(slots[slot])) {
-                    let message = format!("`--init` gives `{}` the value {}, which is outside its support", block.title(element), values[element - first]);
+                    let message = format!(
+                        "`--init` gives `{}` the value {}, which is outside its support",
+                        block.title(element),
+                        values[element - first]
+                    );
                     return Err(self.model.error(ModelError::new(message, block.span)));
                 }
             }
@@ -67,7 +81,11 @@ impl<'a> Posterior<'a> {
     fn start_slots(&self, number: usize, attempt: usize, rng: &mut Generator) -> Vec<f64> {
         let (graph, options) = (&*self.model.graph, self.options);
         let init = options.init.as_ref().filter(|_| number == 0 || options.no_adapt || options.sampler == Sampler::Bps);
-        let from_prior = if options.no_adapt { attempt < 10 || attempt % 2 == 0 } else { (number + attempt) % 2 == 1 && (init.is_none() || attempt > 0) };
+        let from_prior = if options.no_adapt {
+            attempt < 10 || attempt % 2 == 0
+        } else {
+            (number + attempt) % 2 == 1 && (init.is_none() || attempt > 0)
+        };
         let spread = match attempt {
             0 if number == 0 || init.is_some() => 0.1,
             0 => [1.0, 2.0, 2.0, 6.0][number % 4],
@@ -117,7 +135,12 @@ impl Factory for Referenced<'_> {
 
     fn reference(&self) -> Option<Box<dyn Source>> {
         let Self(posterior, target, reference) = self;
-        Some(Box::new(ReferenceDraws::new(posterior.model.graph.clone(), target.layout.clone(), posterior.priors.clone(), reference.clone())))
+        Some(Box::new(ReferenceDraws::new(
+            posterior.model.graph.clone(),
+            target.layout.clone(),
+            posterior.priors.clone(),
+            reference.clone(),
+        )))
     }
 }
 
@@ -135,7 +158,11 @@ impl Subject for Posterior<'_> {
     }
 
     fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error> {
-        let compile = || Target::new(&self.model.graph, self.target.layout.clone(), path).map(Arc::new).map_err(|error| self.model.error(error));
+        let compile = || {
+            Target::new(&self.model.graph, self.target.layout.clone(), path)
+                .map(Arc::new)
+                .map_err(|error| self.model.error(error))
+        };
         Ok(match path {
             Path::Posterior => Box::new(self.target.clone()),
             Path::Power => Box::new(compile()?),
@@ -145,11 +172,18 @@ impl Subject for Posterior<'_> {
 
     fn subsampling(&self, forced: bool, stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
         let reason = match self.expansion(forced, stop) {
-            Ok(expansion) => return Ok(Some(Subsampling { approximate: Box::new(expansion.near.clone()), exact: Box::new(Arc::new(expansion)) })),
+            Ok(expansion) => {
+                return Ok(Some(Subsampling {
+                    approximate: Box::new(expansion.near.clone()),
+                    exact: Box::new(Arc::new(expansion)),
+                }));
+            }
             Err(refusal) if !forced || refusal == Refusal::Interrupted => return Ok(None),
             Err(Refusal::NoCentre) => "no point was found to expand the likelihood about",
             Err(Refusal::Slower) => "the rows depend on too many coefficients",
-            Err(_) => "no term is a logistic or Poisson likelihood of a predictor that is linear in unconstrained variables",
+            Err(_) => {
+                "no term is a logistic or Poisson likelihood of a predictor that is linear in unconstrained variables"
+            }
         };
         let help = "leave the flag out; a normal likelihood with a linear mean is collapsed without it";
         Err(Error::new(format!("`--likelihood taylor` does not apply: {reason}")).help(help))
@@ -157,7 +191,9 @@ impl Subject for Posterior<'_> {
 
     fn title(&self, variable: usize) -> String {
         let layout = &self.target.layout;
-        self.model.graph.slot_title(*layout.coordinates.iter().chain(&layout.sites).nth(variable).expect("the variable exists"))
+        self.model
+            .graph
+            .slot_title(*layout.coordinates.iter().chain(&layout.sites).nth(variable).expect("the variable exists"))
     }
 
     fn site_floor(&self, site: usize) -> f64 {
@@ -168,7 +204,9 @@ impl Subject for Posterior<'_> {
         let (graph, layout) = (&self.model.graph, &self.target.layout);
         let culprit = match &fault {
             Fault::NoStart(state) => faults::impossible_statement(graph, layout, state),
-            Fault::Escaped { coordinate, .. } => Some(graph.blocks[graph.block_of(layout.coordinates[*coordinate])].span),
+            Fault::Escaped { coordinate, .. } => {
+                Some(graph.blocks[graph.block_of(layout.coordinates[*coordinate])].span)
+            }
             _ => None,
         };
         self.model.error(faults::describe(fault, culprit, path, self))

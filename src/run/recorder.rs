@@ -26,10 +26,12 @@ impl Recording {
     pub fn new(graph: &Graph, keep: &[String]) -> Result<Self, Error> {
         if let Some(unknown) = keep.iter().find(|&name| graph.records.iter().all(|record| record.name != *name)) {
             let names = || graph.records.iter().map(|record| record.name.as_str());
-            let help = suggest(unknown, names()).unwrap_or_else(|| format!("the model records {}", names().take(20).collect::<Vec<_>>().join(", ")));
+            let help = suggest(unknown, names())
+                .unwrap_or_else(|| format!("the model records {}", names().take(20).collect::<Vec<_>>().join(", ")));
             return Err(Error::new(format!("`--keep` names `{unknown}`, which the model does not record")).help(help));
         }
-        let records: Vec<_> = graph.records.iter().filter(|record| keep.is_empty() || keep.contains(&record.name)).collect();
+        let records: Vec<_> =
+            graph.records.iter().filter(|record| keep.is_empty() || keep.contains(&record.name)).collect();
         let count: usize = records.iter().map(|record| record.value.len()).sum();
         if count > MAX_COLUMNS {
             let error = Error::new(format!("each draw would record {count} numbers, and the limit is {MAX_COLUMNS}"));
@@ -39,10 +41,21 @@ impl Recording {
         for record in &records {
             let rank = record.labels.len();
             columns.extend((0..record.value.len()).map(|element| {
-                let index: Vec<_> = record.indices[element * rank..][..rank].iter().map(|&index| index as usize).collect();
-                let labels = record.labels.iter().zip(&index).filter_map(|(labels, index)| Some(labels.as_ref()?.get(index - 1)?.as_str()));
+                let index: Vec<_> =
+                    record.indices[element * rank..][..rank].iter().map(|&index| index as usize).collect();
+                let labels = record
+                    .labels
+                    .iter()
+                    .zip(&index)
+                    .filter_map(|(labels, index)| Some(labels.as_ref()?.get(index - 1)?.as_str()));
                 let label = Some(labels.collect::<Vec<_>>().join(", ")).filter(|label| !label.is_empty());
-                Column { name: record.name.clone(), index, partial: record.partial, discrete: record.value.range().whole, label }
+                Column {
+                    name: record.name.clone(),
+                    index,
+                    partial: record.partial,
+                    discrete: record.value.range().whole,
+                    label,
+                }
             }));
         }
         let mut tape = Tape::default();
@@ -54,7 +67,14 @@ impl Recording {
 
     pub fn recorder<'a>(&'a self, graph: &'a Graph, layout: &'a Layout) -> Recorder<'a> {
         let scratch = self.predictions.as_ref().map(Forward::scratch);
-        Recorder { recording: self, graph, layout, slots: vec![0.0; graph.slots.len()], memory: self.tape.memory(), scratch }
+        Recorder {
+            recording: self,
+            graph,
+            layout,
+            slots: vec![0.0; graph.slots.len()],
+            memory: self.tape.memory(),
+            scratch,
+        }
     }
 }
 

@@ -27,7 +27,10 @@ fn from_checkpoints(model: &str, options: &Options, checkpoints: &[&Checkpoint])
         model: model.to_owned(),
         sampler: sampler_name(options, plan).to_owned(),
         seed: Some(options.seed),
-        seconds: checkpoints.iter().map(|checkpoint| checkpoint.warmup_seconds + checkpoint.sampling_seconds).reduce(f64::max),
+        seconds: checkpoints
+            .iter()
+            .map(|checkpoint| checkpoint.warmup_seconds + checkpoint.sampling_seconds)
+            .reduce(f64::max),
         ..Summary::default()
     };
     chains().for_each(|chain| summary.events += chain.events);
@@ -41,7 +44,11 @@ fn from_checkpoints(model: &str, options: &Options, checkpoints: &[&Checkpoint])
             barrier: swap_rates.iter().map(|rate| 1.0 - rate).sum(),
             swap_rates,
             round_trips: tallies.iter().map(|tally| tally.round_trips).collect(),
-            partitions: plan.tuning.partitions.each_ref().map(|blocks| blocks.iter().map(|block| (block.start + 1, block.end)).collect()),
+            partitions: plan
+                .tuning
+                .partitions
+                .each_ref()
+                .map(|blocks| blocks.iter().map(|block| (block.start + 1, block.end)).collect()),
         });
         let evidence = Tally::log_evidence(&tallies).filter(|_| plan.measures_evidence);
         summary.log_evidence = evidence.map(|(estimate, se)| Evidence { estimate, se });
@@ -50,28 +57,56 @@ fn from_checkpoints(model: &str, options: &Options, checkpoints: &[&Checkpoint])
 }
 
 /// Adds what the draws say.
-fn with_draws(mut summary: Summary, store: &DrawStore, variables: Vec<VariableSummary>, goal: Goal, hints: &Hints) -> Result<Summary, Error> {
-    let ((Goal::Ess(ess), _) | (_, Goal::Ess(ess))) = (goal, Goal::default()) else { unreachable!("the default goal is an ESS") };
+fn with_draws(
+    mut summary: Summary,
+    store: &DrawStore,
+    variables: Vec<VariableSummary>,
+    goal: Goal,
+    hints: &Hints,
+) -> Result<Summary, Error> {
+    let ((Goal::Ess(ess), _) | (_, Goal::Ess(ess))) = (goal, Goal::default()) else {
+        unreachable!("the default goal is an ESS")
+    };
     summary.warnings.extend(warnings(store, &variables, ess, hints, summary.tempering.as_ref()).map_err(plain)?);
     let converged = store.draws() > 0 && variables.iter().all(|variable| variable.meets(ess));
     Ok(Summary { chains: store.chains(), draws: store.draws(), converged, variables, ..summary })
 }
 
 /// The summary of a run that has just ended, and its draws.
-pub fn conclude(model: &str, subject: &dyn Subject, options: &Options, checkpoint: &Checkpoint, outcome: Outcome) -> Result<(Summary, DrawStore), Error> {
-    let (mut summary, Outcome { ending, store, variables }) = (from_checkpoints(model, options, &[checkpoint]), outcome);
+pub fn conclude(
+    model: &str,
+    subject: &dyn Subject,
+    options: &Options,
+    checkpoint: &Checkpoint,
+    outcome: Outcome,
+) -> Result<(Summary, DrawStore), Error> {
+    let (mut summary, Outcome { ending, store, variables }) =
+        (from_checkpoints(model, options, &[checkpoint]), outcome);
     match ending {
         Ending::Finished => {}
-        Ending::GaveUp => summary.warnings.push(format!("The cap of {} draws a chain was reached before the goal was met.", store.draws())),
-        Ending::Stopped if store.draws() == 0 => summary.warnings.push("The run stopped before its first draw. `bpsl resume` carries it on.".to_owned()),
-        Ending::Stopped => summary.warnings.push(format!("The run stopped early, at {} draws a chain. `bpsl resume` carries it on.", store.draws())),
+        Ending::GaveUp => summary
+            .warnings
+            .push(format!("The cap of {} draws a chain was reached before the goal was met.", store.draws())),
+        Ending::Stopped if store.draws() == 0 => {
+            summary.warnings.push("The run stopped before its first draw. `bpsl resume` carries it on.".to_owned())
+        }
+        Ending::Stopped => summary
+            .warnings
+            .push(format!("The run stopped early, at {} draws a chain. `bpsl resume` carries it on.", store.draws())),
     }
     let Some(variables) = variables.filter(|_| store.draws() > 0) else {
-        summary.notes.extend((store.draws() > 0).then(|| "there was no time to summarise the draws; `bpsl summary` does".to_owned()));
+        summary.notes.extend(
+            (store.draws() > 0).then(|| "there was no time to summarise the draws; `bpsl summary` does".to_owned()),
+        );
         return Ok((Summary { chains: store.chains(), draws: store.draws(), ..summary }, store));
     };
-    let wanders = ending == Ending::GaveUp && subject.may_be_improper() && variables.iter().any(|variable| variable.r_hat > Some(1.2));
-    summary.warnings.extend(wanders.then(|| "The posterior may be improper. Give each flat variable a proper prior, and compare.".to_owned()));
+    let wanders = ending == Ending::GaveUp
+        && subject.may_be_improper()
+        && variables.iter().any(|variable| variable.r_hat > Some(1.2));
+    summary.warnings.extend(
+        wanders
+            .then(|| "The posterior may be improper. Give each flat variable a proper prior, and compare.".to_owned()),
+    );
     let mut summary = with_draws(summary, &store, variables, checkpoint.goal, &subject.hints())?;
     summary.converged &= ending != Ending::Stopped || summary.draws >= super::stopping::first_look(checkpoint.goal);
     Ok((summary, store))
@@ -90,7 +125,8 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
     for path in paths {
         match if path.is_dir() { folder::read_manifest(path)? } else { None } {
             Some(manifest) => {
-                let chains: Vec<_> = folder::chain_files(path)?.into_iter().filter(|(id, _)| *id <= manifest.options.chains).collect();
+                let chains: Vec<_> =
+                    folder::chain_files(path)?.into_iter().filter(|(id, _)| *id <= manifest.options.chains).collect();
                 files.extend(chains.iter().map(|chain| chain.1.clone()));
                 runs.push((path.as_path(), manifest, chains.into_iter().map(|chain| chain.0).collect()));
             }
@@ -99,7 +135,9 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
         }
     }
     let mut seen = std::collections::HashSet::new();
-    if let Some(twice) = files.iter().find(|file| !seen.insert(file.canonicalize().unwrap_or_else(|_| file.to_path_buf()))) {
+    if let Some(twice) =
+        files.iter().find(|file| !seen.insert(file.canonicalize().unwrap_or_else(|_| file.to_path_buf())))
+    {
         return Err(Error::new(format!("{} is named twice, and would count as two chains", twice.display())));
     }
     if files.is_empty() {
@@ -109,11 +147,24 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
     let read = read_chains(&files, first.map(|manifest| manifest.columns.clone()), None).map_err(plain)?;
     let (mut summary, goal) = match first {
         Some(_) => of_runs(&runs)?,
-        None => (Summary { model: read.model.unwrap_or_default(), sampler: read.algorithm.unwrap_or_default(), ..Summary::default() }, Goal::default()),
+        None => (
+            Summary {
+                model: read.model.unwrap_or_default(),
+                sampler: read.algorithm.unwrap_or_default(),
+                ..Summary::default()
+            },
+            Goal::default(),
+        ),
     };
     summary.notes.extend(read.notes);
     let variables = summarise(&read.store, &|| false).map_err(plain)?.unwrap_or_default();
-    let summary = with_draws(summary, &read.store, variables, goal, &first.map(|manifest| manifest.hints.clone()).unwrap_or_default())?;
+    let summary = with_draws(
+        summary,
+        &read.store,
+        variables,
+        goal,
+        &first.map(|manifest| manifest.hints.clone()).unwrap_or_default(),
+    )?;
     let model_text = runs.first().and_then(|run| std::fs::read_to_string(run.0.join(folder::MODEL)).ok());
     Ok(Results { summary, store: read.store, model_text })
 }
@@ -124,23 +175,45 @@ fn of_runs(runs: &[(&Path, Manifest, Vec<usize>)]) -> Result<(Summary, Goal), Er
     let mut seen = std::collections::BTreeSet::new();
     for (folder, manifest, ids) in runs {
         if (&manifest.model_digest, &manifest.data_digests) != (&first.model_digest, &first.data_digests) {
-            return Err(Error::new(format!("{} and {} are runs of different models or data", first_folder.display(), folder.display())));
+            return Err(Error::new(format!(
+                "{} and {} are runs of different models or data",
+                first_folder.display(),
+                folder.display()
+            )));
         }
         if let Some(id) = ids.iter().find(|&&id| !seen.insert((manifest.options.seed, id))) {
-            return Err(Error::new(format!("chain {id} of seed {} is in more than one of the folders, and would count twice", manifest.options.seed)));
+            return Err(Error::new(format!(
+                "chain {id} of seed {} is in more than one of the folders, and would count twice",
+                manifest.options.seed
+            )));
         }
     }
     let one_run = runs.iter().all(|run| run.1.identity == first.identity);
-    let checkpoints = runs.iter().map(|(folder, manifest, _)| folder::read_checkpoints(folder, manifest)).collect::<Result<Vec<_>, _>>()?;
+    let checkpoints = runs
+        .iter()
+        .map(|(folder, manifest, _)| folder::read_checkpoints(folder, manifest))
+        .collect::<Result<Vec<_>, _>>()?;
     let checkpoints: Vec<_> = checkpoints.iter().flatten().filter(|_| one_run).collect();
     let mut summary = from_checkpoints(&first.model, &first.options, &checkpoints);
     summary.seed = summary.seed.filter(|_| one_run);
-    let missing: Vec<_> = (1..=first.options.chains).filter(|&id| one_run && !seen.contains(&(first.options.seed, id))).collect();
-    let unfinished = checkpoints.iter().filter(|checkpoint| checkpoint.chains.is_empty() || checkpoint.draws < checkpoint.next_look);
-    let unfinished: Vec<_> = unfinished.flat_map(|checkpoint| checkpoint.ids.clone()).filter(|id| !missing.contains(id)).collect();
-    for (ids, state) in [(missing, "missing"), (unfinished, "unfinished")].into_iter().filter(|(ids, _)| !ids.is_empty()) {
-        let (list, verb) = (ids.iter().map(usize::to_string).collect::<Vec<_>>().join(", "), if ids.len() == 1 { "Chain {} is" } else { "Chains {} are" });
-        summary.warnings.push(format!("{} {state}. `bpsl resume {}` completes the run.", verb.replace("{}", &list), first_folder.display()));
+    let missing: Vec<_> =
+        (1..=first.options.chains).filter(|&id| one_run && !seen.contains(&(first.options.seed, id))).collect();
+    let unfinished =
+        checkpoints.iter().filter(|checkpoint| checkpoint.chains.is_empty() || checkpoint.draws < checkpoint.next_look);
+    let unfinished: Vec<_> =
+        unfinished.flat_map(|checkpoint| checkpoint.ids.clone()).filter(|id| !missing.contains(id)).collect();
+    for (ids, state) in
+        [(missing, "missing"), (unfinished, "unfinished")].into_iter().filter(|(ids, _)| !ids.is_empty())
+    {
+        let (list, verb) = (
+            ids.iter().map(usize::to_string).collect::<Vec<_>>().join(", "),
+            if ids.len() == 1 { "Chain {} is" } else { "Chains {} are" },
+        );
+        summary.warnings.push(format!(
+            "{} {state}. `bpsl resume {}` completes the run.",
+            verb.replace("{}", &list),
+            first_folder.display()
+        ));
     }
     Ok((summary, checkpoints.first().map_or(first.options.goal, |checkpoint| checkpoint.goal)))
 }

@@ -34,11 +34,16 @@ pub fn judge(goal: Goal, variables: &[VariableSummary], draws: usize, chains: us
     if variables.iter().all(|variable| variable.meets(ess)) {
         return Verdict::Done;
     }
-    let worst = variables.iter().filter_map(|variable| Some((variable.r_hat?, variable))).max_by(|a, b| a.0.total_cmp(&b.0));
+    let worst =
+        variables.iter().filter_map(|variable| Some((variable.r_hat?, variable))).max_by(|a, b| a.0.total_cmp(&b.0));
     let r_hat = worst.map_or(1.0, |worst| worst.0);
     // Slow mixing brings R-hat down as the chains grow, and separate modes do not.
-    if let Some((_, variable)) = worst.filter(|_| may_temper && r_hat > if draws < 4 * FIRST_LOOK { 1.5 } else { 1.1 }) {
-        return Verdict::Temper(format!("after {draws} draws the chains disagreed on `{}` (R-hat {r_hat:.2}), so those draws were thrown away", variable.column.title()));
+    if let Some((_, variable)) = worst.filter(|_| may_temper && r_hat > if draws < 4 * FIRST_LOOK { 1.5 } else { 1.1 })
+    {
+        return Verdict::Temper(format!(
+            "after {draws} draws the chains disagreed on `{}` (R-hat {r_hat:.2}), so those draws were thrown away",
+            variable.column.title()
+        ));
     }
     if draws >= cap(ess, chains) {
         return Verdict::GaveUp;

@@ -37,6 +37,7 @@ struct Leg<'a, 'b> {
     rungs: [usize; MAX_BLOCK],
     /// The particles share their rungs by the weights ω.
     shared: bool,
+    first_energies: [f64; MAX_BLOCK],
 }
 
 impl Block<'_> {
@@ -44,41 +45,75 @@ impl Block<'_> {
     pub fn run(&mut self) -> Result<f64, Fault> {
         let count = self.betas.iter().filter(|&&beta| beta > 0.0).count();
         let (dynamics, mut flown) = (self.dynamics, 0.0);
-        for _ in 0..dynamics.legs {
+        for remaining in (0..dynamics.legs).rev() {
             if self.limits.stop.load(Relaxed) {
                 return Err(Fault::Interrupted);
             }
-            let mut leg = Leg { count, rungs: from_fn(|rung| rung), shared: count > 1 && dynamics.swap_rate.is_none(), block: self };
+            let mut leg = Leg {
+                count,
+                rungs: from_fn(|rung| rung),
+                shared: count > 1 && dynamics.swap_rate.is_none(),
+                first_energies: [0.0; MAX_BLOCK],
+                block: self,
+            };
             flown += if count > 0 { leg.fly()? } else { 0.0 };
-            let rungs = leg.rungs;
-            self.change_rungs(rungs, count);
-            for (particle, &beta) in self.particles.iter_mut().zip(&self.betas[..count]).filter(|_| dynamics.jump_rate == 0.0) {
+            let (rungs, first_energies) = (leg.rungs, leg.first_energies);
+            self.change_rungs(rungs, count, first_energies[0] - first_energies[1], remaining == 0);
+            for (particle, &beta) in
+                self.particles.iter_mut().zip(&self.betas[..count]).filter(|_| dynamics.jump_rate == 0.0)
+            {
                 let Particle { jumper, potential, replica, .. } = particle;
                 self.events.jumps += u64::from(!replica.state.sites.is_empty());
-                jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, self.rng);
+                jumper.jump(
+                    dynamics.jump_kernel,
+                    &mut **potential,
+                    &mut replica.state,
+                    beta,
+                    &dynamics.site_steps,
+                    self.rng,
+                );
             }
         }
         Ok(flown)
     }
 
-    /// Ends a leg: draws the reference's particle afresh, then puts each particle on a rung.
-    fn change_rungs(&mut self, mut rungs: [usize; MAX_BLOCK], flying: usize) {
-        let size = self.particles.len();
-        if let (Some(fresh), Some(reference)) = (self.particles.get_mut(flying), &mut self.reference) {
+    /// Ends a leg: draws the reference's particle afresh, then puts each particle on a rung. `first_gap` is the
+    /// first particle's energy less the second's, when the leg began.
+    fn change_rungs(&mut self, mut rungs: [usize; MAX_BLOCK], flying: usize, first_gap: f64, is_last: bool) {
+        // The reference takes part only in the last leg: a second draw would throw away the first.
+        let size = if is_last { self.particles.len() } else { flying };
+        if let (Some(fresh), Some(reference)) = (self.particles[..size].get_mut(flying), &mut self.reference) {
             let replica = &mut fresh.replica;
             reference.draw(&mut replica.state, self.rng);
             let valid = replica.state.position.iter().chain(&replica.state.sites).all(|value| value.is_finite());
             fresh.energy = if valid { fresh.potential.energy(&replica.state).tempered } else { f64::INFINITY };
-            replica.state.position.iter_mut().chain(&mut replica.state.sites).filter(|_| !valid).for_each(|value| *value = 0.0);
+            replica
+                .state
+                .position
+                .iter_mut()
+                .chain(&mut replica.state.sites)
+                .filter(|_| !valid)
+                .for_each(|value| *value = 0.0);
             replica.heading.fill_with(|| normal(self.rng));
             (replica.horizon, replica.from_hot_end) = (1.0, Some(true));
         }
-        if size == 1 {
+        if size < 2 {
             return;
         }
-        let energies: [f64; MAX_BLOCK] = from_fn(|which| self.particles.get(which).map_or(0.0, |particle| particle.energy));
-        if self.dynamics.swap_rate.is_none() {
-            self.omega.weigh(&energies[..size], self.betas);
+        let energies: [f64; MAX_BLOCK] =
+            from_fn(|which| self.particles.get(which).map_or(0.0, |particle| particle.energy));
+        if self.dynamics.swap_rate.is_none() && (size, flying) == (2, 2) {
+            rungs = from_fn(|rung| rung);
+            // A uniform number, below the first particle's chance of the colder rung, says that it began there.
+            // Nothing in the leg depends on that number, so it still gives a draw from ω, and so does one minus it.
+            // That turns the pair over as often as it can, and particles cross the ladder instead of diffusing.
+            let chance = |gap: f64| 1.0 / (1.0 + libm::exp((self.betas[0] - self.betas[1]) * gap));
+            let level = uniform(self.rng) * chance(first_gap);
+            if (if is_last { 1.0 - level } else { level }) >= chance(energies[0] - energies[1]) {
+                rungs.swap(0, 1);
+            }
+        } else if self.dynamics.swap_rate.is_none() && size > 2 {
+            self.omega.weigh(&energies[..size], &self.betas[..size]);
             self.omega.draw(&mut rungs, self.rng);
         } else if let Some(hottest) = rungs[..flying].iter().position(|&rung| rung + 1 == flying && flying < size)
             && self.betas[flying - 1] * (energies[flying] - energies[hottest]) < exponential(self.rng)
@@ -106,17 +141,21 @@ impl Leg<'_, '_> {
             dynamics.swap_rate.unwrap_or(0.0) * permutations as f64,
         ];
         let rate: f64 = rates.iter().sum();
-        let (mut end, mut tick) = (dynamics.leg, if rate > 0.0 { exponential(self.block.rng) / rate } else { f64::INFINITY });
-        let give_up = (self.block.events.bounds + self.block.events.candidates).saturating_add(self.block.limits.patience);
+        let (mut end, mut tick) =
+            (dynamics.leg, if rate > 0.0 { exponential(self.block.rng) / rate } else { f64::INFINITY });
+        let give_up =
+            (self.block.events.bounds + self.block.events.candidates).saturating_add(self.block.limits.patience);
         for which in 0..count {
             self.block.particles[which].betas = self.beta_range(which);
             let here = self.block.particles[which].begin_leg(dynamics, self.shared);
+            self.first_energies[which] = here.energy.tempered;
             self.renew(which, 0.0, Some(here), false)?;
         }
         self.lower_ceilings(0.0)?;
         loop {
             let particles = &self.block.particles;
-            let which = (1..count).fold(0, |first, other| if particles[other].next.0 < particles[first].next.0 { other } else { first });
+            let which = (1..count)
+                .fold(0, |first, other| if particles[other].next.0 < particles[first].next.0 { other } else { first });
             let (now, next) = particles[which].next;
             if self.block.limits.stop.load(Relaxed) {
                 return Err(Fault::Interrupted);
@@ -153,7 +192,11 @@ impl Leg<'_, '_> {
     /// The rate is convex in the inverse temperature, so the two ends of the block bound it.
     fn beta_range(&self, which: usize) -> (f64, f64) {
         let betas = self.block.betas;
-        if self.shared { (betas[self.count - 1], betas[0]) } else { (betas[self.rungs[which]], betas[self.rungs[which]]) }
+        if self.shared {
+            (betas[self.count - 1], betas[0])
+        } else {
+            (betas[self.rungs[which]], betas[self.rungs[which]])
+        }
     }
 
     /// Gives a particle a new bound from `now`, where it may have been probed already.
@@ -182,7 +225,9 @@ impl Leg<'_, '_> {
         for which in 0..count {
             let lowest = particles[which].energy - particles[which].window.tempered_reach();
             let others = particles[..count].iter().enumerate().filter(|(other, _)| *other != which);
-            let chance: f64 = others.map(|(_, other)| libm::exp(-gap * (lowest - other.energy - other.window.tempered_reach()))).sum();
+            let chance: f64 = others
+                .map(|(_, other)| libm::exp(-gap * (lowest - other.energy - other.window.tempered_reach())))
+                .sum();
             let (ceiling, particle) = (coldest.min(hottest + (coldest - hottest) * chance), &mut particles[which]);
             if ceiling > particle.betas.1 || 4.0 * ceiling < particle.betas.1 {
                 particle.betas.1 = coldest.min(2.0 * ceiling);
@@ -218,7 +263,8 @@ impl Leg<'_, '_> {
             self.weigh_rungs(now, Some((which, energy.tempered)));
             beta = self.block.omega.mean_beta(which, self.block.betas);
         }
-        let (Block { particles, dynamics, rng, events, .. }, accepted) = (&mut *self.block, accepts(threshold, slope.at(beta)));
+        let (Block { particles, dynamics, rng, events, .. }, accepted) =
+            (&mut *self.block, accepts(threshold, slope.at(beta)));
         let particle = &mut particles[which];
         if !accepted {
             return particle.schedule(now, rng);
@@ -263,7 +309,14 @@ impl Leg<'_, '_> {
                 let (particle, beta) = (&mut self.block.particles[which], self.block.betas[self.rungs[which]]);
                 particle.advance(now);
                 let Particle { jumper, potential, replica, .. } = particle;
-                jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, self.block.rng);
+                jumper.jump(
+                    dynamics.jump_kernel,
+                    &mut **potential,
+                    &mut replica.state,
+                    beta,
+                    &dynamics.site_steps,
+                    self.block.rng,
+                );
                 particle.launch();
             }
             _ => return self.swap(now),
@@ -277,7 +330,8 @@ impl Leg<'_, '_> {
         while proposal == self.rungs {
             proposal[..self.count].shuffle(self.block.rng);
         }
-        let rise = (0..self.count).map(|which| weigh(betas[proposal[which]] - betas[self.rungs[which]], energies[which]));
+        let rise =
+            (0..self.count).map(|which| weigh(betas[proposal[which]] - betas[self.rungs[which]], energies[which]));
         if rise.sum::<f64>() < exponential(self.block.rng) {
             self.rungs = proposal;
             for which in 0..self.count {

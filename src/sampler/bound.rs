@@ -30,6 +30,7 @@ impl Window {
     }
 
     /// A bound on the potential's slope at one inverse temperature.
+    #[inline]
     pub fn line(&self, beta: f64) -> Line {
         let Enclosure { curvature, spread, drift } = self.enclosure;
         let size = |parts: Parts| parts.fixed.abs() + beta * parts.tempered.abs();
@@ -40,16 +41,16 @@ impl Window {
     }
 
     /// About how many candidates the bound's looseness would add over the whole window.
+    #[inline]
     pub fn slack(&self, beta: f64) -> f64 {
         (0.5 * self.enclosure.spread.at(beta) * self.length() + self.enclosure.drift.at(beta)) * self.length()
     }
 
-    /// About how many candidates the whole window holds.
+    /// How far the potential can rise over the whole window, which is about how many candidates it holds.
+    #[inline]
     pub fn mass(&self, beta: f64) -> f64 {
         let line = self.line(beta);
-        let (first, last) = (line.intercept, line.at(self.length()));
-        let (low, high) = (first.min(last), first.max(last));
-        0.5 * self.length() * if low >= 0.0 { low + high } else if high > 0.0 { high * high / (high - low) } else { 0.0 }
+        0.5 * self.length() * (line.intercept + line.at(self.length()))
     }
 
     /// How far the tempered energy can move from its value at the start.
@@ -74,7 +75,11 @@ impl Line {
     fn arrival(self, from: f64, rng: &mut Generator) -> f64 {
         let (rate, mass) = (self.at(from), exponential(rng));
         if rate <= 0.0 {
-            return if self.rise > 0.0 { from + ((2.0 * mass * self.rise).sqrt() - rate) / self.rise } else { f64::INFINITY };
+            return if self.rise > 0.0 {
+                from + ((2.0 * mass * self.rise).sqrt() - rate) / self.rise
+            } else {
+                f64::INFINITY
+            };
         }
         let discriminant = rate * rate + 2.0 * self.rise * mass;
         if discriminant < 0.0 { f64::INFINITY } else { from + 2.0 * mass / (rate + discriminant.sqrt()) }

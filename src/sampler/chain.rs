@@ -35,7 +35,12 @@ impl Tuning {
     /// One rung, at any inverse temperature.
     pub fn at(beta: f64, dynamics: Dynamics) -> Self {
         let whole = || std::iter::once(0..1).collect();
-        Self { betas: vec![beta], partitions: [whole(), whole()], dynamics: [vec![dynamics], Vec::new()], switches_per_draw: 1 }
+        Self {
+            betas: vec![beta],
+            partitions: [whole(), whole()],
+            dynamics: [vec![dynamics], Vec::new()],
+            switches_per_draw: 1,
+        }
     }
 
     pub fn is_tempered(&self) -> bool {
@@ -56,7 +61,8 @@ pub struct ChainState {
 impl ChainState {
     /// From one state for each rung.
     pub fn new(states: Vec<State>, mut rng: Generator) -> Self {
-        let (tally, replicas) = (Tally::new(states.len()), states.into_iter().map(|state| Replica::new(state, &mut rng)).collect());
+        let (tally, replicas) =
+            (Tally::new(states.len()), states.into_iter().map(|state| Replica::new(state, &mut rng)).collect());
         Self { replicas, rng, switches: 0, events: Events::default(), tally }
     }
 }
@@ -82,7 +88,8 @@ pub struct Chain {
 impl Chain {
     pub fn new(factory: &dyn Factory, tuning: Arc<Tuning>, state: ChainState) -> Self {
         let ChainState { replicas, rng, switches, events, tally } = state;
-        let particles = replicas.into_iter().enumerate().map(|(label, replica)| Particle::new(factory.potential(), replica, label));
+        let particles =
+            replicas.into_iter().enumerate().map(|(label, replica)| Particle::new(factory.potential(), replica, label));
         Self {
             particles: particles.collect(),
             reference: factory.reference().filter(|_| tuning.betas.last() == Some(&0.0)),
@@ -100,7 +107,13 @@ impl Chain {
 
     pub fn snapshot(&self) -> ChainState {
         let replicas = self.particles.iter().map(|particle| particle.replica.clone()).collect();
-        ChainState { replicas, rng: self.rng.clone(), switches: self.switches, events: self.events, tally: self.tally.clone() }
+        ChainState {
+            replicas,
+            rng: self.rng.clone(),
+            switches: self.switches,
+            events: self.events,
+            tally: self.tally.clone(),
+        }
     }
 
     /// Forgets what has been counted, as at the end of warm-up.
@@ -132,13 +145,15 @@ impl Chain {
         if !tuning.is_tempered() {
             let (particles, betas, dynamics) = (&mut self.particles[..], &tuning.betas[..], &tuning.dynamics[0][0]);
             let (omega, rng, events) = (&mut self.omegas[0], &mut self.rng, &mut self.events);
-            self.paces[0][0].0 += Block { particles, betas, reference: None, dynamics, tempered, limits, omega, rng, events }.run()?;
+            self.paces[0][0].0 +=
+                Block { particles, betas, reference: None, dynamics, tempered, limits, omega, rng, events }.run()?;
             return Ok(());
         }
         let side = (self.switches % 2) as usize;
         let cost = self.particles[0].potential.cost() + self.particles[0].potential.sweep_cost() / 20.0;
         let (mut rest, mut reference) = (&mut self.particles[..], self.reference.as_mut());
-        let blocks = tuning.partitions[side].iter().zip(&tuning.dynamics[side]).zip(&mut self.omegas).zip(&mut self.paces[side]);
+        let blocks =
+            tuning.partitions[side].iter().zip(&tuning.dynamics[side]).zip(&mut self.omegas).zip(&mut self.paces[side]);
         // Each block has its own stream, so it does not matter which runs first.
         let jobs = blocks.map(|(((rungs, dynamics), omega), pace)| {
             let particles = rest.split_off_mut(..rungs.len()).expect("a partition covers the ladder");
@@ -146,13 +161,25 @@ impl Chain {
             let (mut rng, betas) = (Generator::seed_from_u64(self.rng.random()), &tuning.betas[rungs.clone()]);
             move || {
                 let mut events = Events::default();
-                let flown = Block { particles, betas, reference, dynamics, tempered, limits, omega, rng: &mut rng, events: &mut events }.run()?;
+                let flown = Block {
+                    particles,
+                    betas,
+                    reference,
+                    dynamics,
+                    tempered,
+                    limits,
+                    omega,
+                    rng: &mut rng,
+                    events: &mut events,
+                }
+                .run()?;
                 *pace = (pace.0 + flown, pace.1 + events.bounces);
                 Ok(events)
             }
         });
         if self.share_blocks && cost > WORTH_A_THREAD {
-            let results: Vec<Result<Events, Fault>> = jobs.collect::<Vec<_>>().into_par_iter().map(|job| job()).collect();
+            let results: Vec<Result<Events, Fault>> =
+                jobs.collect::<Vec<_>>().into_par_iter().map(|job| job()).collect();
             results.into_iter().try_for_each(|events| events.map(|events| self.events += events))?;
         } else {
             jobs.map(|job| job()).try_for_each(|events| events.map(|events| self.events += events))?;

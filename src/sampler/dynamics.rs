@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::metric::Metric;
 use super::{Bounce, JumpKernel, Settings};
 
-/// In whitened time. On a normal target, rates from 0.3 to 0.6 do about equally well.
-const REFRESH_RATE: f64 = 0.35;
+/// In whitened time, without discrete sites and with them. Jumps add noise of their own, and less is then better.
+const REFRESH_RATES: (f64, f64) = (0.4, 0.2);
 
 /// Time passes in legs. At the end of each, the particles of a block may change rungs, jump and be refreshed.
 ///
@@ -44,7 +44,11 @@ impl Dynamics {
             legs: legs as usize,
             bounce: settings.bounce,
             refresh_rate: settings.refresh_rate.unwrap_or(0.0),
-            persistence: if settings.refresh_rate.is_some() { 1.0 } else { libm::exp(-tunable("REF", REFRESH_RATE) * leg) },
+            persistence: if settings.refresh_rate.is_some() {
+                1.0
+            } else {
+                libm::exp(-if site_steps.is_empty() { REFRESH_RATES.0 } else { REFRESH_RATES.1 } * leg)
+            },
             jump_kernel: settings.jump_kernel,
             jump_rate: settings.jump_rate.unwrap_or(if one_site_at_a_time { site_steps.len() as f64 } else { 0.0 }),
             site_steps,

@@ -2,14 +2,17 @@
 
 use rand::RngExt;
 
-use super::JumpKernel;
-use crate::math::lanes::Lanes;
+use super::{JumpKernel, gibbs};
 use crate::math::random::{Generator, exponential, locate, uniform};
-use crate::math::simd::{self, Backend, Kernel, WIDTH};
+use crate::math::simd::{self, Block, WIDTH};
+use crate::math::sum;
 use crate::potential::interface::{Potential, SiteClass, State};
 
 /// Metropolis steps in one sweep, for sites with too many values to try them all.
 const STEPS: usize = 3;
+
+/// Sites with up to this many values are turned, and not drawn afresh.
+const TURNED: usize = 3;
 
 pub struct Jumper {
     classes: Vec<SiteClass>,
@@ -18,14 +21,11 @@ pub struct Jumper {
     table: Vec<f64>,
     values: Vec<f64>,
     proposals: Vec<f64>,
+    shares: Vec<f64>,
+    sums: Vec<Block>,
     energies: [Vec<f64>; 2],
     /// If set, sweeps add the log probability of the values that they choose.
     pub log_chance: Option<f64>,
-}
-
-/// An undefined energy is an impossible state.
-fn defined(energy: f64) -> f64 {
-    if energy.is_finite() { energy } else { f64::INFINITY }
 }
 
 impl Jumper {
@@ -34,12 +34,20 @@ impl Jumper {
         for (number, class) in classes.iter().enumerate() {
             class.sites.iter().enumerate().for_each(|(member, &site)| places[site] = (number, member));
         }
-        let (table, values, proposals, energies) = Default::default();
-        Self { classes: classes.to_vec(), places, table, values, proposals, energies, log_chance: None }
+        let (table, values, proposals, shares, sums, energies) = Default::default();
+        Self { classes: classes.to_vec(), places, table, values, proposals, shares, sums, energies, log_chance: None }
     }
 
     /// Applies one jump, and tells the potential. Returns whether anything changed.
-    pub fn jump(&mut self, kernel: JumpKernel, potential: &mut dyn Potential, state: &mut State, beta: f64, steps: &[f64], rng: &mut Generator) -> bool {
+    pub fn jump(
+        &mut self,
+        kernel: JumpKernel,
+        potential: &mut dyn Potential,
+        state: &mut State,
+        beta: f64,
+        steps: &[f64],
+        rng: &mut Generator,
+    ) -> bool {
         if self.places.is_empty() {
             return false;
         }
@@ -51,7 +59,9 @@ impl Jumper {
             self.values.extend(self.classes[class].sites.iter().map(|&site| state.sites[site]));
             match (one, self.classes[class].width) {
                 (None, Some(width)) => self.gibbs(potential, class, width, beta, rng),
-                (Some((_, member)), Some(width)) if kernel == JumpKernel::SuwaTodo => self.suwa_todo(potential, (class, member), width, beta, rng),
+                (Some((_, member)), Some(width)) if kernel == JumpKernel::SuwaTodo => {
+                    self.suwa_todo(potential, (class, member), width, beta, rng)
+                }
                 _ => self.metropolis(potential, (class, one.map(|one| one.1)), beta, steps, rng),
             }
             potential.settle_sites(class, &self.values);
@@ -65,71 +75,83 @@ impl Jumper {
         changed
     }
 
-    /// Fills the table with each value's weight, relative to its site's likeliest.
-    fn weigh_values(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64) {
-        struct Job<'a>(&'a mut [f64], usize, &'a mut [f64]);
-        impl Kernel for Job<'_> {
-            type Output = ();
-            #[inline(always)]
-            fn run<B: Backend>(self) {
-                let Self(padded, len, least) = self;
-                let (table, lower) = (&mut padded[..len], |a: f64, b: f64| if a < b { a } else { b });
-                table.iter_mut().for_each(|energy| *energy = defined(*energy));
-                if let [least] = least {
-                    *least = table.iter().fold(f64::MAX, |least, &energy| lower(least, energy));
-                    table.iter_mut().for_each(|energy| *energy = *least - *energy);
-                } else {
-                    least.fill(f64::MAX);
-                    for row in table.chunks(least.len()) {
-                        least.iter_mut().zip(row).for_each(|(least, &energy)| *least = lower(*least, energy));
-                    }
-                    for row in table.chunks_mut(least.len()) {
-                        row.iter_mut().zip(&*least).for_each(|(energy, least)| *energy = least - *energy);
-                    }
-                }
-                for block in padded.as_chunks_mut::<WIDTH>().0 {
-                    *block = Lanes::<B>::load(block).exp().store();
-                }
-            }
-        }
+    fn fill_table(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64) {
         let len = width * self.values.len();
-        self.table.resize(len.next_multiple_of(WIDTH), 0.0);
-        self.energies[0].resize(self.values.len(), 0.0);
+        self.table.resize(len + WIDTH, 0.0);
         potential.site_table(class, beta, &mut self.table[..len]);
-        simd::dispatch(Job(&mut self.table, len, &mut self.energies[0]));
+    }
+
+    /// Leaves one member's weights in `proposals`.
+    fn weigh_one(&mut self, potential: &mut dyn Potential, (class, member): (usize, usize), width: usize, beta: f64) {
+        self.fill_table(potential, class, width, beta);
+        self.proposals.clear();
+        self.proposals.extend(self.table[member..].iter().step_by(self.values.len()).take(width));
+        self.proposals.resize(width.next_multiple_of(WIDTH), f64::INFINITY);
+        gibbs::weigh(&mut self.proposals);
     }
 
     fn gibbs(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64, rng: &mut Generator) {
-        self.weigh_values(potential, class, width, beta);
-        let (members, SiteClass { low, high, .. }) = (self.values.len(), &self.classes[class]);
-        let table = &mut self.table[..width * members];
-        for at in members..table.len() {
-            table[at] += table[at - members];
+        let members = self.values.len();
+        self.shares.resize(members.next_multiple_of(WIDTH), 0.0);
+        self.shares[..members].fill_with(|| uniform(rng));
+        if members == 1 && width > WIDTH {
+            self.weigh_one(potential, (class, 0), width, beta);
+            let total = sum(&self.proposals);
+            let step = locate(&self.proposals, self.shares[0] * total);
+            (self.values[0], self.shares[0]) = (step as f64, self.proposals[step] / total);
+        } else {
+            self.fill_table(potential, class, width, beta);
+            self.values.iter_mut().zip(&self.classes[class].low).for_each(|(value, low)| *value -= low);
+            self.values.resize(self.shares.len(), 0.0);
+            self.sums.resize(width, [0.0; WIDTH]);
+            let turn = (width <= TURNED).then(|| 0.4 + 0.2 * uniform(rng));
+            simd::dispatch(gibbs::Draws {
+                table: &self.table,
+                members,
+                sums: &mut self.sums,
+                steps: &mut self.values,
+                shares: &mut self.shares,
+                turn,
+            });
+            self.values.truncate(members);
         }
-        for (member, value) in self.values.iter_mut().enumerate() {
-            let total = table[(width - 1) * members + member];
-            let point = uniform(rng) * total;
-            // Counting has no branch to mispredict.
-            let step = (0..width - 1).map(|step| usize::from(table[step * members + member] <= point)).sum::<usize>();
+        let SiteClass { low, high, .. } = &self.classes[class];
+        for (((value, chance), low), high) in self.values.iter_mut().zip(&self.shares).zip(low).zip(high) {
             // No value is possible only while a start is being sought, and then any is as good as another.
-            *value = low[member] + if total > 0.0 { step as i64 as f64 } else { libm::floor(uniform(rng) * (high[member] - low[member] + 1.0)) };
-            if let (Some(log_chance), true) = (&mut self.log_chance, total > 0.0) {
-                let below = if step == 0 { 0.0 } else { table[(step - 1) * members + member] };
-                *log_chance += libm::log((table[step * members + member] - below) / total);
-            }
+            *value = low + if chance.is_nan() { libm::floor(uniform(rng) * (high - low + 1.0)) } else { *value };
+        }
+        if let Some(log_chance) = &mut self.log_chance {
+            *log_chance += self.shares[..members]
+                .iter()
+                .filter(|&&chance| chance > 0.0)
+                .map(|&chance| libm::log(chance))
+                .sum::<f64>();
         }
     }
 
-    fn suwa_todo(&mut self, potential: &mut dyn Potential, (class, member): (usize, usize), width: usize, beta: f64, rng: &mut Generator) {
-        self.weigh_values(potential, class, width, beta);
-        self.proposals.clear();
-        self.proposals.extend(self.table[member..].iter().step_by(self.values.len()).take(width));
+    fn suwa_todo(
+        &mut self,
+        potential: &mut dyn Potential,
+        (class, member): (usize, usize),
+        width: usize,
+        beta: f64,
+        rng: &mut Generator,
+    ) {
+        self.weigh_one(potential, (class, member), width, beta);
         let low = self.classes[class].low[member];
-        self.values[member] = low + suwa_todo(&self.proposals, (self.values[member] - low) as usize, uniform(rng)) as f64;
+        self.values[member] =
+            low + suwa_todo(&self.proposals, (self.values[member] - low) as usize, uniform(rng)) as f64;
     }
 
     /// Symmetric proposals for one member of a class, or for all.
-    fn metropolis(&mut self, potential: &mut dyn Potential, (class, only): (usize, Option<usize>), beta: f64, steps: &[f64], rng: &mut Generator) {
+    fn metropolis(
+        &mut self,
+        potential: &mut dyn Potential,
+        (class, only): (usize, Option<usize>),
+        beta: f64,
+        steps: &[f64],
+        rng: &mut Generator,
+    ) {
         let (SiteClass { sites, low, high, width }, [current, proposed]) = (&self.classes[class], &mut self.energies);
         current.resize(sites.len(), 0.0);
         proposed.resize(sites.len(), 0.0);
@@ -147,11 +169,14 @@ impl Jumper {
                     let size = libm::ceil(2.0 * steps[sites[member]] * uniform(rng) / (1.0 - uniform(rng)).sqrt());
                     value + if rng.random() { size } else { -size }
                 };
-                self.proposals[member] = if (low[member]..=high[member]).contains(&proposal) { proposal } else { value };
+                self.proposals[member] =
+                    if (low[member]..=high[member]).contains(&proposal) { proposal } else { value };
             }
             potential.site_energies(class, &self.proposals, beta, proposed);
             for member in members.clone() {
-                if !current[member].is_finite() || defined(proposed[member]) - current[member] < exponential(rng) {
+                if !current[member].is_finite()
+                    || proposed[member].is_finite() && proposed[member] - current[member] < exponential(rng)
+                {
                     (self.values[member], current[member]) = (self.proposals[member], proposed[member]);
                 }
             }

@@ -37,9 +37,13 @@ impl Metric {
             fn run<B: Backend>(self) {
                 let Self(metric, vector, by) = self;
                 // The directions are orthogonal, so a few can be measured before any is applied.
-                for (directions, stretches) in metric.directions.chunks(8 * vector.len()).zip(metric.stretches.chunks(8)) {
+                for (directions, stretches) in
+                    metric.directions.chunks(8 * vector.len()).zip(metric.stretches.chunks(8))
+                {
                     let mut amounts = [0.0; 8];
-                    for ((amount, direction), &stretch) in amounts.iter_mut().zip(directions.chunks_exact(vector.len())).zip(stretches) {
+                    for ((amount, direction), &stretch) in
+                        amounts.iter_mut().zip(directions.chunks_exact(vector.len())).zip(stretches)
+                    {
                         *amount = (by(stretch) - 1.0) * dot(direction, vector);
                     }
                     for (amount, direction) in amounts.into_iter().zip(directions.chunks_exact(vector.len())) {
@@ -96,9 +100,16 @@ impl Metric {
     pub fn marginal_scales(&self) -> Vec<f64> {
         let mut variances = vec![1.0; self.dimension()];
         for (direction, stretch) in self.directions.chunks(self.dimension().max(1)).zip(&self.stretches) {
-            variances.iter_mut().zip(direction).for_each(|(variance, share)| *variance += (stretch * stretch - 1.0) * share * share);
+            variances
+                .iter_mut()
+                .zip(direction)
+                .for_each(|(variance, share)| *variance += (stretch * stretch - 1.0) * share * share);
         }
-        variances.iter().zip(&self.scales).map(|(variance, scale): (&f64, _)| variance.max(1e-16).sqrt() * scale).collect()
+        variances
+            .iter()
+            .zip(&self.scales)
+            .map(|(variance, scale): (&f64, _)| variance.max(1e-16).sqrt() * scale)
+            .collect()
     }
 
     /// The ratio of the longest stretch to the shortest.

@@ -6,6 +6,7 @@ mod block;
 mod bound;
 mod chain;
 mod dynamics;
+mod gibbs;
 mod jump;
 mod metric;
 mod particle;

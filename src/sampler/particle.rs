@@ -107,7 +107,9 @@ impl Particle {
         dynamics.metric.whiten(heading);
         if dynamics.persistence < 1.0 {
             let fresh = (1.0 - dynamics.persistence * dynamics.persistence).sqrt();
-            heading.iter_mut().for_each(|component| *component = dynamics.persistence * *component + fresh * normal(rng));
+            heading
+                .iter_mut()
+                .for_each(|component| *component = dynamics.persistence * *component + fresh * normal(rng));
         }
         let escaped = self.replica.state.position.iter().position(|value| value.abs() > ESCAPE || value.is_nan());
         escaped.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: self.betas.0 }))
@@ -137,10 +139,6 @@ impl Particle {
     /// Turns away from `self.gradient`, and gives the new velocity's component along it.
     pub fn bounce(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> f64 {
         self.advance(now);
-        // Only the direction matters, and far out in a tail the square would overflow.
-        let size = self.gradient.iter().fold(1e-300, |largest: f64, component| if component.abs() > largest { component.abs() } else { largest });
-        let unit = 1.0 / size;
-        self.gradient.iter_mut().for_each(|component| *component *= unit);
         self.scratch.copy_from_slice(&self.gradient);
         dynamics.metric.covary(&mut self.scratch);
         let (uphill, variance) = (dot(&self.gradient, &self.velocity), dot(&self.gradient, &self.scratch));
@@ -152,7 +150,7 @@ impl Particle {
             add_scaled(&mut self.velocity, (downhill - uphill) / variance, &self.scratch);
         }
         self.launch();
-        size * dot(&self.gradient, &self.velocity)
+        dot(&self.gradient, &self.velocity)
     }
 
     /// Bounds the rate from `now`, where `here` was taken. The horizon follows only the past, so it biases nothing.
@@ -162,14 +160,27 @@ impl Particle {
         loop {
             let length = self.replica.horizon.min(until - now);
             events.bounds += 1;
-            self.window = Window { start, end: start + length, slope: here.slope, enclosure: self.potential.enclose(start, start + length) };
+            self.window = Window {
+                start,
+                end: start + length,
+                slope: here.slope,
+                enclosure: self.potential.enclose(start, start + length),
+            };
             let slack = if self.window.line(beta).is_finite() { self.window.slack(beta) } else { f64::INFINITY };
             if slack <= MAX_SLACK {
-                let room = (SLACK / slack.abs()).sqrt().min(MASS / self.window.mass(beta)).sqrt().clamp(0.25, 1.5);
+                let excess = (slack * (1.0 / SLACK)).max(self.window.mass(beta) * (1.0 / MASS));
+                let room = if excess > 4.0 {
+                    0.6
+                } else if excess > 1.0 {
+                    0.85
+                } else if excess > 0.25 {
+                    1.15
+                } else {
+                    1.5
+                };
                 if room < 1.0 || length == self.replica.horizon {
-                    self.replica.horizon = length * room;
+                    self.replica.horizon = (length * room).max(1e-12 * until);
                 }
-                self.replica.horizon = self.replica.horizon.max(1e-12 * until);
                 return Ok(());
             }
             if length <= 1e-15 * until {
@@ -186,7 +197,9 @@ impl Particle {
         self.lines[1] = if self.betas.0 == self.betas.1 { self.lines[0] } else { window.line(self.betas.1) };
         let arrival = window.start + bound::arrival(self.lines, from - window.start, rng);
         let mut next = if arrival < window.end { (arrival, Next::Candidate) } else { (window.end, Next::Expiry) };
-        if self.has_obstacles && let Some((time, obstacle)) = self.potential.obstacle(from, next.0, rng)? {
+        if self.has_obstacles
+            && let Some((time, obstacle)) = self.potential.obstacle(from, next.0, rng)?
+        {
             next = (time, Next::Obstacle(obstacle));
         }
         self.next = ((self.launched + next.0).max(now), next.1);
@@ -198,7 +211,10 @@ impl Particle {
         let time = now - self.launched;
         let bound = self.lines[0].at(time - self.window.start).max(self.lines[1].at(time - self.window.start));
         // The clock itself rounds, which matters where the bound is very steep.
-        let tick = (self.lines[0].at(now) - self.lines[0].at(0.0)).abs().max((self.lines[1].at(now) - self.lines[1].at(0.0)).abs()) * 1e-15;
+        let tick = (self.lines[0].at(now) - self.lines[0].at(0.0))
+            .abs()
+            .max((self.lines[1].at(now) - self.lines[1].at(0.0)).abs())
+            * 1e-15;
         if rate <= bound + tick {
             return Ok(bound);
         }

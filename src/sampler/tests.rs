@@ -55,7 +55,11 @@ impl Setup {
         let mut tuning = untuned(settings, settings.betas.as_ref().map(|_| true), 2, 1);
         // Any metric must do, and each block has another.
         for (block, dynamics) in tuning.dynamics.iter_mut().flatten().enumerate() {
-            dynamics.metric = Metric { scales: vec![1.0 + 0.3 * block as f64, 0.8], directions: vec![0.6, 0.8], stretches: vec![1.7] };
+            dynamics.metric = Metric {
+                scales: vec![1.0 + 0.3 * block as f64, 0.8],
+                directions: vec![0.6, 0.8],
+                stretches: vec![1.7],
+            };
         }
         Self { graph, target, path, tuning: Arc::new(tuning) }
     }
@@ -66,7 +70,10 @@ impl Setup {
         let precision = |k: usize| prior / SCALES[k].powi(2) + beta / 0.64;
         let centre = |k: usize| (prior * CENTRES[k] / SCALES[k].powi(2) - 0.4 * beta / 0.64) / precision(k);
         let exponent = |k: usize| precision(k) * centre(k).powi(2) - prior * (CENTRES[k] / SCALES[k]).powi(2);
-        let k = choose(&[0, 1, 2].map(|k| (WEIGHTS[k] / SCALES[k]).powf(prior) * (0.5 * exponent(k)).exp() / precision(k).sqrt()), rng);
+        let k = choose(
+            &[0, 1, 2].map(|k| (WEIGHTS[k] / SCALES[k]).powf(prior) * (0.5 * exponent(k)).exp() / precision(k).sqrt()),
+            rng,
+        );
         let x = centre(k) + normal(rng) / precision(k).sqrt();
         State { position: vec![x, x + 0.5 * normal(rng) / prior.sqrt()], sites: vec![k as f64 + 1.0] }
     }
@@ -81,7 +88,8 @@ impl Setup {
 
     /// The largest z-score of a statistic's mean, between these averages and as many of independent exact draws.
     fn worst_z(&self, averages: &[Vec<f64>], rng: &mut Generator) -> f64 {
-        let exact: Vec<Vec<f64>> = (0..100_000).map(|_| self.exact_ladder(rng).iter().flat_map(statistics).collect()).collect();
+        let exact: Vec<Vec<f64>> =
+            (0..100_000).map(|_| self.exact_ladder(rng).iter().flat_map(statistics).collect()).collect();
         let estimate = |rows: &[Vec<f64>], column: usize| {
             let values: Vec<_> = rows.iter().map(|row| row[column]).collect();
             let centre = mean(&values);
@@ -98,7 +106,8 @@ impl Setup {
     fn invariance(&self) -> f64 {
         let mut rng = stream(1, 0);
         let moved = |_| {
-            let mut chain = Chain::new(self, self.tuning.clone(), ChainState::new(self.exact_ladder(&mut rng), fork(&mut rng)));
+            let mut chain =
+                Chain::new(self, self.tuning.clone(), ChainState::new(self.exact_ladder(&mut rng), fork(&mut rng)));
             chain.advance(&AtomicBool::new(false)).unwrap();
             self.statistics(&chain)
         };
@@ -110,8 +119,14 @@ impl Setup {
         let corner = vec![State { position: vec![-3.0, 0.0], sites: vec![1.0] }; self.tuning.betas.len()];
         let mut chain = Chain::new(self, self.tuning.clone(), ChainState::new(corner, stream(2, 0)));
         let batch = |_| {
-            let draws = (0..150).map(|_| chain.advance(&AtomicBool::new(false)).map(|()| self.statistics(&chain)).unwrap());
-            draws.reduce(|sums, draw| sums.iter().zip(draw).map(|(sum, value)| sum + value).collect()).unwrap().iter().map(|sum| sum / 150.0).collect()
+            let draws =
+                (0..150).map(|_| chain.advance(&AtomicBool::new(false)).map(|()| self.statistics(&chain)).unwrap());
+            draws
+                .reduce(|sums, draw| sums.iter().zip(draw).map(|(sum, value)| sum + value).collect())
+                .unwrap()
+                .iter()
+                .map(|sum| sum / 150.0)
+                .collect()
         };
         self.worst_z(&(0..121).map(batch).skip(1).collect::<Vec<_>>(), &mut stream(3, 0))
     }
@@ -123,7 +138,14 @@ fn statistics(state: &State) -> [f64; 7] {
 }
 
 fn plain(bounce: Bounce, jump_kernel: JumpKernel, rate: Option<f64>) -> Settings {
-    Settings { bounce, jump_kernel, refresh_rate: rate, jump_rate: rate.map(|rate| 3.0 * rate), interval: Some(3.0), ..Settings::default() }
+    Settings {
+        bounce,
+        jump_kernel,
+        refresh_rate: rate,
+        jump_rate: rate.map(|rate| 3.0 * rate),
+        interval: Some(3.0),
+        ..Settings::default()
+    }
 }
 
 fn reference() -> Path {
@@ -133,9 +155,21 @@ fn reference() -> Path {
 /// Both paths, both kinds of swap rate, several block sizes, and a ladder so steep that bounds rest on energies.
 fn ladders() -> Vec<Setup> {
     let ladder = |path: Path, betas: &[f64], block_size: usize, swap_rate: Option<f64>, rest: Settings| {
-        Setup::new(path, &Settings { betas: Some(betas.to_vec()), block_size: Some(block_size), swap_rate, switch_time: Some(0.75), ..rest })
+        Setup::new(
+            path,
+            &Settings {
+                betas: Some(betas.to_vec()),
+                block_size: Some(block_size),
+                swap_rate,
+                switch_time: Some(0.75),
+                ..rest
+            },
+        )
     };
-    let (paper, tuned) = (|| plain(Bounce::Reflect, JumpKernel::SuwaTodo, Some(0.7)), || plain(Bounce::Forward, JumpKernel::Sweep, None));
+    let (paper, tuned) = (
+        || plain(Bounce::Reflect, JumpKernel::SuwaTodo, Some(0.7)),
+        || plain(Bounce::Forward, JumpKernel::Sweep, None),
+    );
     vec![
         ladder(Path::Power, &[1.0, 0.6, 0.35, 0.2], 3, None, paper()),
         ladder(Path::Power, &[1.0, 0.6, 0.3], 3, Some(1.0), paper()),
@@ -149,7 +183,12 @@ fn ladders() -> Vec<Setup> {
 #[test]
 fn every_bounce_and_kernel_keeps_the_joint_law() {
     for bounce in [Bounce::Forward, Bounce::Reflect] {
-        for (kernel, rate) in [(JumpKernel::Sweep, None), (JumpKernel::Sweep, Some(0.5)), (JumpKernel::Metropolis, Some(1.0)), (JumpKernel::SuwaTodo, Some(1.0))] {
+        for (kernel, rate) in [
+            (JumpKernel::Sweep, None),
+            (JumpKernel::Sweep, Some(0.5)),
+            (JumpKernel::Metropolis, Some(1.0)),
+            (JumpKernel::SuwaTodo, Some(1.0)),
+        ] {
             let z = Setup::new(Path::Posterior, &plain(bounce, kernel, rate)).invariance();
             assert!(z < LIMIT, "{bounce:?} with {kernel:?}: z = {z}");
         }
@@ -175,7 +214,10 @@ fn every_rung_reaches_its_law_from_one_corner() {
 #[test]
 fn the_papers_reversed_acceptance_rule_is_caught() {
     REVERSED_ACCEPTANCE.set(true);
-    assert!(Setup::new(Path::Posterior, &plain(Bounce::Reflect, JumpKernel::Metropolis, Some(1.0))).invariance() > 3.0 * LIMIT);
+    assert!(
+        Setup::new(Path::Posterior, &plain(Bounce::Reflect, JumpKernel::Metropolis, Some(1.0))).invariance()
+            > 3.0 * LIMIT
+    );
     assert!(ladders()[0].invariance() > 3.0 * LIMIT);
 }
 

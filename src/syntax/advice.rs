@@ -98,7 +98,9 @@ fn habit(line: &str, found: &str) -> Option<String> {
         "a name is defined once, and only `target` can be added to; use `sum(...)`"
     } else if line.starts_with(['+', '*', '/', '-', '?', ':']) {
         "to continue a statement, end the line before with the operator"
-    } else if RESERVED.contains(&found) || RESERVED.contains(&first_word) && packed[first_word.len()..].starts_with(['~', '=', '[']) {
+    } else if RESERVED.contains(&found)
+        || RESERVED.contains(&first_word) && packed[first_word.len()..].starts_with(['~', '=', '['])
+    {
         "`data`, `let`, `for`, `in` and `target` are reserved, and cannot be names"
     } else {
         return None;

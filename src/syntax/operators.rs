@@ -34,8 +34,10 @@ pub fn nest(tokens: Vec<Token>) -> Nested {
     let mut reader = Reader { tokens: tokens.into_iter().peekable(), depth: 0, ranges_allowed: true };
     let expression = reader.conditional()?;
     match reader.tokens.next() {
-        Some(Token::Sign(_, span)) => Err(ModelError::new("unexpected `:`", span)
-            .help("a range is `a:b`, and one inside `? :` needs parentheses")),
+        Some(Token::Sign(_, span)) => {
+            Err(ModelError::new("unexpected `:`", span)
+                .help("a range is `a:b`, and one inside `? :` needs parentheses"))
+        }
         _ => Ok(expression),
     }
 }

@@ -45,13 +45,21 @@ pub enum ExpressionKind {
     Number(f64),
     Name(String),
     Array(Vec<Expression>),
-    Comprehension { element: Box<Expression>, variable: Name, range: Box<Expression> },
+    Comprehension {
+        element: Box<Expression>,
+        variable: Name,
+        range: Box<Expression>,
+    },
     Range(Box<Expression>, Box<Expression>),
     Negate(Box<Expression>),
     Not(Box<Expression>),
     /// Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep tree.
     Chain(Box<Expression>, Vec<(Operator, Expression)>),
-    Conditional { condition: Box<Expression>, then: Box<Expression>, otherwise: Box<Expression> },
+    Conditional {
+        condition: Box<Expression>,
+        then: Box<Expression>,
+        otherwise: Box<Expression>,
+    },
     Call(Name, Vec<Expression>),
     Index(Box<Expression>, Vec<Index>),
 }
@@ -60,7 +68,11 @@ pub enum ExpressionKind {
 pub enum Index {
     At(Expression),
     /// `:`, `a:` or `:b`.
-    Open { from: Option<Expression>, to: Option<Expression>, span: Span },
+    Open {
+        from: Option<Expression>,
+        to: Option<Expression>,
+        span: Span,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,7 +122,9 @@ impl Expression {
             ExpressionKind::Array(items) | ExpressionKind::Call(_, items) => items.iter().collect(),
             ExpressionKind::Comprehension { element: a, range: b, .. } | ExpressionKind::Range(a, b) => vec![a, b],
             ExpressionKind::Negate(inner) | ExpressionKind::Not(inner) => vec![inner],
-            ExpressionKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect(),
+            ExpressionKind::Chain(first, rest) => {
+                [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect()
+            }
             ExpressionKind::Conditional { condition, then, otherwise } => vec![condition, then, otherwise],
             ExpressionKind::Index(base, indices) => {
                 [&**base].into_iter().chain(indices.iter().flat_map(Index::expressions)).collect()

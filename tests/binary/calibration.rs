@@ -13,12 +13,15 @@ const LIMIT: f64 = 39.3;
 /// The largest chi-squared statistic of any of the names. `y` is the data, and has 12 elements.
 fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
     let scratch = Scratch::new();
-    scratch.write("prior.model", simulated).ok(&format!("simulate prior.model --seed 1 --chains 1 --draws {REPLICATES} -o prior"));
+    scratch
+        .write("prior.model", simulated)
+        .ok(&format!("simulate prior.model --seed 1 --chains 1 --draws {REPLICATES} -o prior"));
     let (prior, mut counts) = (scratch.draws("prior"), vec![[0.0; RANKS]; names.len()]);
     for replicate in 0..REPLICATES {
         let y: Vec<_> = (1..=12).map(|row| prior[&format!("y[{row}]")][0][replicate]).collect();
         let model = Model::compile(fitted, Data::new().vector("y", &y)).unwrap();
-        let sampler = Sampler::new(replicate as u64).chains(1).threads(1).draws(20 * (RANKS - 1)).tempering(Tempering::Auto);
+        let sampler =
+            Sampler::new(replicate as u64).chains(1).threads(1).draws(20 * (RANKS - 1)).tempering(Tempering::Auto);
         let fit = sampler.sample(&model).unwrap();
         for (name, counts) in names.iter().zip(&mut counts) {
             let (truth, draws) = (prior[*name][0][replicate], fit.draws(name).unwrap().remove(0));
@@ -26,10 +29,14 @@ fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
         }
     }
     let expected = (REPLICATES / RANKS) as f64;
-    counts.iter().map(|counts| counts.iter().map(|count: &f64| (count - expected).powi(2) / expected).sum()).fold(0.0, f64::max)
+    counts
+        .iter()
+        .map(|counts| counts.iter().map(|count: &f64| (count - expected).powi(2) / expected).sum())
+        .fold(0.0, f64::max)
 }
 
-const REGRESSION: &str = "data y; a ~ normal(0, 2); b ~ normal(0, 1); s ~ lognormal(0, 0.5); y ~ student_t(5, a + b * (1:12), s)";
+const REGRESSION: &str =
+    "data y; a ~ normal(0, 2); b ~ normal(0, 1); s ~ lognormal(0, 0.5); y ~ student_t(5, a + b * (1:12), s)";
 
 #[test]
 fn a_robust_regression_is_calibrated() {

@@ -25,8 +25,11 @@ fn log_densities_agree_whether_latent_observed_or_called() {
             (format!("x[1:{count}] ~ {law}"), json!({ "x": points })),
             (format!("u ~ flat(); x = {points}; x ~ {law}"), json!({"u": 0})),
         ];
-        let discrete = ["bernoulli", "categorical", "discrete", "binomial", "poisson", "neg_"].iter().any(|start| name.starts_with(start));
-        let call = format!("u ~ flat(); target += {name}_{}({points}, {arguments}", if discrete { "lpmf" } else { "lpdf" });
+        let discrete = ["bernoulli", "categorical", "discrete", "binomial", "poisson", "neg_"]
+            .iter()
+            .any(|start| name.starts_with(start));
+        let call =
+            format!("u ~ flat(); target += {name}_{}({points}, {arguments}", if discrete { "lpmf" } else { "lpdf" });
         spellings.extend((!law.contains("T[")).then(|| (call, json!({"u": 0}))));
         for (model, point) in spellings {
             let (ours, theirs) = (log_density(&scratch, &model, point), row["log_density"].as_f64().unwrap());
@@ -51,10 +54,15 @@ fn draws_follow_the_cdf_forward_and_through_the_sampler() {
 fn a_truncation_by_latent_variables_has_the_same_mass_as_by_constants() {
     let scratch = Scratch::new();
     let built_in = ["normal(", "lognormal(", "logistic(", "cauchy(", "exponential(", "weibull("];
-    for (law, row) in laws().into_iter().filter(|(law, _)| law.contains("T[") && built_in.iter().any(|name| law.starts_with(name))) {
+    for (law, row) in
+        laws().into_iter().filter(|(law, _)| law.contains("T[") && built_in.iter().any(|name| law.starts_with(name)))
+    {
         let points: Value = row["cdf"].as_array().unwrap().iter().map(|point| point[0].clone()).collect();
         let model = format!("u ~ flat(); x = {points}; x ~ {}", law.replacen(')', " * u)", 1));
-        assert!((log_density(&scratch, &model, json!({"u": 1})) - row["log_density"].as_f64().unwrap()).abs() < 1e-7, "{model}");
+        assert!(
+            (log_density(&scratch, &model, json!({"u": 1})) - row["log_density"].as_f64().unwrap()).abs() < 1e-7,
+            "{model}"
+        );
     }
 }
 
@@ -63,7 +71,11 @@ fn vector_laws_have_their_densities() {
     let scratch = Scratch::new();
     let cases = [
         ("x ~ dirichlet([2, 1, 4])", json!([0.2, 0.3, 0.5]), (120.0f64 * 0.2 * 0.125).ln()),
-        ("x ~ multi_normal([1, 0], [[2, 1], [1, 3]])", json!([2, -1]), -0.7 - (std::f64::consts::TAU * 5f64.sqrt()).ln()),
+        (
+            "x ~ multi_normal([1, 0], [[2, 1], [1, 3]])",
+            json!([2, -1]),
+            -0.7 - (std::f64::consts::TAU * 5f64.sqrt()).ln(),
+        ),
         ("x[1:3] ~ uniform(0, 2) ordered", json!([0.1, 0.5, 1.9]), 0.75f64.ln()),
         ("x ~ flat() T[0, 7]", json!(3), 0.0),
     ];
@@ -75,13 +87,22 @@ fn vector_laws_have_their_densities() {
 #[test]
 fn vector_laws_have_their_moments_forward_and_through_the_sampler() {
     let scratch = Scratch::new();
-    let model = "p ~ dirichlet([2, 0.5, 4]); v ~ multi_normal([1, 0], [[2, 1], [1, 3]]); o[1:3] ~ exponential(1) T[1, ] ordered
+    let model =
+        "p ~ dirichlet([2, 0.5, 4]); v ~ multi_normal([1, 0], [[2, 1], [1, 3]]); o[1:3] ~ exponential(1) T[1, ] ordered
                  u[1:2] ~ uniform(0, 3) ordered; cross = v[1] * v[2]";
     scratch.write("vector.model", model);
     for command in ["simulate vector.model --draws 3000", "sample vector.model --ess 6000"] {
         scratch.ok(&format!("{command} --seed 1 -o run --force"));
         let draws = scratch.draws("run");
-        let means = [("p[1]", 2.0 / 6.5), ("p[2]", 0.5 / 6.5), ("v[1]", 1.0), ("cross", 1.0), ("o[1]", 4.0 / 3.0), ("o[3]", 17.0 / 6.0), ("u[2]", 2.0)];
+        let means = [
+            ("p[1]", 2.0 / 6.5),
+            ("p[2]", 0.5 / 6.5),
+            ("v[1]", 1.0),
+            ("cross", 1.0),
+            ("o[1]", 4.0 / 3.0),
+            ("o[3]", 17.0 / 6.0),
+            ("u[2]", 2.0),
+        ];
         means.into_iter().for_each(|(name, exact)| check_mean(&draws[name], exact, name).unwrap());
         check_mean(&map(&draws["p[3]"], |p| p * p), 20.0 / (6.5 * 7.5), "p[3] squared").unwrap();
         check_mean(&map(&draws["v[2]"], |v| v * v), 3.0, "v[2] squared").unwrap();

@@ -12,7 +12,11 @@ fn each_bad_model_gets_its_message() {
     scratch.write("data.json", fs::read(project("tests/errors/data.json")).unwrap());
     for path in project_files("tests/errors", "model") {
         let (name, text) = (path.file_stem().unwrap().to_str().unwrap(), fs::read_to_string(&path).unwrap());
-        let command = text.lines().next().and_then(|line| line.strip_prefix("# ")).map_or("check".to_owned(), |command| format!("{command} --seed 1 --quiet"));
+        let command = text
+            .lines()
+            .next()
+            .and_then(|line| line.strip_prefix("# "))
+            .map_or("check".to_owned(), |command| format!("{command} --seed 1 --quiet"));
         let ran = scratch.write("bad.model", &text).run(&format!("{command} bad.model --data data.json"));
         let ran = ran.exits(if name.starts_with("warning") { 0 } else { 1 });
         insta::with_settings!({ snapshot_path => "../errors", prepend_module_to_snapshot => false, omit_expression => true }, {

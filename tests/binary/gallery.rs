@@ -21,7 +21,8 @@ pub fn check(draws: &Draws, answers: &Value) -> Result<(), String> {
         check_cdf(&draws[name], &marginal["cdf"], name)?;
     }
     let [first, second] = [0, 1].map(|which| standardised(answers["pair"][which].as_str().unwrap()));
-    let products: Vec<Vec<f64>> = first.iter().zip(&second).map(|(a, b)| a.iter().zip(b).map(|(a, b)| a * b).collect()).collect();
+    let products: Vec<Vec<f64>> =
+        first.iter().zip(&second).map(|(a, b)| a.iter().zip(b).map(|(a, b)| a * b).collect()).collect();
     check_mean(&products, answers["correlation"].as_f64().unwrap(), "the correlation")
 }
 

@@ -23,7 +23,8 @@ pub fn map(chains: &[Vec<f64>], function: impl Fn(f64) -> f64) -> Vec<Vec<f64>> 
 
 /// The mean, its standard error, and the effective number of draws.
 pub fn estimate(chains: &[Vec<f64>]) -> (f64, f64, f64) {
-    let batches: Vec<_> = chains.iter().flat_map(|chain| chain.chunks_exact(chain.len() / BATCHES_PER_CHAIN).map(mean)).collect();
+    let batches: Vec<_> =
+        chains.iter().flat_map(|chain| chain.chunks_exact(chain.len() / BATCHES_PER_CHAIN).map(mean)).collect();
     let all = chains.concat();
     let error = (variance(&batches) / batches.len() as f64).max(variance(&all) / all.len() as f64).sqrt();
     (mean(&all), error, variance(&all) / (error * error))
@@ -34,7 +35,9 @@ pub fn check_mean(chains: &[Vec<f64>], truth: f64, what: &str) -> Result<(), Str
     let (estimate, error, effective) = estimate(chains);
     match (estimate - truth).abs() <= Z_LIMIT * error && effective > 300.0 {
         true => Ok(()),
-        false => Err(format!("{what} is {estimate} ± {error} from {effective:.0} effective draws, and should be {truth}")),
+        false => {
+            Err(format!("{what} is {estimate} ± {error} from {effective:.0} effective draws, and should be {truth}"))
+        }
     }
 }
 

@@ -115,7 +115,13 @@ impl Scratch {
     /// A shell script, in which `bpsl` is the binary.
     pub fn shell(&self, script: &str) -> Ran {
         let path = format!("{}:{}", Path::new(BPSL).parent().unwrap().display(), std::env::var("PATH").unwrap());
-        Command::new("bash").args(["-e", "-c", script]).env("PATH", path).current_dir(self.0.path()).output().unwrap().into()
+        Command::new("bash")
+            .args(["-e", "-c", script])
+            .env("PATH", path)
+            .current_dir(self.0.path())
+            .output()
+            .unwrap()
+            .into()
     }
 
     pub fn summary(&self, run: &str) -> Value {
@@ -131,10 +137,15 @@ impl Scratch {
     pub fn draws(&self, run: &str) -> Draws {
         let mut draws = Draws::new();
         for rows in self.rows(run) {
-            let numbers: Vec<Vec<f64>> = rows[1..].iter().map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect()).collect();
+            let numbers: Vec<Vec<f64>> =
+                rows[1..].iter().map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect()).collect();
             for (column, header) in rows[0].split(',').enumerate() {
-                let dotted = header.split_once("_at_").map_or(header.to_owned(), |(name, index)| format!("{name}.{}", index.replace('_', ".")));
-                let name = dotted.split_once('.').map_or(dotted.clone(), |(name, index)| format!("{name}[{}]", index.replace('.', ",")));
+                let dotted = header
+                    .split_once("_at_")
+                    .map_or(header.to_owned(), |(name, index)| format!("{name}.{}", index.replace('_', ".")));
+                let name = dotted
+                    .split_once('.')
+                    .map_or(dotted.clone(), |(name, index)| format!("{name}[{}]", index.replace('.', ",")));
                 draws.entry(name).or_default().push(numbers.iter().map(|row| row[column]).collect());
             }
         }

@@ -47,7 +47,9 @@ def on_grid(log_density: Callable[..., Array], cells: int, *ranges: tuple[float,
     axes = [low + width * (np.arange(cells) + 0.5) for (low, _), width in zip(ranges, widths, strict=True)]
     grid = np.meshgrid(*axes, indexing="ij")
     cell = choose(log_density(*grid))
-    return [axis.ravel()[cell] + width * RNG.uniform(-0.5, 0.5, DRAWS) for axis, width in zip(grid, widths, strict=True)]
+    return [
+        axis.ravel()[cell] + width * RNG.uniform(-0.5, 0.5, DRAWS) for axis, width in zip(grid, widths, strict=True)
+    ]
 
 
 def neal() -> Draws:
@@ -72,14 +74,25 @@ def regression() -> Draws:
     design = np.column_stack([np.ones_like(dose), dose])
     fitted, residual = np.linalg.lstsq(design, growth)[:2]
     sigma = np.sqrt(residual[0] / RNG.chisquare(len(dose) - 3, DRAWS))
-    intercept, slope = (fitted + sigma[:, None] * RNG.multivariate_normal([0, 0], np.linalg.inv(design.T @ design), DRAWS)).T
-    return {"intercept": intercept, "slope": slope, "sigma": sigma, "predicted": RNG.normal(intercept + 12 * slope, sigma)}
+    intercept, slope = (
+        fitted + sigma[:, None] * RNG.multivariate_normal([0, 0], np.linalg.inv(design.T @ design), DRAWS)
+    ).T
+    return {
+        "intercept": intercept,
+        "slope": slope,
+        "sigma": sigma,
+        "predicted": RNG.normal(intercept + 12 * slope, sigma),
+    }
 
 
 def logistic() -> Draws:
     def log_density(a: Array, b: Array) -> Array:
         rows = zip(numbers("logistic", "hours"), numbers("logistic", "passed"), strict=True)
-        return np.asarray(log_normal(a, 0, 5) + log_normal(b, 0, 2) + sum(y * (a + b * x) - np.logaddexp(0, a + b * x) for x, y in rows))
+        return np.asarray(
+            log_normal(a, 0, 5)
+            + log_normal(b, 0, 2)
+            + sum(y * (a + b * x) - np.logaddexp(0, a + b * x) for x, y in rows)
+        )
 
     intercept, slope = on_grid(log_density, 1500, (-16, 3), (-0.5, 3.5))
     return {"intercept": intercept, "slope": slope}
@@ -124,7 +137,9 @@ def changepoint() -> Draws:
     weeks, before = np.arange(len(count)), np.concatenate([[0], count.cumsum()[:-1]])
     shapes, rates = [2 + before, 2 + count.sum() - before], [0.5 + weeks, 0.5 + len(count) - weeks]
     log_gamma = np.concatenate([[0, 0], np.log(np.arange(1, count.sum() + 3)).cumsum()])
-    switch = choose(np.sum([log_gamma[a.astype(int)] - a * np.log(b) for a, b in zip(shapes, rates, strict=True)], axis=0))
+    switch = choose(
+        np.sum([log_gamma[a.astype(int)] - a * np.log(b) for a, b in zip(shapes, rates, strict=True)], axis=0)
+    )
     early, late = (RNG.gamma(a[switch], 1 / b[switch]) for a, b in zip(shapes, rates, strict=True))
     return {"switch": switch + 1, "early": early, "late": late}
 
@@ -136,8 +151,13 @@ def selection() -> Draws:
     covariances = np.array([np.linalg.inv((design * s).T @ (design * s) + np.eye(len(s))) for s in subsets])
     scores = subsets * (y @ design)
     means = np.einsum("sij,sj->si", covariances, scores)
-    chosen = choose(subsets.sum(axis=1) * np.log(3 / 7) + (np.linalg.slogdet(covariances)[1] + (means * scores).sum(axis=1)) / 2)
-    beta = {f"beta[{j + 1}]": subsets[chosen, j] * RNG.normal(means[chosen, j], covariances[chosen, j, j] ** 0.5) for j in (2, 0)}
+    chosen = choose(
+        subsets.sum(axis=1) * np.log(3 / 7) + (np.linalg.slogdet(covariances)[1] + (means * scores).sum(axis=1)) / 2
+    )
+    beta = {
+        f"beta[{j + 1}]": subsets[chosen, j] * RNG.normal(means[chosen, j], covariances[chosen, j, j] ** 0.5)
+        for j in (2, 0)
+    }
     return {"included[3]": subsets[chosen, 2], **beta, "included[2]": subsets[chosen, 1]}
 
 
@@ -161,7 +181,9 @@ def missing() -> Draws:
 
     def log_density(slope: Array) -> Array:
         rows = [(h, w) for h, w in zip(height, weight, strict=True) if not np.isnan(w)]
-        terms = (log_normal(w, 0, np.hypot(6, 10 * slope)) if np.isnan(h) else log_normal(w, slope * h, 6) for h, w in rows)
+        terms = (
+            log_normal(w, 0, np.hypot(6, 10 * slope)) if np.isnan(h) else log_normal(w, slope * h, 6) for h, w in rows
+        )
         return np.asarray(log_normal(slope, 0, 2) + sum(terms))
 
     (slope,) = on_grid(log_density, 20_000, (-2, 3))
@@ -178,10 +200,26 @@ def answers(draws: Draws) -> dict[str, Any]:
         cdf = [[float(point), round(float(np.mean(values <= point)), 5)] for point in points]
         marginals[name] = {"mean": round(float(values.mean()), 5), "sd": round(float(values.std()), 5), "cdf": cdf}
     first, second, *_ = draws
-    return {"marginals": marginals, "pair": [first, second], "correlation": round(np.corrcoef(draws[first], draws[second])[0, 1], 5)}
+    return {
+        "marginals": marginals,
+        "pair": [first, second],
+        "correlation": round(np.corrcoef(draws[first], draws[second])[0, 1], 5),
+    }
 
 
 if __name__ == "__main__":
-    GALLERY = (neal, mixture24, two_roots, regression, logistic, hierarchy, clusters, changepoint, selection, hidden_markov, missing)
+    GALLERY = (
+        neal,
+        mixture24,
+        two_roots,
+        regression,
+        logistic,
+        hierarchy,
+        clusters,
+        changepoint,
+        selection,
+        hidden_markov,
+        missing,
+    )
     lines = [f'"{model.__name__}": {json.dumps(answers(model()))}' for model in GALLERY]
     (HERE / "gallery.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

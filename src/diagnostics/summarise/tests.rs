@@ -3,7 +3,6 @@
 use serde_json::Value;
 
 use super::*;
-use crate::diagnostics::effective_size;
 use crate::diagnostics::synthetic::{self, Chains, chains, correlated, shaped};
 
 fn summary_of(draws: Chains) -> VariableSummary {
@@ -43,15 +42,6 @@ fn every_statistic_agrees_with_arviz_to_five_digits() {
             assert!((found - expected).abs() <= 1e-5 * expected.abs(), "{case} {statistic}: {found} is not {expected}");
         }
     }
-}
-
-#[test]
-fn the_plain_effective_size_is_the_one_behind_the_mcse() {
-    let draws = correlated(1, 4, 501, 0.6);
-    let size = effective_size(&draws.iter().map(Vec::as_slice).collect::<Vec<_>>()).unwrap();
-    let summary = summary_of(draws);
-    assert_eq!(summary.mcse_mean, Some(summary.sd / size.sqrt()));
-    assert_eq!([effective_size(&[]), effective_size(&[&[0.1; 50]]), effective_size(&[&[1.0, 2.0, 3.0]])], [None; 3]);
 }
 
 #[test]

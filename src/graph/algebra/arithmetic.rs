@@ -63,7 +63,10 @@ impl Expr {
         match (a.uniform(), b.op()) {
             (Some(0.0), _) => Self::from(0.0),
             (Some(1.0), _) => b,
-            (Some(outer), Op::Multiply) if b.is_continuous() && let Some(inner) = b.input(0).uniform() => {
+            (Some(outer), Op::Multiply)
+                if b.is_continuous()
+                    && let Some(inner) = b.input(0).uniform() =>
+            {
                 b.input(1) * (outer * inner)
             }
             _ if a == b && a.is_continuous() => a.square(),
@@ -108,7 +111,8 @@ impl Expr {
 
     pub fn blend(&self, other: &Self, blend: Blend) -> Self {
         let len = if self.len() == 1 { other.len() } else { self.len() };
-        let dominates = |a: &Self, b: &Self| b.is(f64::NEG_INFINITY) || blend == Blend::Max && a.range().low >= b.range().high;
+        let dominates =
+            |a: &Self, b: &Self| b.is(f64::NEG_INFINITY) || blend == Blend::Max && a.range().low >= b.range().high;
         match () {
             () if dominates(self, other) => self.broadcast(len),
             () if dominates(other, self) => other.broadcast(len),

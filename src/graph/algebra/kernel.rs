@@ -1,11 +1,11 @@
 //! The value of every operation, over columns. Folding constants and running a tape both come here.
 
-use super::operation::{Comparison, Op, padded};
 use super::node::Expr;
+use super::operation::{Comparison, Op, padded};
 use crate::math::lanes::Lanes;
 use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Kernel, WIDTH};
-use crate::math::{dot, special};
+use crate::math::{dot, special, sum};
 
 /// Among this many rows, comparing addresses in lanes beats following them one by one.
 const FEW: usize = 6;
@@ -73,22 +73,30 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
                 *out = chosen.store();
             }
         }
-        Op::Lookup { .. } => out[..len].iter_mut().zip(input(1).0).for_each(|(out, &at)| *out = first[address(at, first_len)]),
+        Op::Lookup { .. } => {
+            out[..len].iter_mut().zip(input(1).0).for_each(|(out, &at)| *out = first[address(at, first_len)])
+        }
         Op::Tally if len <= FEW => {
-            let ((weights, last_weights), (addresses, last)) = (first[..first_len].as_chunks::<WIDTH>(), input(1).0[..first_len].as_chunks::<WIDTH>());
+            let ((weights, last_weights), (addresses, last)) =
+                (first[..first_len].as_chunks::<WIDTH>(), input(1).0[..first_len].as_chunks::<WIDTH>());
             for (row, out) in out[..len].iter_mut().enumerate() {
                 let (row, mut total) = (row as i32 as f64, Lanes::<B>::splat(0.0));
                 for (weights, at) in weights.iter().zip(addresses) {
                     total += Lanes::load(at).equal(row) & Lanes::load(weights);
                 }
-                *out = last_weights.iter().zip(last).fold(total.sum(), |total, (weight, &at)| if at == row { total + weight } else { total });
+                *out = last_weights
+                    .iter()
+                    .zip(last)
+                    .fold(total.sum(), |total, (weight, &at)| if at == row { total + weight } else { total });
             }
         }
         Op::Tally => {
             out.fill(0.0);
             first[..first_len].iter().zip(input(1).0).for_each(|(weight, &at)| out[address(at, len)] += weight);
         }
-        Op::SumRuns => out[..len].iter_mut().zip(first.chunks_exact(first_len / len)).for_each(|(out, run)| *out = sum(run)),
+        Op::SumRuns => {
+            out[..len].iter_mut().zip(first.chunks_exact(first_len / len)).for_each(|(out, run)| *out = sum(run))
+        }
         Op::Sparse(matrix) => {
             for (row, out) in out[..len].iter_mut().enumerate() {
                 *out = matrix.row(row).map(|(column, value)| value * first[column]).sum();
@@ -110,13 +118,6 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
 #[inline(always)]
 pub fn address(at: f64, len: usize) -> usize {
     (at as i32 as usize).min(len - 1)
-}
-
-#[inline(always)]
-pub fn sum(values: &[f64]) -> f64 {
-    let (blocks, rest) = values.as_chunks::<WIDTH>();
-    let [a, b, c, d] = blocks.iter().fold([0.0; WIDTH], |sums, block| std::array::from_fn(|lane| sums[lane] + block[lane]));
-    rest.iter().fold((a + c) + (b + d), |sum, value| sum + value)
 }
 
 /// The values of an operation on constants.

@@ -92,7 +92,10 @@ pub enum Op {
     Take(Rows),
     /// Rows of the first input, at the addresses in the second. The table is `groups` interleaved lists of
     /// choices, and row `r` reads only from list `group[r]`.
-    Lookup { groups: usize, group: Rows },
+    Lookup {
+        groups: usize,
+        group: Rows,
+    },
     /// The first input, added up by the addresses in the second. Never of a continuous input.
     Tally,
     /// The sums of consecutive runs of equal length.

@@ -30,8 +30,15 @@ impl Expr {
             _ if len == 0 => Self::constant(Vec::new()),
             // A spread of a few values stays visible as one, for the identities that work on the few.
             Op::Latent(slots) if len <= self.len() => Self::latent(through(slots), !self.is_continuous(), self.range()),
-            Op::Take(inner) if len <= self.len() || self.spread_from().is_some() => self.input(0).take_rows(through(inner)),
-            Op::Concat if len <= self.len() && let Some(fewer) = self.take_from_parts(&rows) => fewer,
+            Op::Take(inner) if len <= self.len() || self.spread_from().is_some() => {
+                self.input(0).take_rows(through(inner))
+            }
+            Op::Concat
+                if len <= self.len()
+                    && let Some(fewer) = self.take_from_parts(&rows) =>
+            {
+                fewer
+            }
             _ => Self::plain(Op::Take(rows), vec![self.clone()], len),
         }
     }
@@ -96,7 +103,8 @@ impl Expr {
 
     /// The shorter column whose values this one spreads over its rows.
     pub fn spread_from(&self) -> Option<&Self> {
-        (matches!(self.op(), Op::Take(_) | Op::Lookup { .. }) && self.input(0).len() < self.len()).then(|| self.input(0))
+        (matches!(self.op(), Op::Take(_) | Op::Lookup { .. }) && self.input(0).len() < self.len())
+            .then(|| self.input(0))
     }
 
     pub fn spreads_like(&self, other: &Self) -> bool {
@@ -164,7 +172,9 @@ impl Expr {
         };
         let source = |part: &Self| if let Op::Take(_) = part.op() { part.input(0).clone() } else { part.clone() };
         if parts.iter().all(|part| source(part) == source(first)) {
-            let rows = |part: &Self| if let Op::Take(rows) = part.op() { rows.to_vec() } else { (0..part.len() as u32).collect() };
+            let rows = |part: &Self| {
+                if let Op::Take(rows) = part.op() { rows.to_vec() } else { (0..part.len() as u32).collect() }
+            };
             return source(first).take_rows(parts.iter().flat_map(rows).collect());
         }
         match parts.iter().map(slots).collect::<Option<Vec<_>>>() {
@@ -193,9 +203,11 @@ impl Expr {
                 (part, parts[part].1.len() - 1)
             });
         }
-        let starts: Vec<_> = parts.iter().scan(0, |end, part| Some(std::mem::replace(end, *end + part.1.len()))).collect();
+        let starts: Vec<_> =
+            parts.iter().scan(0, |end, part| Some(std::mem::replace(end, *end + part.1.len()))).collect();
         let parts = parts.into_iter().map(|(source, rows)| sources[source as usize].take_rows(rows.into()));
-        Self::concat(parts.collect()).take(picks.iter().map(|pick| place_of[pick]).map(|(part, row)| starts[part] + row))
+        Self::concat(parts.collect())
+            .take(picks.iter().map(|pick| place_of[pick]).map(|(part, row)| starts[part] + row))
     }
 
     /// The sums of `runs` consecutive runs of equal length.
@@ -216,7 +228,9 @@ impl Expr {
         let (mut column, mut odd) = (self.clone(), Vec::new());
         while column.len() > runs {
             let width = column.len() / runs;
-            let part = |start: usize, count: usize| column.take((0..runs * count).map(|at| at / count * width + start + at % count));
+            let part = |start: usize, count: usize| {
+                column.take((0..runs * count).map(|at| at / count * width + start + at % count))
+            };
             if width % 2 == 1 {
                 odd.push(part(width - 1, 1));
             }
@@ -229,7 +243,8 @@ impl Expr {
     pub fn cumulative_runs(&self, runs: usize) -> Self {
         let width = self.len() / runs.max(1);
         if let Some(values) = self.values().filter(|_| width > 0) {
-            let running = |run: &[f64]| run.iter().scan(0.0, |sum, value| Some(*sum += value).map(|()| *sum)).collect::<Vec<_>>();
+            let running =
+                |run: &[f64]| run.iter().scan(0.0, |sum, value| Some(*sum += value).map(|()| *sum)).collect::<Vec<_>>();
             return Self::constant(values.chunks(width).flat_map(running).collect());
         }
         let steps = std::iter::successors(Some(1), |step| Some(step * 2)).take_while(|&step| step < width);
@@ -270,7 +285,9 @@ impl Expr {
             (op, [a, b]) if op.is_row_by_row() => Self::binary(op.clone(), a, b).broadcast(len),
             (Op::Concat, _) => Self::concat(inputs),
             (Op::Take(rows), [a]) => a.take_rows(rows.clone()),
-            (op @ Op::Lookup { .. }, [table, addresses]) => Self::looked_up(op.clone(), table.clone(), addresses.clone()),
+            (op @ Op::Lookup { .. }, [table, addresses]) => {
+                Self::looked_up(op.clone(), table.clone(), addresses.clone())
+            }
             (op, _) => Self::plain(op.clone(), inputs, len),
         }
     }

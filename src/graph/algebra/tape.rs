@@ -123,7 +123,9 @@ impl Kernel for Run<'_> {
             let (earlier, out) = (&*earlier, &mut rest[..padded(*len)]);
             match op {
                 Op::Latent(slots) if *len == 1 => out[..WIDTH].fill(self.slots[slots[0] as usize]),
-                Op::Latent(slots) => out.iter_mut().zip(slots.iter()).for_each(|(out, &slot)| *out = self.slots[slot as usize]),
+                Op::Latent(slots) => {
+                    out.iter_mut().zip(slots.iter()).for_each(|(out, &slot)| *out = self.slots[slot as usize])
+                }
                 op => kernel::evaluate::<B>(
                     op,
                     #[inline(always)]

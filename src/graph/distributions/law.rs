@@ -143,9 +143,12 @@ impl Law {
         match &self.family.form {
             Form::Scalar(scalar) => {
                 let (Draw::Value(draw) | Draw::Free(draw)) = scalar.draw;
-                let valid = self.family.parameters.iter().zip(arguments).all(|(parameter, &value)| {
-                    parameter.1 != Domain::Positive || value > 0.0
-                });
+                let valid = self
+                    .family
+                    .parameters
+                    .iter()
+                    .zip(arguments)
+                    .all(|(parameter, &value)| parameter.1 != Domain::Positive || value > 0.0);
                 out[0] = if valid { draw(arguments, rng) } else { f64::NAN };
                 return matches!(scalar.draw, Draw::Free(_));
             }

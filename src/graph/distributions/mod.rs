@@ -24,7 +24,9 @@ pub enum Form {
     Scalar(Scalar),
     /// Density one, which is no distribution: nothing can be drawn from it.
     Flat,
-    Categorical { logit: bool },
+    Categorical {
+        logit: bool,
+    },
     Dirichlet,
     MultiNormal,
 }

@@ -51,7 +51,10 @@ impl Bounds {
             (Some(a), Some(b)) => Some(pick(a, b)),
             _ => a.as_ref().or(b.as_ref()).cloned(),
         };
-        Self { lower: tighter(&self.lower, &other.lower, Expr::max), upper: tighter(&self.upper, &other.upper, Expr::min) }
+        Self {
+            lower: tighter(&self.lower, &other.lower, Expr::max),
+            upper: tighter(&self.upper, &other.upper, Expr::min),
+        }
     }
 
     /// That `x` is above the lower bound, and below the upper.
@@ -107,7 +110,9 @@ impl Law {
     /// The log of the mass that the truncation keeps. `None` if that is latent and the CDF is not in the graph.
     pub fn log_kept_mass(&self) -> Option<Expr> {
         let (support, bounds) = (self.support(), self.bounds());
-        let cuts = |bound: &Option<Expr>, end: &Option<Expr>| bound.clone().filter(|bound| end.as_ref() != Some(&bound.shrunk()));
+        let cuts = |bound: &Option<Expr>, end: &Option<Expr>| {
+            bound.clone().filter(|bound| end.as_ref() != Some(&bound.shrunk()))
+        };
         let (lower, upper) = (cuts(&bounds.lower, &support.lower), cuts(&bounds.upper, &support.upper));
         match &self.family.form {
             Form::Flat => return Some(Expr::from(0.0)),
@@ -127,12 +132,14 @@ impl Law {
         }
         let columns = self.arguments.iter().map(|argument| Some((argument.column.values()?, argument.width)));
         let columns = columns.collect::<Option<Vec<_>>>()?;
-        let bound = |bound: &Option<Expr>, missing: f64| bound.clone().unwrap_or_else(|| missing.into()).values().cloned();
+        let bound =
+            |bound: &Option<Expr>, missing: f64| bound.clone().unwrap_or_else(|| missing.into()).values().cloned();
         let (lower, upper) = (bound(&lower, f64::NEG_INFINITY)?, bound(&upper, f64::INFINITY)?);
         let draws = self.arguments.iter().map(|argument| argument.lists()).chain([lower.len(), upper.len()]).max()?;
         let mass = |draw: usize| {
             let lists = columns.iter().flat_map(|(values, width)| &values[draw * width % values.len()..][..*width]);
-            let (below, up_to) = self.tails_around((lower.at(draw), upper.at(draw)), &lists.copied().collect::<Vec<_>>());
+            let (below, up_to) =
+                self.tails_around((lower.at(draw), upper.at(draw)), &lists.copied().collect::<Vec<_>>());
             below.log_mass_to(up_to)
         };
         Some(Expr::constant((0..draws).map(mass).collect()))
@@ -149,7 +156,13 @@ impl Law {
         let constants: Vec<Expr> = arguments.iter().map(|&argument| argument.into()).collect();
         let number = |expr: &Expr| expr.values().map_or(f64::NAN, |values| values[0]);
         match &self.family.form {
-            _ if x.is_infinite() => if x < 0.0 { none } else { all },
+            _ if x.is_infinite() => {
+                if x < 0.0 {
+                    none
+                } else {
+                    all
+                }
+            }
             Form::Scalar(scalar) => {
                 let support = (scalar.support)(&constants);
                 match scalar.cdf {
@@ -164,7 +177,9 @@ impl Law {
             }
             form => {
                 let logit = matches!(form, Form::Categorical { logit: true });
-                let total = |weights: &[f64]| log_sum_exp(weights.iter().map(|&weight| if logit { weight } else { log(weight) }));
+                let total = |weights: &[f64]| {
+                    log_sum_exp(weights.iter().map(|&weight| if logit { weight } else { log(weight) }))
+                };
                 let (below, above) = arguments.split_at((x as usize).min(arguments.len()));
                 Tails { lower: total(below) - total(arguments), upper: total(above) - total(arguments) }
             }
@@ -184,7 +199,8 @@ impl Law {
         let (mut low, mut high) = (rank(bounds.0.to_bits() as i64) - 1, rank(bounds.1.to_bits() as i64));
         while low.abs_diff(high) > 1 {
             let middle = low.midpoint(high);
-            let reached = below.log_mass_to(self.tails_around((f64::NEG_INFINITY, value(middle)), arguments).1) >= wanted;
+            let reached =
+                below.log_mass_to(self.tails_around((f64::NEG_INFINITY, value(middle)), arguments).1) >= wanted;
             (low, high) = if reached { (low, middle) } else { (middle, high) };
         }
         if self.family.is_discrete() { floor(value(high)) } else { value(high) }

@@ -51,7 +51,8 @@ pub(super) fn dirichlet_density(x: &Expr, alpha: &Argument) -> Expr {
 pub fn cholesky(values: &[f64], size: usize) -> Option<Vec<f64>> {
     let matrix = DMatrix::from_row_slice(size, size, values);
     let scale = |row: usize, column: usize| (matrix[(row, row)] * matrix[(column, column)]).sqrt();
-    let symmetric = |row: usize, column: usize| (matrix[(row, column)] - matrix[(column, row)]).abs() <= 1e-8 * scale(row, column);
+    let symmetric =
+        |row: usize, column: usize| (matrix[(row, column)] - matrix[(column, row)]).abs() <= 1e-8 * scale(row, column);
     (0..size).all(|row| (0..row).all(|column| symmetric(row, column))).then_some(())?;
     Some(matrix.cholesky()?.l().transpose().as_slice().to_vec())
 }
@@ -62,7 +63,8 @@ pub(super) fn multi_normal_density(x: &Expr, mean: &Argument, factor: &[f64]) ->
     let mut inverse = DMatrix::identity(size, size);
     DMatrix::from_row_slice(size, size, factor).solve_lower_triangular_unchecked_mut(&mut inverse);
     let inverse = &inverse;
-    let row = |at: usize| (0..=at % size).map(move |column| ((at - at % size + column) as u32, inverse[(at % size, column)]));
+    let row =
+        |at: usize| (0..=at % size).map(move |column| ((at - at % size + column) as u32, inverse[(at % size, column)]));
     let whitened = (x - mean.column.tile(draws / mean.lists())).mapped_by(Sparse::new((0..x.len()).map(row)));
     let constant: f64 = (0..size).map(|at| libm::log(factor[at * size + at]) + LOG_SQRT_TAU).sum();
     whitened.square().sum_runs(draws) * -0.5 - constant
@@ -71,7 +73,11 @@ pub(super) fn multi_normal_density(x: &Expr, mean: &Argument, factor: &[f64]) ->
 pub(super) fn draw_categorical(weights: &[f64], logit: bool, rng: &mut Generator) -> f64 {
     if logit {
         let largest = weights.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        return draw_categorical(&weights.iter().map(|weight| libm::exp(weight - largest)).collect::<Vec<_>>(), false, rng);
+        return draw_categorical(
+            &weights.iter().map(|weight| libm::exp(weight - largest)).collect::<Vec<_>>(),
+            false,
+            rng,
+        );
     }
     let valid = weights.iter().all(|&weight| weight >= 0.0) && weights.iter().sum::<f64>() > 0.0;
     if valid { choose(weights, rng) as f64 + 1.0 } else { f64::NAN }

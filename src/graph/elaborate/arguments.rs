@@ -54,17 +54,23 @@ impl Elaborator<'_> {
         let one_each = family.draws_vectors() && value.shape == layout.shape;
         if width == 0 || value.shape.len() > 1 && !one_each || value.shape.is_empty() && !value.column.is_constant() {
             let (name, shape) = (family.parameters[0].0, describe(&value.shape));
-            return Err(ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span).into());
+            return Err(
+                ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span).into()
+            );
         }
         if family.draws_vectors() && layout.shape.last().copied().unwrap_or(1) != width {
             let error = value::mismatch((layout.shape, layout.span), (&value.shape, *span));
-            return Err(error.help("one draw is a whole vector; for several, use a loop: `for k in 1:K { P[k] ~ ... }`").into());
+            return Err(error
+                .help("one draw is a whole vector; for several, use a loop: `for k in 1:K { P[k] ~ ... }`")
+                .into());
         }
         let draws = if family.draws_vectors() { size / width } else { size };
         limits::elements([if value.varies { draws } else { 1 }, width, layout.copies], *span)?;
         let column = match value.varies {
             _ if one_each && value.shape.len() > 1 => value.spread(size, layout.copies),
-            true => value.column.take((0..layout.copies * draws * width).map(|at| at / (draws * width) * width + at % width)),
+            true => value
+                .column
+                .take((0..layout.copies * draws * width).map(|at| at / (draws * width) * width + at % width)),
             false => value.column.clone(),
         };
         arguments.push(Argument { column, width, normalised: value.normalised });
@@ -77,7 +83,8 @@ impl Elaborator<'_> {
     fn covariance_factor(&self, (covariance, span): &Operand, size: usize) -> Outcome<Expr> {
         let refuse = |rule: String| ModelError::new(format!("`Sigma` of `multi_normal` must be {rule}"), *span);
         let Some(values) = covariance.column.values() else {
-            let help = "build correlated variables from independent ones, such as `x = mu + L @ z` with `z ~ normal(0, 1)`";
+            let help =
+                "build correlated variables from independent ones, such as `x = mu + L @ z` with `z ~ normal(0, 1)`";
             return Err(refuse("a constant, but this depends on a latent variable".to_owned()).help(help).into());
         };
         if covariance.shape != [size, size] && size * covariance.size() != 1 {
@@ -102,13 +109,18 @@ impl Elaborator<'_> {
         if len == 0 {
             return Ok(Value::scalar(0.0));
         }
-        let (law, mut x) = (self.law(family, &operands[1..], layout)?, self.for_each_draw(&operands[0], layout)?.broadcast(len));
+        let (law, mut x) =
+            (self.law(family, &operands[1..], layout)?, self.for_each_draw(&operands[0], layout)?.broadcast(len));
         let spans: Vec<_> = operands[1..].iter().map(|operand| operand.1).collect();
         self.check_whole(&law, &x, layout, operands[0].1)?;
         let mut total = Expr::from(0.0);
         let per_pass = |column: Expr| if column.len() == 1 { column } else { column.sum_runs(copies) };
         for condition in self.parameter_conditions(&law, &spans, layout)? {
-            let column = if condition.is_continuous() { condition.margin().guard(Guard::Parameter, span) } else { condition.indicator().log() };
+            let column = if condition.is_continuous() {
+                condition.margin().guard(Guard::Parameter, span)
+            } else {
+                condition.indicator().log()
+            };
             total = total + if column.len() % copies == 0 { per_pass(column) } else { column.sum() };
         }
         let mut inside = Expr::from(1.0);
@@ -122,7 +134,10 @@ impl Elaborator<'_> {
         if !inside.is(1.0) {
             // Outside the support the formula may be undefined, so it is given a value from inside.
             let support = law.support();
-            let harmless = support.lower.or(support.upper).map_or(Expr::from(0.0), |end| end + 0.5 * f64::from(law.excludes_its_ends()));
+            let harmless = support
+                .lower
+                .or(support.upper)
+                .map_or(Expr::from(0.0), |end| end + 0.5 * f64::from(law.excludes_its_ends()));
             x = Expr::choose(&inside, &x, &harmless);
             total = total + per_pass(inside.log());
         }

@@ -130,7 +130,13 @@ impl Array {
 
     /// Defines the elements at these positions, for which there is room. Unless `overwrite`, gives the first that
     /// is already defined, and by what.
-    pub fn define(&mut self, positions: &[u32], column: Expr, piece: Piece, overwrite: bool) -> Result<(), (usize, Span)> {
+    pub fn define(
+        &mut self,
+        positions: &[u32],
+        column: Expr,
+        piece: Piece,
+        overwrite: bool,
+    ) -> Result<(), (usize, Span)> {
         let number = self.pieces.len() as u32;
         self.pieces.push(piece);
         self.columns.push(column);
@@ -160,7 +166,13 @@ impl Array {
             }
         }
         let partial = positions.len() < size;
-        Some(Record { name: self.name.clone(), value: self.read(positions).ok()?, indices, partial, labels: self.labels.clone() })
+        Some(Record {
+            name: self.name.clone(),
+            value: self.read(positions).ok()?,
+            indices,
+            partial,
+            labels: self.labels.clone(),
+        })
     }
 }
 

@@ -60,7 +60,8 @@ const FUNCTIONS: &[(&str, Function)] = &[
 
 fn common_log(x: &Expr) -> Expr {
     // On constants the powers of ten must come out whole.
-    x.values().map_or_else(|| x.log() * LOG10_E, |values| Expr::constant(values.iter().copied().map(libm::log10).collect()))
+    x.values()
+        .map_or_else(|| x.log() * LOG10_E, |values| Expr::constant(values.iter().copied().map(libm::log10).collect()))
 }
 
 fn mean(column: &Expr, runs: usize) -> Expr {
@@ -91,7 +92,9 @@ impl Elaborator<'_> {
     pub fn call(&mut self, name: &Name, arguments: &[Expression], span: Span) -> Outcome<Value> {
         let Some(&(_, function)) = FUNCTIONS.iter().find(|function| function.0 == name.text) else {
             let family = name.text.rsplit_once('_').and_then(|(family, _)| distributions::family(family));
-            let family = family.filter(|family| density_name(family) == name.text).ok_or_else(|| names::unknown_function(name))?;
+            let family = family
+                .filter(|family| density_name(family) == name.text)
+                .ok_or_else(|| names::unknown_function(name))?;
             check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
             self.mixture_depth.1 += 1;
             let density = self.log_density(family, arguments, span)?;
@@ -119,7 +122,10 @@ impl Elaborator<'_> {
         let operands: Vec<_> = values.iter().zip(arguments).map(|(value, argument)| (value, argument.span)).collect();
         let (first, passes) = (&values[0], self.frames.passes());
         let refuse = |needs: String| {
-            ModelError::new(format!("`{}` needs {needs}, but this is {}", name.text, describe(&first.shape)), arguments[0].span)
+            ModelError::new(
+                format!("`{}` needs {needs}, but this is {}", name.text, describe(&first.shape)),
+                arguments[0].span,
+            )
         };
         let reduce = |least: usize, reduction: &dyn Fn(&Expr, usize) -> Expr| match first.size() >= least {
             true => Ok(Value::new(Vec::new(), reduction(&first.column, first.copies(passes)), first.varies)),

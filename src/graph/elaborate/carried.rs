@@ -35,7 +35,8 @@ fn offset_form(index: &Index) -> Option<(Option<&str>, f64)> {
         ExpressionKind::Name(name) => Some((Some(name), 0.0)),
         ExpressionKind::Chain(first, rest) => match (&first.kind, &rest[..]) {
             (ExpressionKind::Name(name), [(operator, Expression { kind: ExpressionKind::Number(number), .. })]) => {
-                let sign = [(Operator::Add, 1.0), (Operator::Subtract, -1.0)].into_iter().find(|sign| sign.0 == *operator)?;
+                let sign =
+                    [(Operator::Add, 1.0), (Operator::Subtract, -1.0)].into_iter().find(|sign| sign.0 == *operator)?;
                 Some((Some(name), sign.1 * number))
             }
             _ => None,

@@ -3,9 +3,9 @@
 //! What is constant is checked now. What the ranges cannot prove becomes a term that is minus infinity where it
 //! fails, or, if it involves a continuous variable, a wall.
 
+use super::Elaborator;
 use super::arguments::Layout;
 use super::value::unravel;
-use super::Elaborator;
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::is_whole;
 use crate::graph::distributions::{Condition, Domain, Form, Law};
@@ -17,12 +17,15 @@ fn first_failure(condition: &Condition) -> Option<usize> {
     let (lesser, greater) = (&condition.lesser, &condition.greater);
     let low = |row: usize| lesser.values().map_or(lesser.range().low, |values| values.at(row));
     let high = |row: usize| greater.values().map_or(greater.range().high, |values| values.at(row));
-    (0..lesser.len().max(greater.len())).find(|&row| !(low(row) < high(row) || low(row) == high(row) && !condition.strict))
+    (0..lesser.len().max(greater.len()))
+        .find(|&row| !(low(row) < high(row) || low(row) == high(row) && !condition.strict))
 }
 
 fn number(column: &Expr, row: usize) -> String {
     let range = column.range();
-    column.values().map_or_else(|| format!("between {} and {}", range.low, range.high), |values| values.at(row).to_string())
+    column
+        .values()
+        .map_or_else(|| format!("between {} and {}", range.low, range.high), |values| values.at(row).to_string())
 }
 
 impl Elaborator<'_> {
@@ -39,7 +42,12 @@ impl Elaborator<'_> {
     }
 
     /// The conditions on a law's parameters that are neither proven nor constant. `spans` are its arguments'.
-    pub fn parameter_conditions(&self, law: &Law, spans: &[Span], layout: Layout) -> Result<Vec<Condition>, ModelError> {
+    pub fn parameter_conditions(
+        &self,
+        law: &Law,
+        spans: &[Span],
+        layout: Layout,
+    ) -> Result<Vec<Condition>, ModelError> {
         let (family, mut open) = (law.family, Vec::new());
         for ((&(name, domain), argument), &span) in family.parameters.iter().zip(&law.arguments).zip(spans) {
             let column = &argument.column;
@@ -48,11 +56,18 @@ impl Elaborator<'_> {
                 ModelError::new(format!("`{name}` of `{}` must be {rule}, but is {value}{place}", family.name), span)
             };
             let whole = matches!(domain, Domain::Whole | Domain::Count);
-            let valid = |value: f64| if whole { is_whole(value) } else { value.is_finite() || domain == Domain::LogWeight && value < 0.0 };
+            let valid = |value: f64| {
+                if whole { is_whole(value) } else { value.is_finite() || domain == Domain::LogWeight && value < 0.0 }
+            };
             match column.values() {
-                Some(values) => values.iter().position(|&value| !valid(value)).map_or(Ok(()), |row| Err(refuse(row)))?,
+                Some(values) => {
+                    values.iter().position(|&value| !valid(value)).map_or(Ok(()), |row| Err(refuse(row)))?
+                }
                 None if whole && !column.range().whole => {
-                    let message = format!("`{name}` of `{}` must be whole, so it can depend only on data and discrete variables", family.name);
+                    let message = format!(
+                        "`{name}` of `{}` must be whole, so it can depend only on data and discrete variables",
+                        family.name
+                    );
                     return Err(ModelError::new(message, span));
                 }
                 None => {}
@@ -77,7 +92,11 @@ impl Elaborator<'_> {
             let room = Condition::new(&lower, &upper, !family.is_discrete());
             if let Some(row) = first_failure(&room) {
                 let place = self.locate(row, lower.len().max(upper.len()), layout);
-                let message = format!("no value is left: the lower end is {} and the upper end is {}{place}", number(&lower, row), number(&upper, row));
+                let message = format!(
+                    "no value is left: the lower end is {} and the upper end is {}{place}",
+                    number(&lower, row),
+                    number(&upper, row)
+                );
                 return Err(ModelError::new(message, self.statement));
             }
             open.push(room);
@@ -90,36 +109,58 @@ impl Elaborator<'_> {
     pub fn check_whole(&self, law: &Law, x: &Expr, layout: Layout, span: Span) -> Result<(), ModelError> {
         let (name, discrete) = (law.family.name, law.family.is_discrete());
         let Some(values) = x.values() else {
-            let error = || ModelError::new(format!("`{name}` is a law of whole numbers, but this need not be one"), span);
+            let error =
+                || ModelError::new(format!("`{name}` is a law of whole numbers, but this need not be one"), span);
             return if discrete && !x.range().whole { Err(error()) } else { Ok(()) };
         };
         if let Some(row) = values.iter().position(|&value| !value.is_finite() || discrete && !is_whole(value)) {
             let (rule, place) = (if discrete { "whole" } else { "finite" }, self.locate(row, x.len(), layout));
-            let message = format!("`{}` is {}{place}, but `{name}` needs a {rule} number", span.quote(self.text), values[row]);
+            let message =
+                format!("`{}` is {}{place}, but `{name}` needs a {rule} number", span.quote(self.text), values[row]);
             return Err(ModelError::new(message, span));
         }
         let totals = values.chunks(law.width()).map(|run| run.iter().sum::<f64>());
-        match totals.enumerate().find(|(_, total)| matches!(law.family.form, Form::Dirichlet) && (total - 1.0).abs() > 1e-6) {
+        match totals
+            .enumerate()
+            .find(|(_, total)| matches!(law.family.form, Form::Dirichlet) && (total - 1.0).abs() > 1e-6)
+        {
             Some((run, total)) => {
                 let place = self.locate(run, x.len() / law.width(), layout);
-                Err(ModelError::new(format!("`{}` sums to {total}{place}, but `dirichlet` needs a sum of 1", span.quote(self.text)), span))
+                Err(ModelError::new(
+                    format!("`{}` sums to {total}{place}, but `dirichlet` needs a sum of 1", span.quote(self.text)),
+                    span,
+                ))
             }
             None => Ok(()),
         }
     }
 
     /// Requires `x` to lie in the support. `element` names one of its rows.
-    pub fn require_support(&mut self, law: &Law, x: &Expr, role: Role, span: Span, element: &dyn Fn(&Self, usize) -> String) -> Result<(), ModelError> {
-        let sides = [(law.support(), law.excludes_its_ends(), law.family.name), (law.kept.clone(), false, "the truncation")];
+    pub fn require_support(
+        &mut self,
+        law: &Law,
+        x: &Expr,
+        role: Role,
+        span: Span,
+        element: &dyn Fn(&Self, usize) -> String,
+    ) -> Result<(), ModelError> {
+        let sides =
+            [(law.support(), law.excludes_its_ends(), law.family.name), (law.kept.clone(), false, "the truncation")];
         for (bounds, strict, source) in sides {
             for (side, condition) in bounds.conditions(x, strict).into_iter().enumerate() {
                 let Some(condition) = condition.filter(|condition| !condition.is_proven()) else { continue };
                 if let Some(row) = first_failure(&condition) {
                     let rule = [["at least", "above"], ["at most", "below"]][side][usize::from(strict)];
                     let end = if side == 0 { &condition.lesser } else { &condition.greater };
-                    let message = format!("{} is {}, but must be {rule} {} for {source}", element(self, row), number(x, row), number(end, row));
+                    let message = format!(
+                        "{} is {}, but must be {rule} {} for {source}",
+                        element(self, row),
+                        number(x, row),
+                        number(end, row)
+                    );
                     let zero_based = matches!(law.family.form, Form::Categorical { .. }) && x.range().low == 0.0;
-                    let help = zero_based.then(|| "categories run from 1 to K, and these look 0-based; add 1 to them".to_owned());
+                    let help = zero_based
+                        .then(|| "categories run from 1 to K, and these look 0-based; add 1 to them".to_owned());
                     return Err(ModelError::new(message, span).maybe_help(help));
                 }
                 self.require(&condition, role)?;

@@ -45,20 +45,33 @@ impl Elaborator<'_> {
         for (latent, draws) in groups {
             let whole = draws.is_none();
             let (law, width) = (draws.as_ref().map_or_else(|| law.clone(), |draws| law.select(draws)), law.width());
-            let rows: Option<Vec<_>> = draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
-            let chosen = |to: &Destination| rows.as_ref().map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect());
+            let rows: Option<Vec<_>> =
+                draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
+            let chosen = |to: &Destination| {
+                rows.as_ref()
+                    .map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect())
+            };
             let role = if latent { Role::Prior(self.graph.blocks.len()) } else { Role::Likelihood };
             let x = match &left {
                 Left::Elements(to) if latent => self.add_block(&law, run, to, &chosen(to))?,
                 Left::Elements(to) => self.observed_elements(&law, to, chosen(to))?,
-                Left::Constant(column, _) => rows.as_ref().map_or_else(|| column.clone(), |rows| column.take(rows.iter().copied())),
+                Left::Constant(column, _) => {
+                    rows.as_ref().map_or_else(|| column.clone(), |rows| column.take(rows.iter().copied()))
+                }
             };
             if !latent {
-                self.check_whole(&law, &x, if whole { layout } else { Layout { shape: &[], ..layout } }, draw.left.span)?;
+                self.check_whole(
+                    &law,
+                    &x,
+                    if whole { layout } else { Layout { shape: &[], ..layout } },
+                    draw.left.span,
+                )?;
             }
             // A continuous variable's transform already keeps it in the support.
             if !latent || family.is_discrete() || self.purpose == Purpose::Evaluate {
-                let element = |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
+                let element = |this: &Self, row: usize| {
+                    this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout)
+                };
                 self.require_support(&law, &x, role, draw.left.span, &element)?;
                 self.require_order(&x, run, role, draw.left.span)?;
             }
@@ -120,8 +133,12 @@ impl Elaborator<'_> {
     fn constant_left(&mut self, left: &Expression, family: &Family) -> Outcome<Left> {
         let (value, passes) = (self.evaluate(left)?, self.frames.passes());
         if !value.column.is_constant() {
-            let error = ModelError::new("the left of `~` must be a new name, data, or an expression of data", left.span);
-            let help = format!("this depends on a latent variable; add its density with `target += {}(...)`", density_name(family));
+            let error =
+                ModelError::new("the left of `~` must be a new name, data, or an expression of data", left.span);
+            let help = format!(
+                "this depends on a latent variable; add its density with `target += {}(...)`",
+                density_name(family)
+            );
             return Err(error.help(help).into());
         }
         if self.purpose == Purpose::Simulate {
@@ -131,7 +148,13 @@ impl Elaborator<'_> {
         Ok(Left::Constant(value.spread(value.size(), passes).broadcast(len), value.shape))
     }
 
-    fn truncation(&self, draw: &Draw, family: &Family, bounds: &[Operand], layout: Layout) -> Result<Bounds, ModelError> {
+    fn truncation(
+        &self,
+        draw: &Draw,
+        family: &Family,
+        bounds: &[Operand],
+        layout: Layout,
+    ) -> Result<Bounds, ModelError> {
         if let (true, Some((_, span))) = (family.draws_vectors(), bounds.first()) {
             return Err(ModelError::new(format!("`{}` cannot be truncated", family.name), *span));
         }
@@ -161,25 +184,40 @@ impl Elaborator<'_> {
     }
 
     /// Splits the draws by whether they are latent, and by which of their bounds are infinite. `None` is all of them.
-    fn groups(&self, left: &Left, law: &Law, draws: usize, run: usize) -> Result<Vec<(bool, Option<Vec<usize>>)>, ModelError> {
+    fn groups(
+        &self,
+        left: &Left,
+        law: &Law,
+        draws: usize,
+        run: usize,
+    ) -> Result<Vec<(bool, Option<Vec<usize>>)>, ModelError> {
         let width = law.width();
         let latent = |draw: usize| match left {
             Left::Constant(..) => Ok(false),
             Left::Elements(to) => {
                 let array = &self.arrays[to.array];
-                to.positions[draw * width..][..width].iter().try_fold(true, |all, &position| match array.piece_at(position) {
-                    None => Ok(all),
-                    Some((_, column)) if column.is_constant() => Ok(all && self.purpose == Purpose::Simulate),
-                    Some((piece, _)) => {
-                        let element = title(&array.name, &unravel(position as usize, array.layout()));
-                        let help = format!("to add a second density for it, use `target += {}(...)`", density_name(law.family));
-                        Err(names::defined_twice(&element, "", to.span, piece.span).help(help))
+                to.positions[draw * width..][..width].iter().try_fold(true, |all, &position| {
+                    match array.piece_at(position) {
+                        None => Ok(all),
+                        Some((_, column)) if column.is_constant() => Ok(all && self.purpose == Purpose::Simulate),
+                        Some((piece, _)) => {
+                            let element = title(&array.name, &unravel(position as usize, array.layout()));
+                            let help = format!(
+                                "to add a second density for it, use `target += {}(...)`",
+                                density_name(law.family)
+                            );
+                            Err(names::defined_twice(&element, "", to.span, piece.span).help(help))
+                        }
                     }
                 })
             }
         };
-        let finite = |bound: &Option<Expr>, draw: usize| bound.as_ref().and_then(Expr::values).is_none_or(|values| values.at(draw).is_finite());
-        let kind = |draw: usize| Ok::<_, ModelError>((latent(draw)?, finite(&law.kept.lower, draw), finite(&law.kept.upper, draw)));
+        let finite = |bound: &Option<Expr>, draw: usize| {
+            bound.as_ref().and_then(Expr::values).is_none_or(|values| values.at(draw).is_finite())
+        };
+        let kind = |draw: usize| {
+            Ok::<_, ModelError>((latent(draw)?, finite(&law.kept.lower, draw), finite(&law.kept.upper, draw)))
+        };
         let first = kind(0)?;
         if (1..draws).try_fold(true, |same, draw| kind(draw).map(|kind| same && kind == first))? {
             return Ok(vec![(first.0, None)]);
@@ -197,11 +235,17 @@ impl Elaborator<'_> {
     /// Observed elements. Those that are missing from an otherwise observed vector are imputed here.
     fn observed_elements(&mut self, law: &Law, to: &Destination, positions: Vec<u32>) -> Outcome<Expr> {
         self.arrays[to.array].used = true;
-        let missing: Vec<_> = positions.iter().copied().filter(|&at| self.arrays[to.array].piece_at(at).is_none()).collect();
+        let missing: Vec<_> =
+            positions.iter().copied().filter(|&at| self.arrays[to.array].piece_at(at).is_none()).collect();
         if !missing.is_empty() {
             let flat = distributions::family("flat").filter(|_| matches!(law.family.form, Form::MultiNormal));
             let error = || ModelError::new(format!("a `{}` vector cannot be partly missing", law.family.name), to.span);
-            self.add_block(&Law { family: flat.ok_or_else(error)?, arguments: Vec::new(), kept: Bounds::default() }, 1, to, &missing)?;
+            self.add_block(
+                &Law { family: flat.ok_or_else(error)?, arguments: Vec::new(), kept: Bounds::default() },
+                1,
+                to,
+                &missing,
+            )?;
         }
         Ok(self.arrays[to.array].read(positions).ok().expect("the missing elements have just been defined"))
     }
@@ -224,7 +268,10 @@ impl Elaborator<'_> {
         let earlier = || (0..x.len()).filter(|row| row % run != run - 1);
         let rising = Condition::new(x.take(earlier()), x.take(earlier().map(|row| row + 1)), false);
         if rising.indicator().is_constant() && !rising.indicator().is(1.0) {
-            return Err(ModelError::new(format!("`{}` is `ordered`, but does not increase", span.quote(self.text)), span));
+            return Err(ModelError::new(
+                format!("`{}` is `ordered`, but does not increase", span.quote(self.text)),
+                span,
+            ));
         }
         self.require(&rising, role)
     }

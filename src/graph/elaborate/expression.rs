@@ -16,12 +16,18 @@ impl Elaborator<'_> {
             ExpressionKind::Number(number) => Ok(Value::scalar(*number)),
             ExpressionKind::Name(name) => self.read_name(name, span),
             ExpressionKind::Array(items) => {
-                let items = items.iter().map(|item| Ok((self.evaluate(item)?, item.span))).collect::<Outcome<Vec<_>>>()?;
+                let items =
+                    items.iter().map(|item| Ok((self.evaluate(item)?, item.span))).collect::<Outcome<Vec<_>>>()?;
                 self.stack(&items, span)
             }
-            ExpressionKind::Comprehension { element, variable, range } => self.comprehension(element, variable, range, span),
+            ExpressionKind::Comprehension { element, variable, range } => {
+                self.comprehension(element, variable, range, span)
+            }
             ExpressionKind::Range(from, to) => {
-                let (from, to) = (self.whole_constant(from, "the start of a range")?, self.whole_constant(to, "the end of a range")?);
+                let (from, to) = (
+                    self.whole_constant(from, "the start of a range")?,
+                    self.whole_constant(to, "the end of a range")?,
+                );
                 self.range(&from, &to, span)
             }
             ExpressionKind::Negate(inner) => Ok(self.evaluate(inner)?.map(|column| -column)),
@@ -53,10 +59,14 @@ impl Elaborator<'_> {
         }
         let Some(values) = value.column.shrunk().values().cloned() else {
             let error = refuse("a constant, but this depends on a latent variable".to_owned());
-            return Err(error.help("run over every possible value, and switch terms off with `condition ? a : 0`").into());
+            return Err(error
+                .help("run over every possible value, and switch terms off with `condition ? a : 0`")
+                .into());
         };
         match values.iter().position(|&number| !is_whole(number) && number.abs() < 1e18 || !number.is_finite()) {
-            Some(pass) => Err(refuse(format!("a whole number, not {}{}", values[pass], self.frames.describe(pass))).into()),
+            Some(pass) => {
+                Err(refuse(format!("a whole number, not {}{}", values[pass], self.frames.describe(pass))).into())
+            }
             None => Ok(values),
         }
     }
@@ -74,7 +84,9 @@ impl Elaborator<'_> {
 
     /// An array of values of one shape.
     fn stack(&self, items: &[(Value, Span)], span: Span) -> Outcome<Value> {
-        let Some((first, first_span)) = items.first() else { return Ok(Value::new(vec![0], Expr::constant(Vec::new()), false)) };
+        let Some((first, first_span)) = items.first() else {
+            return Ok(Value::new(vec![0], Expr::constant(Vec::new()), false));
+        };
         if let Some((other, other_span)) = items.iter().find(|(item, _)| item.shape != first.shape) {
             return Err(value::mismatch((&first.shape, *first_span), (&other.shape, *other_span)).into());
         }
@@ -82,13 +94,21 @@ impl Elaborator<'_> {
         let varies = items.iter().any(|(item, _)| item.varies);
         let (size, count, copies) = (first.size(), items.len(), if varies { self.frames.passes() } else { 1 });
         let len = limits::elements([size, count, copies], span)?;
-        let joined = Expr::concat(items.iter().map(|(item, _)| item.spread(size, copies).broadcast(size * copies)).collect());
-        let column = joined.take((0..len).map(|at| (at / size % count * copies + at / size / count) * size + at % size));
+        let joined =
+            Expr::concat(items.iter().map(|(item, _)| item.spread(size, copies).broadcast(size * copies)).collect());
+        let column =
+            joined.take((0..len).map(|at| (at / size % count * copies + at / size / count) * size + at % size));
         let normalised = items.iter().all(|(item, _)| item.normalised);
         Ok(Value { normalised, ..Value::new([&[count], &first.shape[..]].concat(), column, varies) })
     }
 
-    fn comprehension(&mut self, element: &Expression, variable: &Name, range: &Expression, span: Span) -> Outcome<Value> {
+    fn comprehension(
+        &mut self,
+        element: &Expression,
+        variable: &Name,
+        range: &Expression,
+        span: Span,
+    ) -> Outcome<Value> {
         self.require_new(&variable.text, variable.span)?;
         let (numbers, passes) = (self.evaluate(range)?, self.frames.passes());
         let &[count] = &numbers.shape[..] else {
@@ -127,7 +147,8 @@ impl Elaborator<'_> {
             // The right side may be valid only where the left does not settle it, as in `t > 1 && y[t - 1] > 0`.
             let settled = |_: &mut Self| Ok(Value::scalar(f64::from(operator == Operator::Or)));
             let open = |elaborator: &mut Self| Ok(elaborator.evaluate(right)?.map(|column| truth(column, right.span)));
-            let left = if operator == Operator::And { truth(&left.column, span) } else { 1.0 - truth(&left.column, span) };
+            let left =
+                if operator == Operator::And { truth(&left.column, span) } else { 1.0 - truth(&left.column, span) };
             return self.branch(&left, (open, right.span), (settled, left_span));
         }
         let right = (&self.evaluate(right)?, right.span);
@@ -164,7 +185,8 @@ impl Elaborator<'_> {
         }
         let (a, b) = (self.evaluate(then)?, self.evaluate(otherwise)?);
         let operands = [(&test, condition.span), (&a, then.span), (&b, otherwise.span)];
-        let chosen = combine(&operands, self.frames.passes(), |columns| Expr::choose(&columns[0], &columns[1], &columns[2]))?;
+        let chosen =
+            combine(&operands, self.frames.passes(), |columns| Expr::choose(&columns[0], &columns[1], &columns[2]))?;
         Ok(Value { normalised: a.normalised && b.normalised && test.shape.is_empty(), ..chosen })
     }
 
@@ -193,7 +215,11 @@ impl Elaborator<'_> {
             *next += 1;
             (*next - 1) * size..*next * size
         });
-        Ok(Value::new(a.shape.clone(), Expr::concat(vec![filled(&a, counts[0]), filled(&b, counts[1])]).take(rows), true))
+        Ok(Value::new(
+            a.shape.clone(),
+            Expr::concat(vec![filled(&a, counts[0]), filled(&b, counts[1])]).take(rows),
+            true,
+        ))
     }
 
     fn within_passes(&mut self, passes: Vec<u32>, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Outcome<Value> {
@@ -232,9 +258,12 @@ impl Elaborator<'_> {
         } else {
             let terms = limits::elements([len, inner], a_span.to(b_span))?;
             let (a_step, b_step) = (usize::from(a.varies) * rows * inner, usize::from(b.varies) * inner * columns);
-            let place = |term: usize| (term / inner / (rows * columns), term / inner / columns % rows, term / inner % columns, term % inner);
+            let place = |term: usize| {
+                (term / inner / (rows * columns), term / inner / columns % rows, term / inner % columns, term % inner)
+            };
             let left = a.column.take((0..terms).map(place).map(|(copy, row, _, at)| copy * a_step + row * inner + at));
-            let right = b.column.take((0..terms).map(place).map(|(copy, _, column, at)| copy * b_step + at * columns + column));
+            let right =
+                b.column.take((0..terms).map(place).map(|(copy, _, column, at)| copy * b_step + at * columns + column));
             (left * right).sum_runs(len)
         };
         Ok(Value::new(shape, column, varies))

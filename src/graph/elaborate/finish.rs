@@ -10,10 +10,15 @@ impl Elaborator<'_> {
     pub fn finish(mut self) -> Result<Graph, ModelError> {
         if self.graph.blocks.is_empty() {
             let help = "a latent variable is a new name on the left of `~`, as in `mu ~ normal(0, 1)`";
-            return Err(ModelError::general("the model has no latent variable, so there is nothing to sample").help(help));
+            return Err(
+                ModelError::general("the model has no latent variable, so there is nothing to sample").help(help)
+            );
         }
         if let Some(array) = self.arrays.iter().find(|array| array.name.ends_with("__") && array.record().is_some()) {
-            return Err(ModelError::new("a recorded name cannot end in `__`, which marks a sampler's own columns", array.span));
+            return Err(ModelError::new(
+                "a recorded name cannot end in `__`, which marks a sampler's own columns",
+                array.span,
+            ));
         }
         match self.purpose {
             Purpose::Simulate => self.graph.blocks.iter_mut().for_each(|block| block.sampled = false),
@@ -24,7 +29,9 @@ impl Elaborator<'_> {
         self.lint();
         let Graph { blocks, terms, walls, .. } = &mut self.graph;
         let counts = |term: &Term| match term.role {
-            Role::Prior(block) => blocks[block].sampled || self.purpose == Purpose::Evaluate && !term.column.is_abrupt(),
+            Role::Prior(block) => {
+                blocks[block].sampled || self.purpose == Purpose::Evaluate && !term.column.is_abrupt()
+            }
             Role::Likelihood => self.purpose != Purpose::Simulate,
         };
         terms.retain(counts);
@@ -69,8 +76,15 @@ fn mark_sampled(graph: &mut Graph) {
 /// Turns the guards inside a term into walls, and refuses whatever else would make the density jump.
 fn lift_guards(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
     let jump = |what: &str, span: Span| {
-        let error = ModelError::new(format!("{what}, so it would make the density jump, and the sampler cannot follow a jump"), span);
-        if term.span.range().contains(&span.range().start) { error } else { error.also(term.span, "the density uses it here") }
+        let error = ModelError::new(
+            format!("{what}, so it would make the density jump, and the sampler cannot follow a jump"),
+            span,
+        );
+        if term.span.range().contains(&span.range().start) {
+            error
+        } else {
+            error.also(term.span, "the density uses it here")
+        }
     };
     let nodes = walk::in_order([&term.column], Expr::is_abrupt);
     // Nodes that reach the term other than by being added to it. There, minus infinity need not mean zero density.
@@ -80,7 +94,9 @@ fn lift_guards(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
         match node.op() {
             Op::Compare(_, span) if node.is_continuous() => {
                 let help = "use `min`, `max` or `abs`, or a smooth step such as `inv_logit`; a recorded quantity may compare freely";
-                return Err(jump("this condition depends on a continuous variable", span.unwrap_or(term.span)).help(help));
+                return Err(
+                    jump("this condition depends on a continuous variable", span.unwrap_or(term.span)).help(help)
+                );
             }
             Op::Guard(Guard::Support, span) if enclosed => {
                 return Err(jump("the support of this density depends on a continuous variable", *span));
@@ -90,7 +106,10 @@ fn lift_guards(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
         }
         let adds = match node.op() {
             Op::Multiply => node.input(0).is_constant() && node.input(0).range().low > 0.0,
-            op => matches!(op, Op::Add | Op::SumRuns | Op::Concat) || node.spread_from().is_some() && matches!(op, Op::Take(_)),
+            op => {
+                matches!(op, Op::Add | Op::SumRuns | Op::Concat)
+                    || node.spread_from().is_some() && matches!(op, Op::Take(_))
+            }
         };
         inside.extend(node.inputs().iter().filter(|_| enclosed || !adds).map(|input| (input.key(), ())));
     }

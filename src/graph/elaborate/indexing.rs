@@ -20,7 +20,10 @@ pub struct Axis {
 
 impl Axis {
     pub fn all(len: usize, span: Span) -> Self {
-        Self { value: Value::new(vec![len], Expr::constant((1..=len).map(|index| index as f64).collect()), false), span }
+        Self {
+            value: Value::new(vec![len], Expr::constant((1..=len).map(|index| index as f64).collect()), false),
+            span,
+        }
     }
 }
 
@@ -52,8 +55,11 @@ fn strides(layout: &[usize]) -> Vec<usize> {
 
 /// The position of each selected element in each pass. A latent index counts as one.
 pub fn positions(axes: &[Axis], copies: usize, layout: &[usize]) -> Vec<u32> {
-    let (strides, indices): (_, Vec<_>) = (strides(layout), axes.iter().map(|axis| axis.value.column.values()).collect());
-    sum_over_axes(axes, copies, |axis, row| indices[axis].map_or(0, |indices| (indices[row] as usize - 1) * strides[axis]))
+    let (strides, indices): (_, Vec<_>) =
+        (strides(layout), axes.iter().map(|axis| axis.value.column.values()).collect());
+    sum_over_axes(axes, copies, |axis, row| {
+        indices[axis].map_or(0, |indices| (indices[row] as usize - 1) * strides[axis])
+    })
 }
 
 impl Elaborator<'_> {
@@ -107,7 +113,8 @@ impl Elaborator<'_> {
         };
         let array = &mut self.arrays[number];
         array.mixed |= self.mixture_depth.0 > 0 && self.mixture_depth.1 > 0 && !indices.is_empty();
-        let whole_rows = indices.len() < shape.len() || matches!(indices.last(), Some(Index::Open { from: None, to: None, .. }));
+        let whole_rows =
+            indices.len() < shape.len() || matches!(indices.last(), Some(Index::Open { from: None, to: None, .. }));
         Ok(Value { normalised: array.normalised && whole_rows, labels: array.levels.clone(), ..value })
     }
 
@@ -118,7 +125,11 @@ impl Elaborator<'_> {
         let shape = if promoted { &[1] } else { shape };
         if indices.len() > shape.len() {
             let count = indices.len();
-            return Err(ModelError::new(format!("`{name}` is {}, but has {count} indices here", describe(shape)), span).into());
+            return Err(ModelError::new(
+                format!("`{name}` is {}, but has {count} indices here", describe(shape)),
+                span,
+            )
+            .into());
         }
         let mut axes = Vec::new();
         for (dimension, &len) in shape.iter().enumerate() {
@@ -171,7 +182,9 @@ impl Elaborator<'_> {
             Some(values) if !is_whole(values[row]) => format!("{subject} is {}, not a whole number{pass}", values[row]),
             Some(values) if values[row] < 1.0 => format!("{subject} is {}, but indices start at 1{pass}", values[row]),
             Some(values) => format!("{subject} is {}, but {extent}{pass}", values[row]),
-            None if !range.whole => format!("{subject} must be whole, so it can depend only on data and discrete variables"),
+            None if !range.whole => {
+                format!("{subject} must be whole, so it can depend only on data and discrete variables")
+            }
             None => format!("{subject} can be anything from {} to {}, but {extent}{pass}", range.low, range.high),
         };
         let help = if range.whole && range.low == 0.0 && (column.range().high < len as f64 || len == usize::MAX) {
@@ -201,11 +214,17 @@ impl Elaborator<'_> {
         let (mut choice, mut candidates) = (Expr::from(0.0), vec![0]);
         for (number, axis) in axes.iter().enumerate().filter(|(_, axis)| !axis.value.column.is_constant()) {
             let range = axis.value.column.range();
-            let (low, high) = (range.low.max(1.0) as usize, range.high.min(array.shape.get(number).map_or(1, |&len| len) as f64) as usize);
+            let (low, high) = (
+                range.low.max(1.0) as usize,
+                range.high.min(array.shape.get(number).map_or(1, |&len| len) as f64) as usize,
+            );
             let rows = sum_over_axes(axes, copies, |axis, row| if axis == number { row } else { 0 });
             choice = choice * (high + 1 - low) as f64 + (axis.value.column.take_rows(rows.into()) - low as f64);
             let stride = strides(layout)[number];
-            candidates = candidates.iter().flat_map(|start| (low..=high).map(move |index| start + (index - 1) * stride)).collect();
+            candidates = candidates
+                .iter()
+                .flat_map(|start| (low..=high).map(move |index| start + (index - 1) * stride))
+                .collect();
         }
         let (mut lists, mut list_of) = (Vec::new(), FxHashMap::default());
         let mut list = |&start: &u32| {
@@ -223,8 +242,11 @@ impl Elaborator<'_> {
     fn hole(&self, array: &Array, position: usize, pass: usize, span: Span) -> ModelError {
         let (element, pass) = (title(&array.name, &unravel(position, array.layout())), self.frames.describe(pass));
         match &array.origin {
-            Some(origin) => ModelError::new(format!("`{element}` is missing in {}, but is used here{pass}", origin.place(position)), span)
-                .help(format!("drop the row, or impute it with a statement `{} ~ ...` above this one", array.name)),
+            Some(origin) => ModelError::new(
+                format!("`{element}` is missing in {}, but is used here{pass}", origin.place(position)),
+                span,
+            )
+            .help(format!("drop the row, or impute it with a statement `{} ~ ...` above this one", array.name)),
             None => ModelError::new(format!("`{element}` is used before it is defined{pass}"), span),
         }
     }

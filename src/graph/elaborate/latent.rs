@@ -18,10 +18,15 @@ impl Elaborator<'_> {
         let draws = positions.len() / law.width();
         let (start, count) = (self.graph.slots.len(), draws * if own_scale { law.width() } else { law.free_width() });
         let end = limits::check((start + count) as f64, limits::MAX_LATENT, "latent variables", to.span)?;
-        let ranges: Vec<_> = (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { Range::REAL }).collect();
+        let ranges: Vec<_> =
+            (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { Range::REAL }).collect();
         let range = ranges.iter().copied().reduce(Range::union).unwrap_or(Range::REAL);
         self.graph.slots.extend(ranges);
-        let free = if count == 0 { Expr::constant(Vec::new()) } else { Expr::latent((start as u32..end as u32).collect(), discrete, range) };
+        let free = if count == 0 {
+            Expr::constant(Vec::new())
+        } else {
+            Expr::latent((start as u32..end as u32).collect(), discrete, range)
+        };
         let (value, jacobian) = match law.family.form {
             _ if discrete || own_scale => (free, Expr::from(0.0)),
             Form::Dirichlet => simplex(&free, draws, law.width()),
@@ -30,7 +35,8 @@ impl Elaborator<'_> {
         };
         self.add_term(jacobian, Role::Prior(self.graph.blocks.len()))?;
         let array = &mut self.arrays[to.array];
-        array.normalised &= matches!(law.family.form, Form::Dirichlet) && !own_scale && array.shape.last() == Some(&law.width());
+        array.normalised &=
+            matches!(law.family.form, Form::Dirichlet) && !own_scale && array.shape.last() == Some(&law.width());
         array.grow(&array.shape.clone());
         let indices = positions.iter().flat_map(|&position| unravel(position as usize, array.layout()));
         self.graph.blocks.push(Block {
@@ -51,7 +57,8 @@ impl Elaborator<'_> {
     fn possible_values(&self, law: &Law, draw: usize) -> Range {
         let range = |bound: &Expr| Range::of_row(bound, draw, &|slot| self.graph.slots[slot as usize]);
         let (support, kept) = (law.support(), &law.kept);
-        let low = support.lower.iter().chain(&kept.lower).map(|bound| range(bound).low).fold(f64::NEG_INFINITY, f64::max);
+        let low =
+            support.lower.iter().chain(&kept.lower).map(|bound| range(bound).low).fold(f64::NEG_INFINITY, f64::max);
         let high = support.upper.iter().chain(&kept.upper).map(|bound| range(bound).high).fold(f64::INFINITY, f64::min);
         Range { low: libm::ceil(low), high: libm::floor(high), whole: true }
     }
@@ -64,9 +71,11 @@ impl Elaborator<'_> {
         while name.is_empty() || self.array(&name).is_some_and(|array: &Array| array.span != span) {
             name.push_str("_sim");
         }
-        let (passes, done) = (self.frames.passes(), self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0));
+        let (passes, done) =
+            (self.frames.passes(), self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0));
         let numbers = Expr::constant((1..=passes).map(|pass| (done + pass) as f64).collect());
-        let by_pass = (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
+        let by_pass =
+            (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
         self.destination(&name, by_pass.into_iter().collect(), (shape, span), span)
     }
 }

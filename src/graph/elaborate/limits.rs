@@ -54,7 +54,8 @@ impl Budget {
     /// Refuses at once a loop that would run out of steps.
     pub fn foresee(&self, steps: f64, span: Span) -> Result<(), ModelError> {
         check(self.steps as f64 + steps, MAX_STEPS, "unrolled operations", span).map(drop).map_err(|error| {
-            error.help("a loop is unrolled when a pass reads what another pass defines; ranges, as in `x[2:N]`, are not")
+            error
+                .help("a loop is unrolled when a pass reads what another pass defines; ranges, as in `x[2:N]`, are not")
         })
     }
 }

@@ -21,7 +21,11 @@ impl Elaborator<'_> {
         let made_here = self.graph.blocks.last().is_some_and(|block| block.name == array.name);
         if made_here && self.graph.structure.centred.iter().all(|known| known.1 != array.name) {
             let slots = walk::slots([&column]);
-            let name = if let [only] = slots[..] { self.graph.slot_title(only) } else { draw.arguments[scale].span.quote(self.text) };
+            let name = if let [only] = slots[..] {
+                self.graph.slot_title(only)
+            } else {
+                draw.arguments[scale].span.quote(self.text)
+            };
             self.graph.structure.centred.push((name, array.name.clone()));
         }
     }
@@ -30,7 +34,8 @@ impl Elaborator<'_> {
         let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
         let is_fixed = |law: &Law| law.columns().iter().chain(law.kept.iter()).all(|column| column.is_constant());
-        let any_ordered = self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
+        let any_ordered =
+            self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
         let (mut warnings, mut swappable) = (Vec::new(), Vec::new());
         let mut fixed_by_another = any_ordered;
         for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
@@ -44,7 +49,10 @@ impl Elaborator<'_> {
             if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
                 let alike = |block: &&Block| {
                     let (law, shared) = (&block.law, block.law.arguments.iter().all(|argument| argument.lists() == 1));
-                    shared && law.family.name == first.law.family.name && law.columns() == first.law.columns() && law.kept.iter().eq(first.law.kept.iter())
+                    shared
+                        && law.family.name == first.law.family.name
+                        && law.columns() == first.law.columns()
+                        && law.kept.iter().eq(first.law.kept.iter())
                 };
                 fixed_by_another |= !blocks.iter().all(alike);
                 swappable.push(array);
@@ -68,11 +76,15 @@ impl Graph {
         let informs = |role: Role| !matches!(role, Role::Prior(block) if self.blocks[block].is_flat() || !self.blocks[block].sampled);
         let mut informed = vec![false; self.slots.len()];
         let columns = self.terms.iter().chain(&self.walls).filter(|term| informs(term.role)).map(|term| &term.column);
-        let bounds = self.blocks.iter().filter(|block| block.is_flat() && block.sampled).flat_map(|block| block.law.kept.iter());
+        let bounds =
+            self.blocks.iter().filter(|block| block.is_flat() && block.sampled).flat_map(|block| block.law.kept.iter());
         walk::slots(columns.chain(bounds)).into_iter().for_each(|slot| informed[slot] = true);
         let unbounded = self.blocks.iter().filter(|block| block.is_flat() && block.law.kept.iter().count() < 2);
-        let (block, slot) = unbounded.flat_map(|block| block.slots.clone().map(move |slot| (block, slot))).find(|(_, slot)| !informed[*slot])?;
-        let message = format!("`{}` has a flat prior that nothing informs, so the posterior is improper", self.slot_title(slot));
+        let (block, slot) = unbounded
+            .flat_map(|block| block.slots.clone().map(move |slot| (block, slot)))
+            .find(|(_, slot)| !informed[*slot])?;
+        let message =
+            format!("`{}` has a flat prior that nothing informs, so the posterior is improper", self.slot_title(slot));
         Some(ModelError::new(message, block.span).help("give it a proper prior, or use it in the likelihood"))
     }
 }

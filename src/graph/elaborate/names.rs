@@ -8,7 +8,10 @@ use crate::syntax::{ModelError, Span};
 
 /// What other languages call things, and how to write them here.
 const FOREIGN: &[(&str, &str)] = &[
-    ("dnorm", "`normal(mu, sigma)`. `dnorm` takes a precision where `normal` takes a standard deviation, so pass `1 / sqrt(tau)`"),
+    (
+        "dnorm",
+        "`normal(mu, sigma)`. `dnorm` takes a precision where `normal` takes a standard deviation, so pass `1 / sqrt(tau)`",
+    ),
     ("dlnorm", "`lognormal(mu, sigma)`, which takes a standard deviation and not a precision"),
     ("dt", "`student_t(nu, mu, sigma)`, which takes a scale and not a precision"),
     ("dlogis", "`logistic(mu, sigma)`, which takes a scale and not a rate"),
@@ -52,7 +55,9 @@ const FOREIGN: &[(&str, &str)] = &[
 pub fn suggest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
     let name_length = name.chars().count();
     let distance = |candidate: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &candidate.to_lowercase());
-    let near = candidates.into_iter().filter(|candidate| name_length < 100 && candidate.chars().count().abs_diff(name_length) < 4);
+    let near = candidates
+        .into_iter()
+        .filter(|candidate| name_length < 100 && candidate.chars().count().abs_diff(name_length) < 4);
     let (distance, nearest) = near.map(|candidate| (distance(candidate), candidate)).min()?;
     (distance <= (name_length + 1) / 3).then(|| format!("did you mean `{nearest}`?"))
 }
@@ -98,7 +103,11 @@ impl Elaborator<'_> {
         if self.absent.contains(name) {
             return self.no_data(name, span);
         }
-        let known = self.arrays.iter().map(|array| array.name.as_str()).chain(self.frames.names().map(|name| name.text.as_str()));
+        let known = self
+            .arrays
+            .iter()
+            .map(|array| array.name.as_str())
+            .chain(self.frames.names().map(|name| name.text.as_str()));
         let help = match suggest(name, known) {
             _ if self.offered.iter().any(|offered| offered == name) => format!("the data has it: add `data {name}`"),
             Some(suggestion) => suggestion,
@@ -122,14 +131,17 @@ impl Elaborator<'_> {
     /// Refuses a name that is already in use.
     pub fn require_new(&self, name: &str, span: Span) -> Result<(), ModelError> {
         let local = self.frames.names().find(|local| local.text == name).map(|local| local.span);
-        local.or(self.array(name).map(|array| array.span)).map_or(Ok(()), |first| Err(defined_twice(name, "", span, first)))
+        local
+            .or(self.array(name).map(|array| array.span))
+            .map_or(Ok(()), |first| Err(defined_twice(name, "", span, first)))
     }
 }
 
 pub fn defined_twice(element: &str, pass: &str, span: Span, first: Span) -> ModelError {
     let error = ModelError::new(format!("`{element}` is defined twice{pass}"), span);
     if first == span {
-        error.help("another pass of the loop defines it too: index it by the loop variable, or make it local with `let`")
+        error
+            .help("another pass of the loop defines it too: index it by the loop variable, or make it local with `let`")
     } else {
         error.also(first, "first defined here")
     }

@@ -60,13 +60,17 @@ impl Elaborator<'_> {
     fn target(&mut self, term: &Expression) -> Outcome<()> {
         let (value, passes) = (self.evaluate(term)?, self.frames.passes());
         if value.size() != 1 {
-            let error = ModelError::new(format!("`target +=` takes a single number, not {}", describe(&value.shape)), term.span);
+            let error = ModelError::new(
+                format!("`target +=` takes a single number, not {}", describe(&value.shape)),
+                term.span,
+            );
             return Err(error.help("add the elements up with `sum(...)`").into());
         }
         if let Some(values) = value.column.values()
             && let Some(pass) = values.iter().position(|value| !value.is_finite())
         {
-            let message = format!("this term is {}, whatever the variables are{}", values[pass], self.frames.describe(pass));
+            let message =
+                format!("this term is {}, whatever the variables are{}", values[pass], self.frames.describe(pass));
             return Err(ModelError::new(message, term.span).into());
         }
         self.graph.adds_to_target = true;
@@ -77,7 +81,9 @@ impl Elaborator<'_> {
         let Some((name, indices)) = left.as_element() else {
             let error = ModelError::new("the left of `=` must be a name, or elements of one", left.span);
             let link = matches!(left.kind, ExpressionKind::Call(..));
-            return Err(error.maybe_help(link.then(|| "move a link function to the right: `p = inv_logit(...)`".into())).into());
+            return Err(error
+                .maybe_help(link.then(|| "move a link function to the right: `p = inv_logit(...)`".into()))
+                .into());
         };
         let value = self.evaluate(right)?;
         self.budget.hold(if value.column.is_constant() { value.column.len() } else { 0 }, left.span)?;
@@ -94,7 +100,8 @@ impl Elaborator<'_> {
         let destination = self.destination(name, axes, (&value.shape, right.span), left.span)?;
         let (size, passes) = (destination.shape.iter().product(), self.frames.passes());
         let column = value.spread(size, passes).broadcast(size * passes);
-        self.arrays[destination.array].normalised &= value.normalised && indices.len() < self.arrays[destination.array].shape.len();
+        self.arrays[destination.array].normalised &=
+            value.normalised && indices.len() < self.arrays[destination.array].shape.len();
         Ok(self.store(&destination, &destination.positions, column, recorded, false)?)
     }
 
@@ -105,11 +112,15 @@ impl Elaborator<'_> {
         for (dimension, index) in indices[..written.map_or(0, |last| last + 1)].iter().enumerate() {
             let len = self.array(name).and_then(|array| array.shape.get(dimension).copied());
             if let (Index::Open { to: None, span, .. }, None) = (index, len) {
-                return Err(ModelError::new(format!("the size of `{name}` is not known yet"), *span).help("write a range, such as `1:N`").into());
+                return Err(ModelError::new(format!("the size of `{name}` is not known yet"), *span)
+                    .help("write a range, such as `1:N`")
+                    .into());
             }
             let axis = self.axis(index, len.unwrap_or(0))?;
             if !axis.value.column.is_constant() {
-                return Err(ModelError::new("an index on the left cannot depend on a latent variable", axis.span).into());
+                return Err(
+                    ModelError::new("an index on the left cannot depend on a latent variable", axis.span).into()
+                );
             }
             self.check_axis(&axis, usize::MAX, "no array is that long", name)?;
             axes.push(axis);
@@ -118,7 +129,13 @@ impl Elaborator<'_> {
     }
 
     /// Makes room for the elements that the axes select. A right side with more dimensions fills whole rows.
-    pub fn destination(&mut self, name: &str, mut axes: Vec<Axis>, right: (&[usize], Span), span: Span) -> Outcome<Destination> {
+    pub fn destination(
+        &mut self,
+        name: &str,
+        mut axes: Vec<Axis>,
+        right: (&[usize], Span),
+        span: Span,
+    ) -> Outcome<Destination> {
         let (indexed, passes) = (selected_shape(&axes), self.frames.passes());
         match right.0.strip_prefix(&indexed[..]) {
             Some(rows) => axes.extend(rows.iter().map(|&len| Axis::all(len, span))),
@@ -142,18 +159,30 @@ impl Elaborator<'_> {
             return Err(ModelError::new(message, span).also(known.span, "first defined here").into());
         }
         let count = limits::elements(shape.iter().copied().chain([passes]), span)?;
-        let needed: Vec<_> = axes.iter().map(|axis| if count == 0 { 0 } else { axis.value.column.range().high as usize }).collect();
+        let needed: Vec<_> =
+            axes.iter().map(|axis| if count == 0 { 0 } else { axis.value.column.range().high as usize }).collect();
         let size = limits::elements(needed.iter().zip(&known.shape).map(|(needed, len)| *needed.max(len)), span)?;
         self.budget.hold(size.saturating_sub(known.shape.iter().product()), span)?;
         self.arrays[array].grow(&needed);
         Ok(Destination { array, positions: positions(&axes, passes, self.arrays[array].layout()), shape, span })
     }
 
-    pub fn store(&mut self, to: &Destination, positions: &[u32], column: Expr, recorded: bool, overwrite: bool) -> Result<(), ModelError> {
+    pub fn store(
+        &mut self,
+        to: &Destination,
+        positions: &[u32],
+        column: Expr,
+        recorded: bool,
+        overwrite: bool,
+    ) -> Result<(), ModelError> {
         let array = &mut self.arrays[to.array];
         array.define(positions, column, Piece { span: to.span, recorded }, overwrite).map_err(|(row, first)| {
             let element = title(&array.name, &unravel(positions[row] as usize, array.layout()));
-            let pass = if positions.len() == to.positions.len() { self.frames.describe(row / to.shape.iter().product::<usize>()) } else { String::new() };
+            let pass = if positions.len() == to.positions.len() {
+                self.frames.describe(row / to.shape.iter().product::<usize>())
+            } else {
+                String::new()
+            };
             names::defined_twice(&element, &pass, to.span, first)
         })
     }
@@ -163,11 +192,15 @@ impl Elaborator<'_> {
         let ExpressionKind::Range(from, to) = &range.kind else {
             return Err(ModelError::new("a loop runs over a range, such as `1:N`", range.span).into());
         };
-        let (from, to) = (self.whole_constant(from, "the start of a loop")?, self.whole_constant(to, "the end of a loop")?);
-        let counts: Vec<f64> = (0..self.frames.passes()).map(|pass| (to.at(pass) - from.at(pass) + 1.0).max(0.0)).collect();
+        let (from, to) =
+            (self.whole_constant(from, "the start of a loop")?, self.whole_constant(to, "the end of a loop")?);
+        let counts: Vec<f64> =
+            (0..self.frames.passes()).map(|pass| (to.at(pass) - from.at(pass) + 1.0).max(0.0)).collect();
         let total = limits::check(counts.iter().sum(), limits::MAX_PASSES, "passes of a loop", range.span)?;
         if !self.unrolled.contains_key(&span) {
-            let observed = |name: &str| self.purpose != Purpose::Simulate && self.array(name).is_some_and(|array| array.as_whole().is_some());
+            let observed = |name: &str| {
+                self.purpose != Purpose::Simulate && self.array(name).is_some_and(|array| array.as_whole().is_some())
+            };
             self.unrolled.insert(span, carried::is_carried(&variable.text, body, &observed));
         }
         if total == 0 {
@@ -176,7 +209,8 @@ impl Elaborator<'_> {
         if self.unrolled[&span] {
             return self.unroll(variable, &from, &counts, body, range.span);
         }
-        let steps = counts.iter().enumerate().flat_map(|(pass, &count)| (0..count as usize).map(move |step| (pass, step)));
+        let steps =
+            counts.iter().enumerate().flat_map(|(pass, &count)| (0..count as usize).map(move |step| (pass, step)));
         let outer = (counts.len() > 1).then(|| steps.clone().map(|(pass, _)| pass as u32).collect());
         let numbers = Expr::constant(steps.map(|(pass, step)| from.at(pass) + step as f64).collect());
         let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers, total > 1))];
@@ -187,12 +221,20 @@ impl Elaborator<'_> {
     }
 
     /// Runs one step of the loop at a time, in all the passes of the loops around it that get that far.
-    fn unroll(&mut self, variable: &Name, from: &Values, counts: &[f64], body: &[Statement], span: Span) -> Outcome<()> {
+    fn unroll(
+        &mut self,
+        variable: &Name,
+        from: &Values,
+        counts: &[f64],
+        body: &[Statement],
+        span: Span,
+    ) -> Outcome<()> {
         let (longest, before) = (counts.iter().copied().fold(0.0, f64::max), self.budget.steps());
         let mut going: Vec<u32> = (0..counts.len() as u32).collect();
         for step in 0..longest as usize {
             going.retain(|&pass| counts[pass as usize] > step as f64);
-            let numbers = Expr::constant(going.iter().map(|&pass| from.at(pass as usize) + step as f64).collect()).shrunk();
+            let numbers =
+                Expr::constant(going.iter().map(|&pass| from.at(pass as usize) + step as f64).collect()).shrunk();
             let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers.clone(), numbers.len() > 1))];
             let outer = (going.len() < counts.len()).then(|| going.clone());
             self.frames.push(Frame { passes: going.len(), outer, vectorised: None, locals });

@@ -87,7 +87,8 @@ impl Value {
 
 pub fn mismatch(first: (&[usize], Span), second: (&[usize], Span)) -> ModelError {
     let (a, b) = (describe(first.0), describe(second.0));
-    let mut error = ModelError::general(format!("the shapes do not match: {a} and {b}")).also(first.1, a).also(second.1, b);
+    let mut error =
+        ModelError::general(format!("the shapes do not match: {a} and {b}")).also(first.1, a).also(second.1, b);
     if first.0.len() != second.0.len() {
         error = error.help("only a single number goes with every shape; the matrix product is `@`");
     }

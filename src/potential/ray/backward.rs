@@ -90,8 +90,12 @@ impl<B: Backend> Backward<'_, B> {
         for sum in &program.parabolas {
             let seed = self.seed(sum, seeds);
             for block in 0..sum.input.cells() {
-                let ((weight, tilt), value) = (sum.weights_at::<B>(self.values.frozen, block), self.values.read(Slot { line: true, ..sum.input }, block).re);
-                let slope = if matches!(sum.primitive, Primitive::Square) { weight.weigh(value + value) } else { weight };
+                let ((weight, tilt), value) = (
+                    sum.weights_at::<B>(self.values.frozen, block),
+                    self.values.read(Slot { line: true, ..sum.input }, block).re,
+                );
+                let slope =
+                    if matches!(sum.primitive, Primitive::Square) { weight.weigh(value + value) } else { weight };
                 self.add_to_cell(true, sum.input.cell + block, seed.weigh(slope + tilt));
             }
         }
@@ -172,7 +176,8 @@ impl<B: Backend> Backward<'_, B> {
         for first in (0..out.cells().div_ceil(4)).rev().map(|group| group * 4) {
             let (mut rows, mut adjoints) = ([&panels[..width]; 4], [Lanes::<B>::splat(0.0); 4]);
             for (offset, block) in (first..out.cells().min(first + 4)).enumerate() {
-                (rows[offset], adjoints[offset]) = (&panels[block * width..][..width], self.weighted(coefficient, out, block));
+                (rows[offset], adjoints[offset]) =
+                    (&panels[block * width..][..width], self.weighted(coefficient, out, block));
             }
             for ((((sum, a), b), c), d) in sums.iter_mut().zip(rows[0]).zip(rows[1]).zip(rows[2]).zip(rows[3]) {
                 let near = adjoints[0] * Lanes::load(&a.0) + adjoints[1] * Lanes::load(&b.0);

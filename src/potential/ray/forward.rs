@@ -32,7 +32,12 @@ impl<'a> Still<'a> {
     #[inline(always)]
     pub fn rows(self, block: usize, table: Slot) -> [usize; WIDTH] {
         let ([a, b, c, d], first) = (self.0[block], table.cell * WIDTH);
-        [first + address(a, table.len), first + address(b, table.len), first + address(c, table.len), first + address(d, table.len)]
+        [
+            first + address(a, table.len),
+            first + address(b, table.len),
+            first + address(c, table.len),
+            first + address(d, table.len),
+        ]
     }
 }
 
@@ -71,11 +76,11 @@ macro_rules! specialised {
     ($primitive:expr, $input:expr, [$($common:ident),*], |$known:ident, $slot:ident| $body:expr) => {
         match ($primitive, $input.line) {
             $(
-                (Primitive::$common, true) => apart!({
+                (Primitive::$common, true) if B::SPECIALISES => apart!({
                     let ($known, $slot) = (Primitive::$common, Slot { line: true, ..$input });
                     $body
                 }),
-                (Primitive::$common, false) => apart!({
+                (Primitive::$common, false) if B::SPECIALISES => apart!({
                     let ($known, $slot) = (Primitive::$common, Slot { line: false, ..$input });
                     $body
                 }),
@@ -95,7 +100,9 @@ impl Sum {
         let real = Lanes::leading(self.input.len - block * WIDTH);
         match &self.weights {
             Weights::Even(weight) => (real & *weight, Lanes::splat(0.0)),
-            Weights::Rows { weight, tilt } => (real & Still::new(weight, frozen).at(block), real & Still::new(tilt, frozen).at(block)),
+            Weights::Rows { weight, tilt } => {
+                (real & Still::new(weight, frozen).at(block), real & Still::new(tilt, frozen).at(block))
+            }
         }
     }
 
@@ -105,12 +112,17 @@ impl Sum {
         let mut sums = [Lanes::<B>::splat(0.0); 3];
         for block in 0..self.input.cells() {
             let (mut weight, mut tilt) = self.weights_at::<B>(frozen, block);
-            let line = Tangent::<B>::read(lines, self.input.cell + block).masked((weight.equal(0.0) & tilt.equal(0.0)).unless(f64::from_bits(u64::MAX)));
+            let line = Tangent::<B>::read(lines, self.input.cell + block)
+                .masked((weight.equal(0.0) & tilt.equal(0.0)).unless(f64::from_bits(u64::MAX)));
             if matches!(self.primitive, Primitive::Identity) {
                 (weight, tilt) = (Lanes::splat(0.0), weight + tilt);
             }
             let pull = weight.weigh(line.re);
-            sums = [sums[0] + (pull + tilt) * line.re, sums[1] + (pull + pull + tilt) * line.eps, sums[2] + weight * line.eps * line.eps];
+            sums = [
+                sums[0] + (pull + tilt) * line.re,
+                sums[1] + (pull + pull + tilt) * line.eps,
+                sums[2] + weight * line.eps * line.eps,
+            ];
         }
         [sums[0].sum(), sums[1].sum(), 2.0 * sums[2].sum()]
     }
@@ -133,7 +145,13 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 Pick::Rows([a, b, c, d]) => N::read_rows(memory, [a as usize, b as usize, c as usize, d as usize]),
             }
         }
-        if LAUNCH { from(self.lines, pick) } else if line { N::along(from::<B, Tangent<B>>(self.lines, pick), self.time, self.reach) } else { from(self.curves, pick) }
+        if LAUNCH {
+            from(self.lines, pick)
+        } else if line {
+            N::along(from::<B, Tangent<B>>(self.lines, pick), self.time, self.reach)
+        } else {
+            from(self.curves, pick)
+        }
     }
 
     #[inline(always)]
@@ -151,17 +169,24 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 Step::Linear(ref linear) => self.linear::<false>(linear),
                 Step::Parabola { which, out } => {
                     let [value, slope, curvature] = self.parabolas[which];
-                    N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach).write(self.curves, out.cell);
+                    N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach)
+                        .write(self.curves, out.cell);
                 }
                 Step::Apply { primitive, input, out, partials } => {
-                    specialised!(primitive, input, [Exp, Square, Log, Reciprocal, Sigmoid, Softplus], |primitive, input| {
-                        let (mut pass, shape) = (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued: true });
-                        for block in 0..out.cells() {
-                            let (result, partial) = pass.read(input, block).apply(primitive, shape);
-                            result.write(pass.curves, out.cell + block);
-                            pass.keep(partials + block, partial);
+                    specialised!(
+                        primitive,
+                        input,
+                        [Exp, Square, Log, Reciprocal, Sigmoid, Softplus],
+                        |primitive, input| {
+                            let (mut pass, shape) =
+                                (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued: true });
+                            for block in 0..out.cells() {
+                                let (result, partial) = pass.read(input, block).apply(primitive, shape);
+                                result.write(pass.curves, out.cell + block);
+                                pass.keep(partials + block, partial);
+                            }
                         }
-                    });
+                    );
                 }
                 Step::Multiply { a, b, out } => apart!({
                     let pass = self.copy();
@@ -186,10 +211,15 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 Step::Sum(_) if self.only.is_some_and(|only| only != number) => {}
                 Step::Sum(ref sum @ Sum { into: Total::Potential { tempered, .. }, .. }) => {
                     let total = &mut totals[usize::from(tempered)];
-                    specialised!(sum.primitive, sum.input, [Identity, Square, Exp, Log, Softplus, Log1pSquare], |primitive, input| {
-                        let (term, drift) = self.copy().sum::<true>(sum, primitive, input);
-                        *total = (total.0.plus(term), total.1 + drift);
-                    });
+                    specialised!(
+                        sum.primitive,
+                        sum.input,
+                        [Identity, Square, Exp, Log, Softplus, Log1pSquare],
+                        |primitive, input| {
+                            let (term, drift) = self.copy().sum::<true>(sum, primitive, input);
+                            *total = (total.0.plus(term), total.1 + drift);
+                        }
+                    );
                 }
             }
         }
@@ -216,7 +246,8 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
             Weights::Even(weight) => {
                 for block in 0..input.cells() {
                     let real = Lanes::leading(input.len - block * WIDTH);
-                    let (row, partial) = self.read(input, block).apply(primitive, Shape { weight_and_tilt: None, straight, valued });
+                    let (row, partial) =
+                        self.read(input, block).apply(primitive, Shape { weight_and_tilt: None, straight, valued });
                     self.keep(sum.partials + block, real & (partial * weight));
                     add!(row.masked(real));
                 }
@@ -227,7 +258,8 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 for block in 0..input.cells() {
                     let real = Lanes::leading(input.len - block * WIDTH);
                     let weight_and_tilt = Some((real & weights.at(block), real & tilts.at(block)));
-                    let (row, partial) = self.read(input, block).apply(primitive, Shape { weight_and_tilt, straight, valued });
+                    let (row, partial) =
+                        self.read(input, block).apply(primitive, Shape { weight_and_tilt, straight, valued });
                     self.keep(sum.partials + block, partial);
                     add!(row);
                 }
@@ -240,7 +272,11 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     #[inline(always)]
     pub fn linear<const LINE: bool>(&mut self, Linear { offset, parts, out }: &Linear) {
         let (frozen, out) = (self.frozen, *out);
-        let offset = offset.as_ref().map_or(Still(&[[0.0; WIDTH]]), #[inline(always)] |place| Still::new(place, frozen));
+        let offset = offset.as_ref().map_or(
+            Still(&[[0.0; WIDTH]]),
+            #[inline(always)]
+            |place| Still::new(place, frozen),
+        );
         for block in (0..out.cells()).take_while(|_| parts.is_empty()) {
             N::constant(offset.at(block)).write(self.lines, out.cell + block);
         }
@@ -248,21 +284,33 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
             macro_rules! accumulate {
                 (|$pass:ident, $block:ident| $value:expr) => {
                     apart!({
-                        let ($pass, coefficient) = (self.copy(), part.coefficient.as_ref().map(#[inline(always)] |place| Still::new(place, frozen)));
+                        let ($pass, coefficient) = (
+                            self.copy(),
+                            part.coefficient.as_ref().map(
+                                #[inline(always)]
+                                |place| Still::new(place, frozen),
+                            ),
+                        );
                         for $block in 0..out.cells() {
                             let mut value: N = $value;
                             if let Some(coefficient) = coefficient {
                                 value = value.weigh(coefficient.at($block));
                             }
                             let memory = if LINE { &mut *$pass.lines } else { &mut *$pass.curves };
-                            let before = if number > 0 { N::read(memory, out.cell + $block) } else { N::constant(offset.at($block)) };
+                            let before = if number > 0 {
+                                N::read(memory, out.cell + $block)
+                            } else {
+                                N::constant(offset.at($block))
+                            };
                             value.plus(before).write(memory, out.cell + $block);
                         }
                     })
                 };
             }
             match part.map {
-                Map::Same(source) => accumulate!(|pass, block| pass.pick::<LINE>(source.line, Pick::Cell(source.at(block) as u32))),
+                Map::Same(source) => {
+                    accumulate!(|pass, block| pass.pick::<LINE>(source.line, Pick::Cell(source.at(block) as u32)))
+                }
                 Map::Gather(ref gather) => accumulate!(|pass, block| {
                     let mut sum = N::constant(Lanes::splat(0.0));
                     for entry in gather.block(block) {

@@ -1,7 +1,7 @@
 //! Compiles graph nodes to a ray program. Chains of linear operations become one step.
 
 use super::program::{Input, Linear, Map, Part, Program, Slot, Step, Sum, Total, Weights};
-use super::sparse::{Address, Gather};
+use super::sparse::{Address, Gather, Pick};
 use crate::graph::algebra::tape::Place;
 use crate::graph::algebra::{ByKey, Expr, Op, Values, walk};
 use crate::math::primitive::Primitive;
@@ -30,14 +30,17 @@ struct Lowering<'a> {
 pub fn lower(roots: &[Root], output: Option<&Expr>, coordinates: &[u32]) -> Program {
     let ends = || roots.iter().map(|root| &root.input).chain(output);
     let nodes = walk::in_order(ends(), Expr::is_continuous);
-    let mut lowering = Lowering { program: Program::default(), coordinates, uses: walk::uses(&nodes), slots: ByKey::default() };
+    let mut lowering =
+        Lowering { program: Program::default(), coordinates, uses: walk::uses(&nodes), slots: ByKey::default() };
     ends().for_each(|end| *lowering.uses.entry(end.key()).or_default() += 1);
     // Going in order keeps the recursion shallow, however long a recurrence is.
     let mut absorbed = ByKey::default();
     for node in nodes.iter().rev() {
         absorbed.extend(lowering.absorbed_by(node).into_iter().map(|input| (input.key(), ())));
     }
-    for node in nodes.iter().filter(|node| !absorbed.contains_key(&node.key()) && !matches!(node.op(), Op::Take(_) | Op::Concat | Op::Latent(_))) {
+    for node in nodes.iter().filter(|node| {
+        !absorbed.contains_key(&node.key()) && !matches!(node.op(), Op::Take(_) | Op::Concat | Op::Latent(_))
+    }) {
         lowering.slot(node);
     }
     for root in roots {
@@ -64,7 +67,8 @@ fn is_total(node: &Expr) -> bool {
 }
 
 fn is_linear(node: &Expr) -> bool {
-    let moves_rows = matches!(node.op(), Op::Take(_) | Op::Concat | Op::Lookup { .. } | Op::SumRuns | Op::Sparse(_) | Op::Dense(_));
+    let moves_rows =
+        matches!(node.op(), Op::Take(_) | Op::Concat | Op::Lookup { .. } | Op::SumRuns | Op::Sparse(_) | Op::Dense(_));
     matches!(node.op(), Op::Add) || as_scaled(node).is_some() || moves_rows && !is_total(node)
 }
 
@@ -75,7 +79,10 @@ impl Lowering<'_> {
 
     /// Whether a linear node's input becomes part of the same step.
     fn merges(&self, input: &Expr, len: usize) -> bool {
-        input.is_continuous() && is_linear(input) && input.len() == len && (self.is_private(input) || len == 1 && matches!(input.op(), Op::Take(_)))
+        input.is_continuous()
+            && is_linear(input)
+            && input.len() == len
+            && (self.is_private(input) || len == 1 && matches!(input.op(), Op::Take(_)))
     }
 
     /// A total's weight, primitive and argument.
@@ -120,7 +127,11 @@ impl Lowering<'_> {
         let slot = self.allocate(true, slots.len());
         for block in 0..slot.cells() {
             let rows: [usize; WIDTH] = std::array::from_fn(|lane| (block * WIDTH + lane).min(slots.len() - 1));
-            let coordinates = rows.map(|row| self.coordinates[slots[row] as usize]);
+            let coordinates = match rows.map(|row| self.coordinates[slots[row] as usize]) {
+                all @ [first, ..] if all == [first; WIDTH] => Pick::Row(first),
+                all @ [first, ..] if all == [first, first + 1, first + 2, first + 3] => Pick::Cell(first),
+                all => Pick::Rows(all),
+            };
             let (scale, offset) = (rows.map(|row| scale.at(row)), rows.map(|row| offset.at(row)));
             self.program.inputs.push(Input { cell: slot.cell + block, coordinates, scale, offset });
         }
@@ -146,8 +157,13 @@ impl Lowering<'_> {
                 let (a, b) = (self.slot(node.input(0)), self.slot(node.input(node.inputs().len() - 1)));
                 let out = self.allocate(false, node.len());
                 let (step, each) = match *op {
-                    Op::Apply(primitive) => (Step::Apply { primitive, input: a, out, partials: self.partials(out.cells()) }, work(primitive)),
-                    Op::Blend(blend) => (Step::Blend { blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0),
+                    Op::Apply(primitive) => (
+                        Step::Apply { primitive, input: a, out, partials: self.partials(out.cells()) },
+                        work(primitive),
+                    ),
+                    Op::Blend(blend) => {
+                        (Step::Blend { blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0)
+                    }
                     Op::Multiply => (Step::Multiply { a, b, out }, 3.0),
                     _ => unreachable!("elaboration refuses comparisons of continuous values in the density"),
                 };
@@ -187,8 +203,11 @@ impl Lowering<'_> {
         while let Some((node, coefficient, opens)) = pending.pop() {
             match node.op() {
                 _ if !node.is_continuous() => offset = offset + coefficient * node,
-                Op::Add if opens => pending.extend(node.inputs().iter().map(|input| (input, coefficient.clone(), self.merges(input, len)))),
-                Op::Multiply if opens => pending.push((node.input(1), coefficient * node.input(0), self.merges(node.input(1), len))),
+                Op::Add if opens => pending
+                    .extend(node.inputs().iter().map(|input| (input, coefficient.clone(), self.merges(input, len)))),
+                Op::Multiply if opens => {
+                    pending.push((node.input(1), coefficient * node.input(0), self.merges(node.input(1), len)))
+                }
                 _ => terms.push((node, coefficient.shrunk(), opens)),
             }
         }
@@ -205,7 +224,9 @@ impl Lowering<'_> {
         let part = |(node, coefficient, opens): (&Expr, Expr, bool)| {
             let map = match node.op() {
                 _ if !opens => Map::Same(self.slot(node)),
-                Op::Lookup { .. } => Map::Lookup { table: self.slot(node.input(0)), addresses: self.program.frozen.add(node.input(1)) },
+                Op::Lookup { .. } => {
+                    Map::Lookup { table: self.slot(node.input(0)), addresses: self.program.frozen.add(node.input(1)) }
+                }
                 Op::Dense(matrix) => Map::Dense { matrix: matrix.clone(), vector: self.slot(node.input(0)) },
                 _ if node.shrunk().len() < len => Map::Same(self.slot(node.input(0))),
                 _ => Map::Gather(self.gather(node)),
@@ -238,7 +259,11 @@ impl Lowering<'_> {
         });
         self.charge(out.cells(), each.sum());
         let linear = Linear { offset, parts, out };
-        if line { self.program.lines.push(linear) } else { self.program.curves.push(Step::Linear(linear)) }
+        if line {
+            self.program.lines.push(linear)
+        } else {
+            self.program.curves.push(Step::Linear(linear))
+        }
         out
     }
 

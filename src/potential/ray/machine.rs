@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::backward::Backward;
 use super::forward::Pass;
-use super::program::{Program, Step, Sum, Total};
+use super::program::{Input, Program, Step, Sum, Total};
+use super::sparse::Pick;
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::{Curve, Jet, Number, Tangent};
 use crate::math::simd::{self, Backend, Kernel, Portable, WIDTH};
@@ -41,6 +42,33 @@ pub struct OutputRow {
     pub slope: f64,
     pub least_slope: f64,
     pub least_curvature: f64,
+}
+
+impl Input {
+    #[inline(always)]
+    fn read<B: Backend>(&self, values: &[f64]) -> Lanes<B> {
+        match self.coordinates {
+            Pick::Cell(first) => Lanes::load(values[first as usize..].first_chunk().expect("the coordinates exist")),
+            Pick::Row(only) => Lanes::splat(values[only as usize]),
+            Pick::Rows([a, b, c, d]) => {
+                Lanes::load(&[values[a as usize], values[b as usize], values[c as usize], values[d as usize]])
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add<B: Backend>(&self, amounts: Lanes<B>, values: &mut [f64]) {
+        match self.coordinates {
+            Pick::Cell(first) => {
+                let block = values[first as usize..].first_chunk_mut().expect("the coordinates exist");
+                *block = (Lanes::load(block) + amounts).store();
+            }
+            Pick::Row(only) => values[only as usize] += amounts.sum(),
+            Pick::Rows(rows) => {
+                rows.into_iter().zip(amounts.store()).for_each(|(row, amount)| values[row as usize] += amount)
+            }
+        }
+    }
 }
 
 impl Memory {
@@ -117,10 +145,9 @@ impl Machine {
     kernel! {
         pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64]) -> () {
             for input in &program.inputs {
-                let ([a, b, c, d], scale) = (input.coordinates, Lanes::<B>::load(&input.scale));
-                let rows = |values: &[f64]| [values[a as usize], values[b as usize], values[c as usize], values[d as usize]];
-                let value = Lanes::load(&rows(position)) * scale + Lanes::load(&input.offset);
-                Tangent::new(value, Lanes::load(&rows(velocity)) * scale).write(&mut memory.lines, input.cell);
+                let scale = Lanes::<B>::load(&input.scale);
+                let value = input.read::<B>(position) * scale + Lanes::load(&input.offset);
+                Tangent::new(value, input.read::<B>(velocity) * scale).write(&mut memory.lines, input.cell);
             }
             let mut pass = memory.pass::<B, Tangent<B>>(0.0, 0.0, true);
             for linear in &program.lines {
@@ -172,11 +199,7 @@ impl Machine {
             backward.run(program, seeds);
             out.fill(0.0);
             for input in &program.inputs {
-                let slopes = (Lanes::<B>::load(&input.scale).weigh(Lanes::load(&adjoints[input.cell].0))).store();
-                match input.coordinates {
-                    [only, ..] if input.coordinates == [only; WIDTH] => out[only as usize] += Lanes::<B>::load(&slopes).sum(),
-                    coordinates => coordinates.into_iter().zip(slopes).for_each(|(coordinate, slope)| out[coordinate as usize] += slope),
-                }
+                input.add::<B>(Lanes::load(&input.scale).weigh(Lanes::load(&adjoints[input.cell].0)), out);
             }
             (memory.adjoints, memory.column_sums) = (adjoints, column_sums);
         }
@@ -197,7 +220,12 @@ impl Machine {
                 return OutputRow { value: value + slope * time, slope, least_slope: slope, least_curvature: 0.0 };
             }
             let jet = Jet::<Portable>::read_row(&memory.jets, row);
-            OutputRow { value, slope, least_slope: jet.slope.low().first(), least_curvature: jet.curvature.low().first() }
+            OutputRow {
+                value,
+                slope,
+                least_slope: jet.slope.low().first(),
+                least_curvature: jet.curvature.low().first(),
+            }
         })
     }
 
@@ -210,7 +238,8 @@ impl Machine {
         });
         let excesses = terms.take(1000).map(|(number, span)| {
             self.memory.only = Some(number);
-            let (rise, bound) = (self.probe(to, false).slope.at(1.0) - self.probe(from, false).slope.at(1.0), self.enclose(from, to));
+            let (rise, bound) =
+                (self.probe(to, false).slope.at(1.0) - self.probe(from, false).slope.at(1.0), self.enclose(from, to));
             let excess = rise - bound.drift.at(1.0) - (bound.curvature.at(1.0) + bound.spread.at(1.0)) * (to - from);
             (if excess.is_finite() { excess } else { f64::INFINITY }, span)
         });

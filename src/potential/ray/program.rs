@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::sparse::Gather;
+use super::sparse::{Gather, Pick};
 use crate::graph::algebra::matrix::Dense;
 use crate::graph::algebra::tape::{Place, Tape};
 use crate::math::blend::Blend;
@@ -56,7 +56,8 @@ pub struct Program {
 #[derive(Clone, Copy)]
 pub(super) struct Input {
     pub cell: usize,
-    pub coordinates: [u32; WIDTH],
+    /// Here a `Cell` is four consecutive coordinates, from the one that it names.
+    pub coordinates: Pick,
     pub scale: Block,
     pub offset: Block,
 }
@@ -70,11 +71,29 @@ pub(super) struct Linear {
 pub(super) enum Step {
     Linear(Linear),
     /// Reads one of the program's parabolas.
-    Parabola { which: usize, out: Slot },
+    Parabola {
+        which: usize,
+        out: Slot,
+    },
     /// `partials` is where the local derivatives are kept for a gradient.
-    Apply { primitive: Primitive, input: Slot, out: Slot, partials: usize },
-    Multiply { a: Slot, b: Slot, out: Slot },
-    Blend { blend: Blend, a: Slot, b: Slot, out: Slot, partials: usize },
+    Apply {
+        primitive: Primitive,
+        input: Slot,
+        out: Slot,
+        partials: usize,
+    },
+    Multiply {
+        a: Slot,
+        b: Slot,
+        out: Slot,
+    },
+    Blend {
+        blend: Blend,
+        a: Slot,
+        b: Slot,
+        out: Slot,
+        partials: usize,
+    },
     Sum(Sum),
 }
 
@@ -103,7 +122,10 @@ pub(super) struct Sum {
 pub(super) enum Weights {
     /// One weight that is not zero, and no tilt.
     Even(f64),
-    Rows { weight: Place, tilt: Place },
+    Rows {
+        weight: Place,
+        tilt: Place,
+    },
 }
 
 pub(super) enum Total {

@@ -37,7 +37,11 @@ impl Gather {
         let mut gather = Self::default();
         for rows in rows.chunks(WIDTH) {
             let single = gather.ends.is_empty() && rows.len() == 1;
-            let mut all: Vec<_> = rows.iter().enumerate().flat_map(|(lane, row)| row.iter().map(move |&(at, weight)| (at, lane, weight))).collect();
+            let mut all: Vec<_> = rows
+                .iter()
+                .enumerate()
+                .flat_map(|(lane, row)| row.iter().map(move |&(at, weight)| (at, lane, weight)))
+                .collect();
             all.sort_by_key(|entry| (entry.0, entry.1));
             // A source that several rows share is read once for them all.
             let mut lone: [[Vec<(usize, f64)>; WIDTH]; 2] = Default::default();
@@ -54,7 +58,9 @@ impl Gather {
             }
             for (line, lanes) in [false, true].into_iter().zip(&lone) {
                 let deepest = lanes.iter().map(Vec::len).max().unwrap_or(0);
-                gather.entries.extend((0..deepest).map(|depth| across(line, lanes.each_ref().map(|lane| lane.get(depth).copied()))));
+                gather.entries.extend(
+                    (0..deepest).map(|depth| across(line, lanes.each_ref().map(|lane| lane.get(depth).copied()))),
+                );
             }
             gather.ends.push(gather.entries.len());
         }

@@ -22,15 +22,23 @@ pub fn cuts(column: &Expr, varied: &impl Fn(usize) -> bool) -> Option<Cuts> {
 fn derive(node: &Expr, found: &ByKey<Option<Cuts>>, varied: &impl Fn(usize) -> bool) -> Option<Cuts> {
     let inputs = node.inputs().iter().map(|input| found.get(&input.key()).map_or(Some(&[][..]), Option::as_deref));
     let inputs = inputs.collect::<Option<Vec<_>>>()?;
-    let at = |which: usize, row: usize| inputs[which].get(if inputs[which].len() == 1 { 0 } else { row }).copied().flatten();
+    let at =
+        |which: usize, row: usize| inputs[which].get(if inputs[which].len() == 1 { 0 } else { row }).copied().flatten();
     let rows = 0..node.len();
     match node.op() {
         Op::Latent(slots) => slots.iter().map(|&slot| (!varied(slot as usize)).then_some(None)).collect(),
         _ if inputs.iter().all(|cuts| cuts.iter().all(Option::is_none)) => Some(vec![None; node.len()]),
         Op::Take(picks) => Some(picks.iter().map(|&row| at(0, row as usize)).collect()),
-        Op::Concat => Some(node.inputs().iter().enumerate().flat_map(|(which, part)| (0..part.len()).map(move |row| at(which, row))).collect()),
+        Op::Concat => Some(
+            node.inputs()
+                .iter()
+                .enumerate()
+                .flat_map(|(which, part)| (0..part.len()).map(move |row| at(which, row)))
+                .collect(),
+        ),
         Op::Lookup { groups, group } => {
-            let list = |row: usize| (group[row] as usize..node.input(0).len()).step_by(*groups).map(|entry| at(0, entry));
+            let list =
+                |row: usize| (group[row] as usize..node.input(0).len()).step_by(*groups).map(|entry| at(0, entry));
             rows.map(|row| agree(list(row).chain([at(1, row)]))).collect()
         }
         op if op.is_row_by_row() => rows.map(|row| agree((0..inputs.len()).map(|which| at(which, row)))).collect(),
@@ -50,7 +58,8 @@ fn compared(node: &Expr, varied: &impl Fn(usize) -> bool) -> Option<Cuts> {
         let (slope, offset) = (right.0 - left.0, right.1 - left.1);
         let (root, true_above) = (-offset / slope, slope > 0.0);
         let includes_root = true_above == (*comparison == Comparison::Less);
-        (slope.abs() == 1.0 && root.is_finite()).then(|| Some(if includes_root { libm::floor(root) } else { libm::ceil(root) - 1.0 }))
+        (slope.abs() == 1.0 && root.is_finite())
+            .then(|| Some(if includes_root { libm::floor(root) } else { libm::ceil(root) - 1.0 }))
     };
     (0..node.len()).map(cut).collect()
 }

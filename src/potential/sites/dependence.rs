@@ -71,7 +71,12 @@ impl Dependence {
         let rows = 0..node.len();
         match node.op() {
             Op::Latent(slots) => slots.iter().map(|&slot| self.intern(&[site_of[slot as usize]])).collect(),
-            Op::Concat => node.inputs().iter().enumerate().flat_map(|(which, part)| (0..part.len()).map(move |row| at(which, row))).collect(),
+            Op::Concat => node
+                .inputs()
+                .iter()
+                .enumerate()
+                .flat_map(|(which, part)| (0..part.len()).map(move |row| at(which, row)))
+                .collect(),
             _ if inputs.iter().all(|sets| sets.len() == 1) => vec![self.union(inputs.concat())],
             Op::Take(picks) => picks.iter().map(|&row| at(0, row as usize)).collect(),
             Op::Lookup { groups, group } => {
@@ -79,9 +84,15 @@ impl Dependence {
                 let lists: Vec<_> = (0..*groups).map(|group| self.union(list(group))).collect();
                 rows.map(|row| self.union([lists[group[row] as usize], at(1, row)])).collect()
             }
-            Op::SumRuns => inputs[0].chunks(node.input(0).len() / node.len()).map(|run| self.union(run.iter().copied())).collect(),
-            Op::Sparse(matrix) => rows.map(|row| self.union(matrix.row(row).map(|(column, _)| at(0, column)))).collect(),
-            op if op.is_row_by_row() => rows.map(|row| self.union((0..inputs.len()).map(|which| at(which, row)))).collect(),
+            Op::SumRuns => {
+                inputs[0].chunks(node.input(0).len() / node.len()).map(|run| self.union(run.iter().copied())).collect()
+            }
+            Op::Sparse(matrix) => {
+                rows.map(|row| self.union(matrix.row(row).map(|(column, _)| at(0, column)))).collect()
+            }
+            op if op.is_row_by_row() => {
+                rows.map(|row| self.union((0..inputs.len()).map(|which| at(which, row)))).collect()
+            }
             _ => vec![self.union(inputs.concat())],
         }
     }

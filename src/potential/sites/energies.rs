@@ -1,8 +1,7 @@
 //! Runs a site plan.
 
 use super::plan::{Owners, Reader, SitePlan, Terms};
-use crate::graph::algebra::kernel::sum;
-use crate::math::{add_scaled, weigh};
+use crate::math::{add_scaled, sum, weigh};
 
 pub struct SiteMemory {
     tape: Vec<f64>,
@@ -22,7 +21,9 @@ impl Reader {
             Owners::All(member) if self.weight.len() == 1 => energies[member] += weigh(factor, sum(body)),
             _ => {
                 let factor = self.factor(memory, beta);
-                self.owners.for_each(body.len(), |row, member| energies[member] += weigh(factor * self.weight.at(row), body[row]));
+                self.owners.for_each(body.len(), |row, member| {
+                    energies[member] += weigh(factor * self.weight.at(row), body[row])
+                });
             }
         }
     }
@@ -74,9 +75,11 @@ impl SitePlan {
             steps.clear();
             steps.resize(table.len(), 0.0);
             for reader in &work.stepped.readers {
-                let (body, factor, weights) = (reader.body.read(&memory.tape), reader.factor(&memory.tape, beta), reader.weight.padded());
+                let (body, factor, weights) =
+                    (reader.body.read(&memory.tape), reader.factor(&memory.tape, beta), reader.weight.padded());
                 for &(row, entry) in &reader.edges[usize::from(above)] {
-                    steps[entry as usize] += weigh(factor * weights[(row as usize).min(weights.len() - 1)], body[row as usize]);
+                    steps[entry as usize] +=
+                        weigh(factor * weights[(row as usize).min(weights.len() - 1)], body[row as usize]);
                 }
             }
             for member in 0..members {
@@ -90,7 +93,9 @@ impl SitePlan {
             }
         }
         let width = table.len() / members;
-        for (member, (low, high)) in sites.low.iter().zip(&sites.high).enumerate().filter(|(_, (low, high))| *high - *low + 1.0 < width as f64) {
+        for (member, (low, high)) in
+            sites.low.iter().zip(&sites.high).enumerate().filter(|(_, (low, high))| *high - *low + 1.0 < width as f64)
+        {
             ((high - low) as usize + 1..width).for_each(|step| table[step * members + member] = f64::INFINITY);
         }
     }

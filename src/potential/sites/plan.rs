@@ -91,7 +91,9 @@ impl SitePlan {
         let summands: Vec<_> = summands.filter(|summand| summand.body.dependence().discrete).collect();
         let nodes = walk::in_order(summands.iter().map(|summand| &summand.body), |node| node.dependence().discrete);
         let dependence = Dependence::new(&nodes, &layout.position_of).ok_or_else(|| {
-            ModelError::general(format!("the terms depend on the discrete variables in more than the limit of {MAX_MEMBERS} ways"))
+            ModelError::general(format!(
+                "the terms depend on the discrete variables in more than the limit of {MAX_MEMBERS} ways"
+            ))
         })?;
         let colours = colour(layout.sites.len(), &summands, &dependence);
         let mut members = vec![Vec::new(); colours.iter().max().map_or(0, |last| last + 1)];
@@ -125,7 +127,8 @@ impl SitePlan {
             plan.add_class(graph, sites, slots, terms, &varied);
         }
         let roots = summands.iter().flat_map(|summand| summand.scale.iter().chain([&summand.body]));
-        let still = walk::in_order(roots, |node| !node.is_constant()).into_iter().filter(|node| !node.dependence().discrete);
+        let still =
+            walk::in_order(roots, |node| !node.is_constant()).into_iter().filter(|node| !node.dependence().discrete);
         plan.prologue = still.map(|node| plan.tape.step(node)).collect();
         plan.cost += plan.cost_of(&plan.prologue);
         Ok(plan)
@@ -135,8 +138,16 @@ impl SitePlan {
         steps.iter().map(|&step| 2.0 * self.tape.cost(step) as f64).sum()
     }
 
-    fn add_class(&mut self, graph: &Graph, sites: Vec<usize>, slots: Vec<usize>, terms: Vec<(&Summand, Owners)>, varied: &impl Fn(usize) -> bool) {
-        let (low, high): (Vec<_>, Vec<_>) = slots.iter().map(|&slot| (graph.slots[slot].low, graph.slots[slot].high)).unzip();
+    fn add_class(
+        &mut self,
+        graph: &Graph,
+        sites: Vec<usize>,
+        slots: Vec<usize>,
+        terms: Vec<(&Summand, Owners)>,
+        varied: &impl Fn(usize) -> bool,
+    ) {
+        let (low, high): (Vec<_>, Vec<_>) =
+            slots.iter().map(|&slot| (graph.slots[slot].low, graph.slots[slot].high)).unzip();
         let width = low.iter().zip(&high).map(|(low, high)| high - low + 1.0).fold(1.0, f64::max);
         let tabulable = width * sites.len() as f64 <= MAX_TABLE;
         let mut kinds: [(Vec<&Expr>, Vec<Reader>); 2] = Default::default();

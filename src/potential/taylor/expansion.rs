@@ -11,16 +11,17 @@ use crate::graph::Graph;
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::Range;
 use crate::graph::distributions::cholesky;
+use crate::math::dot;
 use crate::math::optimise::minimise;
 use crate::math::primitive::Primitive;
-use crate::math::dot;
 use crate::potential::interface::{Potential, State};
 use crate::potential::ray::Root;
 use crate::potential::{Evaluator, Target};
 use crate::syntax::Span;
 
-/// The trust region reaches this many standard deviations beyond the typical distance from the centre.
-const MARGIN: f64 = 5.0;
+/// How many standard deviations the trust region may reach beyond the typical distance from the centre, each with
+/// a guess at the share of time that a skewed posterior then spends outside it.
+const REGIONS: [(f64, f64); 4] = [(5.0, 0.0), (3.5, 0.001), (2.5, 0.005), (1.7, 0.02)];
 /// Keeps the norm's matrix positive definite when predictors are collinear.
 const RIDGE: f64 = 1e-9;
 const MAX_COEFFICIENTS: usize = 1000;
@@ -61,7 +62,9 @@ impl Expansion {
         }
         // Both are the work in one unit of time.
         let full_cost = full.program.cost * 4.0 * (1.0 + 0.4 * size.sqrt());
-        let cost = |total_size: f64| 0.5 * total_size * size.sqrt() * (size + 4.0) * (60.0 + 3.0 * size) + 300.0 * (1.0 + 0.4 * size.sqrt());
+        let cost = |total_size: f64| {
+            0.5 * total_size * size.sqrt() * (size + 4.0) * (60.0 + 3.0 * size) + 300.0 * (1.0 + 0.4 * size.sqrt())
+        };
         let balanced_logistic = 0.1 * count * libm::pow(4.0 * size / count, 1.5);
         if rows.coordinates.len() > MAX_COEFFICIENTS || !forced && cost(balanced_logistic) > 2.0 * full_cost {
             return Err(Refusal::Slower);
@@ -70,13 +73,28 @@ impl Expansion {
         let sites = full.layout.sites.iter().map(|&slot| graph.slots[slot].low).collect();
         let start = State { position: vec![0.0; rest.dimension()], sites };
         let (centre, moments) = find_centre(&rows, &mut rest, start, stop)?;
-        let ridge: Vec<_> = moments.hessian.iter().step_by(centre.len() + 1).map(|diagonal| RIDGE * diagonal + 1e-200).collect();
+        let ridge: Vec<_> =
+            moments.hessian.iter().step_by(centre.len() + 1).map(|diagonal| RIDGE * diagonal + 1e-200).collect();
         let mut matrix = moments.hessian.clone();
         matrix.iter_mut().step_by(centre.len() + 1).zip(&ridge).for_each(|(diagonal, ridge)| *diagonal += ridge);
-        let (factor, radius) = (cholesky(&matrix, centre.len()).ok_or(Refusal::NoCentre)?, size.sqrt() + MARGIN);
-        let sizes = rows.remainder_sizes(&centre, &factor, radius);
+        let factor = cholesky(&matrix, centre.len()).ok_or(Refusal::NoCentre)?;
+        // A smaller region has tighter bounds, and is left more often. It shrinks while that is predicted to pay.
+        let (mut least, mut radius, mut sizes) = (f64::INFINITY, 0.0, Vec::new());
+        for (margin, outside) in REGIONS.into_iter().take_while(|_| !stop()) {
+            if cost(0.0) + outside * full_cost >= least {
+                break;
+            }
+            let candidate = rows.remainder_sizes(&centre, &factor, size.sqrt() + margin);
+            let predicted = cost(candidate.iter().sum()) + outside * full_cost;
+            if predicted < least {
+                (least, radius, sizes) = (predicted, size.sqrt() + margin, candidate);
+            }
+        }
         let total_size: f64 = sizes.iter().sum();
-        if !forced && cost(total_size) > full_cost {
+        if stop() {
+            return Err(Refusal::Interrupted);
+        }
+        if !forced && least > full_cost {
             return Err(Refusal::Slower);
         }
         let table = WeightedAliasIndex::new(sizes.clone()).map_err(|_| Refusal::NoCentre)?;
@@ -84,7 +102,14 @@ impl Expansion {
         let offset = Expr::latent(slots, false, Range::REAL) - Expr::constant(centre.clone());
         let transposed = (0..factor.len()).map(|at| factor[at % centre.len() * centre.len() + at / centre.len()]);
         let span = rows.spans().next().map_or(Span::default(), |plate| plate.0);
-        let root = |primitive: Primitive, input: Expr, weight: Expr, tilt: Expr| Root { primitive, input, weight, tilt, tempered: false, span };
+        let root = |primitive: Primitive, input: Expr, weight: Expr, tilt: Expr| Root {
+            primitive,
+            input,
+            weight,
+            tilt,
+            tempered: false,
+            span,
+        };
         let quadratic = [
             root(Primitive::Square, Expr::constant(transposed.collect()).times_vector(&offset), 0.5.into(), 0.0.into()),
             root(Primitive::Square, offset, Expr::constant(ridge) * -0.5, Expr::constant(moments.gradient)),
@@ -99,7 +124,12 @@ impl Expansion {
     pub fn add_remainders(&self, position: &[f64], gradient: &mut [f64]) {
         let (coordinates, mut design) = (&self.rows.coordinates, self.centre.clone());
         for row in 0..self.rows.len {
-            let (slope, _) = self.rows.remainder_slope(row, &self.centre, |entry| position[coordinates[entry]] - self.centre[entry], &mut design);
+            let (slope, _) = self.rows.remainder_slope(
+                row,
+                &self.centre,
+                |entry| position[coordinates[entry]] - self.centre[entry],
+                &mut design,
+            );
             coordinates.iter().zip(&design).for_each(|(&coordinate, value)| gradient[coordinate] += slope * value);
         }
     }
@@ -112,9 +142,15 @@ impl Expansion {
 
 /// Newton's method on the rows: each step minimises their expansion plus the other terms, and is halved until
 /// the true potential falls. It starts on a share of the rows.
-fn find_centre(rows: &Rows, rest: &mut Evaluator, mut state: State, stop: &dyn Fn() -> bool) -> Result<(Vec<f64>, Moments), Refusal> {
+fn find_centre(
+    rows: &Rows,
+    rest: &mut Evaluator,
+    mut state: State,
+    stop: &dyn Fn() -> bool,
+) -> Result<(Vec<f64>, Moments), Refusal> {
     let size = rows.coordinates.len();
-    let entries = |position: &[f64]| -> Vec<f64> { rows.coordinates.iter().map(|&coordinate| position[coordinate]).collect() };
+    let entries =
+        |position: &[f64]| -> Vec<f64> { rows.coordinates.iter().map(|&coordinate| position[coordinate]).collect() };
     let mut stride = (rows.len / (FIRST_ROWS * size)).max(1);
     let mut moments = rows.moments(&entries(&state.position), stride);
     for _ in 0..200 {

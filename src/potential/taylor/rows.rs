@@ -62,21 +62,37 @@ impl Rows {
         let (mut rows, mut others) = (Self { plates: Vec::new(), coordinates: Vec::new(), len: 0 }, Vec::new());
         let mut entry_of = FxHashMap::default();
         for root in &target.roots {
-            let smooth = matches!(root.primitive, Primitive::Softplus | Primitive::Exp) && root.weight.range().low >= 0.0;
-            let predictor = (smooth && root.input.len() > 1).then(|| Affine::of(&root.input, Sources::Coordinates)).flatten();
-            let (Some(predictor), Some(weight), Some(tilt)) = (predictor, root.weight.values(), root.tilt.values()) else {
+            let smooth =
+                matches!(root.primitive, Primitive::Softplus | Primitive::Exp) && root.weight.range().low >= 0.0;
+            let predictor =
+                (smooth && root.input.len() > 1).then(|| Affine::of(&root.input, Sources::Coordinates)).flatten();
+            let (Some(predictor), Some(weight), Some(tilt)) = (predictor, root.weight.values(), root.tilt.values())
+            else {
                 others.push(root.clone());
                 continue;
             };
-            let slots = predictor.sources.iter().flat_map(|source| if let Op::Latent(slots) = source.op() { &slots[..] } else { &[] });
+            let slots = predictor
+                .sources
+                .iter()
+                .flat_map(|source| if let Op::Latent(slots) = source.op() { &slots[..] } else { &[] });
             let entry = |&slot: &u32| {
                 *entry_of.entry(slot).or_insert_with(|| {
                     rows.coordinates.push(target.layout.position_of[slot as usize] as usize);
                     rows.coordinates.len() - 1
                 })
             };
-            let (entries, len, (weight, tilt)) = (slots.map(entry).collect(), root.input.len(), (weight.clone(), tilt.clone()));
-            rows.plates.push(Plate { start: rows.len, len, primitive: root.primitive, weight, tilt, predictor, entries, span: root.span });
+            let (entries, len, (weight, tilt)) =
+                (slots.map(entry).collect(), root.input.len(), (weight.clone(), tilt.clone()));
+            rows.plates.push(Plate {
+                start: rows.len,
+                len,
+                primitive: root.primitive,
+                weight,
+                tilt,
+                predictor,
+                entries,
+                span: root.span,
+            });
             rows.len += len;
         }
         (rows, others)
@@ -87,7 +103,13 @@ impl Rows {
     }
 
     /// Fills in a row's coefficients, and gives its remainder's derivative in the predictor, `offset` from `centre`.
-    pub fn remainder_slope(&self, row: usize, centre: &[f64], offset: impl Fn(usize) -> f64, design: &mut [f64]) -> (f64, Span) {
+    pub fn remainder_slope(
+        &self,
+        row: usize,
+        centre: &[f64],
+        offset: impl Fn(usize) -> f64,
+        design: &mut [f64],
+    ) -> (f64, Span) {
         let plate = &self.plates[self.plates.partition_point(|plate| plate.start <= row) - 1];
         let (row, mut at_centre, mut shift) = (row - plate.start, 0.0, 0.0);
         design.fill(0.0);
@@ -123,9 +145,17 @@ impl Rows {
             for first in (0..plate.len).step_by(BATCH * WIDTH * stride) {
                 design.fill(zero);
                 let len = (plate.len - first).min(BATCH * WIDTH);
-                let mut batch = Batch { primitive: plate.primitive, design: &mut design, predictor: zero, weight: zero, tilt: zero, len };
+                let mut batch = Batch {
+                    primitive: plate.primitive,
+                    design: &mut design,
+                    predictor: zero,
+                    weight: zero,
+                    tilt: zero,
+                    len,
+                };
                 for (at, row) in (first..first + len).enumerate() {
-                    let mut coefficient = |source: usize, value: f64| batch.design[plate.entries[source]].as_flattened_mut()[at] += value;
+                    let mut coefficient =
+                        |source: usize, value: f64| batch.design[plate.entries[source]].as_flattened_mut()[at] += value;
                     batch.predictor.as_flattened_mut()[at] = plate.predictor.row(row, &mut coefficient);
                     batch.weight.as_flattened_mut()[at] = plate.weight.at(row) * stride as f64;
                     batch.tilt.as_flattened_mut()[at] = plate.tilt.at(row) * stride as f64;
@@ -170,7 +200,11 @@ impl Visitor for Moments {
     fn visit<B: Backend>(&mut self, batch: &mut Batch) {
         let (mut slopes, mut curvatures, mut value) = (batch.weight, batch.weight, Lanes::<B>::splat(0.0));
         for block in 0..BATCH {
-            let [predictor, weight, tilt] = [Lanes::<B>::load(&batch.predictor[block]), Lanes::load(&batch.weight[block]), Lanes::load(&batch.tilt[block])];
+            let [predictor, weight, tilt] = [
+                Lanes::<B>::load(&batch.predictor[block]),
+                Lanes::load(&batch.weight[block]),
+                Lanes::load(&batch.tilt[block]),
+            ];
             let at = batch.primitive.at(predictor, true);
             value += weight.weigh(at[0]) + tilt * predictor;
             (slopes[block], curvatures[block]) = ((weight.weigh(at[1]) + tilt).store(), weight.weigh(at[2]).store());
@@ -217,7 +251,8 @@ impl Visitor for Sizes<'_> {
         let derivative = if batch.primitive == Primitive::Softplus { Primitive::Sigmoid } else { Primitive::Exp };
         for (block, square) in squares.into_iter().enumerate() {
             let (norm, predictor) = (square.sqrt(), Lanes::<B>::load(&batch.predictor[block]));
-            let (least, most) = derivative.extremes(predictor - norm * self.radius, predictor + norm * self.radius, false)[2];
+            let (least, most) =
+                derivative.extremes(predictor - norm * self.radius, predictor + norm * self.radius, false)[2];
             batch.weight[block] = Lanes::load(&batch.weight[block]).weigh((-least).max(most) * square * norm).store();
         }
         self.sizes.extend(&batch.weight.as_flattened()[..batch.len]);

@@ -105,7 +105,9 @@ impl Potential for Subsampled {
     fn launch(&mut self, position: &[f64], velocity: &[f64]) {
         let expansion = &*self.expansion;
         self.whitened.iter_mut().for_each(|whitened| whitened.fill(0.0));
-        for (entry, (&coordinate, factors)) in expansion.rows.coordinates.iter().zip(expansion.factor.chunks(self.normal.len())).enumerate() {
+        for (entry, (&coordinate, factors)) in
+            expansion.rows.coordinates.iter().zip(expansion.factor.chunks(self.normal.len())).enumerate()
+        {
             let values = [position[coordinate] - expansion.centre[entry], velocity[coordinate]];
             for ((ray, whitened), value) in self.ray.iter_mut().zip(&mut self.whitened).zip(values) {
                 ray[entry] = value;
@@ -160,7 +162,12 @@ impl Potential for Subsampled {
             return self.active().obstacle_normal(out);
         }
         out.fill(0.0);
-        self.expansion.rows.coordinates.iter().zip(&self.normal).for_each(|(&coordinate, &value)| out[coordinate] = value);
+        self.expansion
+            .rows
+            .coordinates
+            .iter()
+            .zip(&self.normal)
+            .for_each(|(&coordinate, &value)| out[coordinate] = value);
     }
 
     fn blame(&mut self, from: f64, to: f64) -> Option<Range<usize>> {

@@ -12,10 +12,15 @@ use crate::potential::{Evaluator, Layout, Target};
 
 fn data(rows: usize) -> String {
     let mut rng = stream(1, 0);
-    let mut column = |value: &dyn Fn(usize, f64) -> f64| (0..rows).map(|row| value(row, normal(&mut rng))).collect::<Vec<_>>();
+    let mut column =
+        |value: &dyn Fn(usize, f64) -> f64| (0..rows).map(|row| value(row, normal(&mut rng))).collect::<Vec<_>>();
     let (x, y) = (column(&|_, noise| noise), column(&|_, noise| 1.0 + noise));
-    let (g, h) = (column(&|row, _| (row % 23 + 1) as f64), column(&|_, noise| (noise.abs() * 3.0).floor().min(4.0) + 1.0));
-    let (count, design) = (column(&|_, noise| (noise * noise).round()), x.iter().zip(&y).map(|(x, y)| [1.0, *x, x * y]).collect::<Vec<_>>());
+    let (g, h) =
+        (column(&|row, _| (row % 23 + 1) as f64), column(&|_, noise| (noise.abs() * 3.0).floor().min(4.0) + 1.0));
+    let (count, design) = (
+        column(&|_, noise| (noise * noise).round()),
+        x.iter().zip(&y).map(|(x, y)| [1.0, *x, x * y]).collect::<Vec<_>>(),
+    );
     serde_json::json!({"N": rows, "x": x, "y": y, "g": g, "h": h, "count": count, "X": design}).to_string()
 }
 
@@ -66,7 +71,10 @@ fn every_rewriting_keeps_the_energy_and_the_gradient() {
                 potential.gradient(1.0, &mut gradient);
                 (energy, gradient)
             });
-            assert!(is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, written_energy(&graph, &state), 1e-10), "{body}");
+            assert!(
+                is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, written_energy(&graph, &state), 1e-10),
+                "{body}"
+            );
             assert!(fast.0.is_infinite() || fast.1.iter().zip(&slow.1).all(|(a, b)| is_close(*a, *b, 1e-7)), "{body}");
         }
     }
@@ -109,7 +117,10 @@ fn site_energies_differ_as_the_whole_energy_does() {
             potential.begin_jump(&state);
             match class.width {
                 Some(_) => potential.site_table(number, 1.0, &mut table),
-                None => table.chunks_mut(members).enumerate().for_each(|(step, row)| potential.site_energies(number, &vec![step as f64; members], 1.0, row)),
+                None => table
+                    .chunks_mut(members)
+                    .enumerate()
+                    .for_each(|(step, row)| potential.site_energies(number, &vec![step as f64; members], 1.0, row)),
             }
             for (member, &site) in class.sites.iter().enumerate() {
                 let whole = |step: usize| {
@@ -133,7 +144,10 @@ fn site_energies_differ_as_the_whole_energy_does() {
 #[test]
 fn the_expansion_and_its_remainders_add_up_to_the_full_gradient() {
     let mut rng = stream(4, 0);
-    for body in ["(y > 1) ~ bernoulli_logit(X @ b)", "count ~ poisson_log(b[1] + b[2] * x); count ~ binomial_logit(count + 3, b[3] - x)"] {
+    for body in [
+        "(y > 1) ~ bernoulli_logit(X @ b)",
+        "count ~ poisson_log(b[1] + b[2] * x); count ~ binomial_logit(count + 3, b[3] - x)",
+    ] {
         let graph = model(body, 700);
         let expansion = Expansion::new(&graph, &target(&graph), true, &|| false).ok().unwrap();
         let state = random_state(&graph, 0.3, &mut rng);

@@ -53,7 +53,9 @@ fn expand(pattern: &str, depth: usize, rng: &mut Generator) -> String {
     let expand_letter = |(at, &letter): (usize, &char)| {
         let alone = !letters.get(at + 1).is_some_and(|next| next.is_alphabetic());
         match RULES.iter().find(|rule| rule.0 == letter && alone) {
-            Some((_, leaves, _)) if depth == 0 || rng.random_range(0..6) == 0 => (*leaves.choose(rng).unwrap()).to_owned(),
+            Some((_, leaves, _)) if depth == 0 || rng.random_range(0..6) == 0 => {
+                (*leaves.choose(rng).unwrap()).to_owned()
+            }
             Some((_, _, branches)) => expand(branches.choose(rng).unwrap(), depth - 1, rng),
             None => letter.to_string(),
         }
@@ -98,7 +100,10 @@ fn values_rates_and_gradients_agree_with_finite_differences() {
                 moved.position[coordinate] += step;
                 potential.energy(&moved).fixed
             };
-            assert!(is_close(slope, (energy_at(1e-6) - energy_at(-1e-6)) / 2e-6, 1e-4), "coordinate {coordinate}: {text}");
+            assert!(
+                is_close(slope, (energy_at(1e-6) - energy_at(-1e-6)) / 2e-6, 1e-4),
+                "coordinate {coordinate}: {text}"
+            );
             checked += 1;
         }
     });
@@ -111,12 +116,17 @@ fn violations(remainder_share: f64) -> (usize, Vec<String>) {
     for_random_rays(2, |potential, _, _, _, text| {
         for (from, length) in [(0.0, 0.01), (0.05, 0.2), (0.0, 1.0)] {
             let (bound, first) = (potential.enclose(from, from + length), potential.probe(from, false).slope.fixed);
-            let (rise, drift) = (bound.curvature.fixed + remainder_share * bound.spread.fixed, remainder_share * bound.drift.fixed);
+            let (rise, drift) =
+                (bound.curvature.fixed + remainder_share * bound.spread.fixed, remainder_share * bound.drift.fixed);
             if (first + rise + drift).is_finite() {
                 bounded += 1;
                 let mut times = (1..=100).map(|step| length * f64::from(step) / 100.0);
                 let allowed = |time: f64| first + drift + rise * time + 1e-9 * (1.0 + first.abs() + rise.abs() + drift);
-                violated.extend(times.find(|&time| potential.probe(from + time, false).slope.fixed > allowed(time)).map(|_| text.to_owned()));
+                violated.extend(
+                    times
+                        .find(|&time| potential.probe(from + time, false).slope.fixed > allowed(time))
+                        .map(|_| text.to_owned()),
+                );
             }
         }
     });

@@ -1,5 +1,6 @@
 //! Chain files written, cut, carried on and read back, and other samplers' files read.
 
+use super::read::{ChainFileError, ReadChains};
 use std::fs;
 use std::path::PathBuf;
 

@@ -31,7 +31,9 @@ impl Omega {
         (self.size, self.order) = (size, std::array::from_fn(|particle| particle));
         self.order[..size].sort_unstable_by(|&a, &b| energies[a].total_cmp(&energies[b]).then(a.cmp(&b)));
         for (place, factors) in self.factors[..size].iter_mut().enumerate() {
-            let step = |gap: usize| (betas[gap] - betas[gap + 1]) * (energies[self.order[place]] - energies[self.order[gap]]).abs();
+            let step = |gap: usize| {
+                (betas[gap] - betas[gap + 1]) * (energies[self.order[place]] - energies[self.order[gap]]).abs()
+            };
             let factor = |gap: usize| if gap == place { 1.0 } else { libm::exp(-step(gap)) };
             factors[place] = 1.0;
             (0..place).rev().for_each(|rung| factors[rung] = factors[rung + 1] * factor(rung));
@@ -41,7 +43,8 @@ impl Omega {
         self.completions[(1 << size) - 1] = 1.0;
         for set in (0..(1usize << size) - 1).rev() {
             let factors = &self.factors[set.count_ones() as usize];
-            self.completions[set] = free_rungs(set, size).map(|rung| factors[rung] * self.completions[set | 1 << rung]).sum();
+            self.completions[set] =
+                free_rungs(set, size).map(|rung| factors[rung] * self.completions[set | 1 << rung]).sum();
         }
     }
 
@@ -72,7 +75,8 @@ impl Omega {
         let mut set = 0;
         for (place, &particle) in self.order[..self.size].iter().enumerate() {
             let mut weights = [0.0; MAX_BLOCK];
-            free_rungs(set, self.size).for_each(|rung| weights[rung] = self.factors[place][rung] * self.completions[set | 1 << rung]);
+            free_rungs(set, self.size)
+                .for_each(|rung| weights[rung] = self.factors[place][rung] * self.completions[set | 1 << rung]);
             rungs[particle] = choose(&weights[..self.size], rng);
             set |= 1 << rungs[particle];
         }
@@ -89,14 +93,17 @@ mod tests {
 
     fn permutations(size: usize) -> Vec<Vec<usize>> {
         (0..size).fold(vec![Vec::new()], |shorter, item| {
-            let insertions = |order: Vec<usize>| (0..=item).map(move |at| [&order[..at], &[item], &order[at..]].concat());
+            let insertions =
+                |order: Vec<usize>| (0..=item).map(move |at| [&order[..at], &[item], &order[at..]].concat());
             shorter.into_iter().flat_map(insertions).collect()
         })
     }
 
     /// Each assignment of rungs, with its probability.
     fn brute_force(energies: &[f64], betas: &[f64]) -> Vec<(Vec<usize>, f64)> {
-        let log_weight = |rungs: &[usize]| -rungs.iter().zip(energies).map(|(&rung, &energy)| weigh(betas[rung], energy)).sum::<f64>();
+        let log_weight = |rungs: &[usize]| {
+            -rungs.iter().zip(energies).map(|(&rung, &energy)| weigh(betas[rung], energy)).sum::<f64>()
+        };
         let all = permutations(energies.len());
         let total = log_sum_exp(all.iter().map(|rungs| log_weight(rungs)));
         all.into_iter().map(|rungs| (rungs.clone(), (log_weight(&rungs) - total).exp())).collect()
@@ -109,7 +116,8 @@ mod tests {
             for trial in 0..8 {
                 let mut betas: Vec<f64> = (0..size).map(|rung| 0.7f64.powi(rung as i32)).collect();
                 let clusters = [0.0, 1e6 * f64::from(trial % 2), -3e6 * f64::from(trial % 2)];
-                let mut energies: Vec<f64> = (0..size).map(|_| clusters[rng.random_range(0..3)] + rng.random_range(0.0..8.0)).collect();
+                let mut energies: Vec<f64> =
+                    (0..size).map(|_| clusters[rng.random_range(0..3)] + rng.random_range(0.0..8.0)).collect();
                 if trial >= 6 {
                     (betas[size - 1], energies[trial as usize % 2]) = (0.0, f64::INFINITY);
                 }
@@ -117,7 +125,8 @@ mod tests {
                 let exact = brute_force(&energies, &betas);
                 for particle in 0..size {
                     for (rung, chance) in omega.marginal(particle).into_iter().enumerate() {
-                        let wanted: f64 = exact.iter().filter(|(rungs, _)| rungs[particle] == rung).map(|entry| entry.1).sum();
+                        let wanted: f64 =
+                            exact.iter().filter(|(rungs, _)| rungs[particle] == rung).map(|entry| entry.1).sum();
                         assert!((chance - wanted).abs() < 1e-8, "{energies:?}: {chance} is not {wanted}");
                     }
                 }

@@ -28,7 +28,13 @@ fn log_add(a: f64, b: f64) -> f64 {
 
 impl Tally {
     pub fn new(rungs: usize) -> Self {
-        Self { switches: 0, acceptances: vec![0.0; rungs - 1], round_trips: 0, batch_length: 1, batches: vec![vec![NOTHING; rungs - 1]] }
+        Self {
+            switches: 0,
+            acceptances: vec![0.0; rungs - 1],
+            round_trips: 0,
+            batch_length: 1,
+            batches: vec![vec![NOTHING; rungs - 1]],
+        }
     }
 
     pub(in crate::sampler) fn observe(&mut self, betas: &[f64], particles: &mut [Particle]) {
@@ -45,7 +51,8 @@ impl Tally {
         if self.switches.is_multiple_of(self.batch_length) {
             if self.batches.len() == MAX_BATCHES {
                 let merge = |pair: &[Vec<f64>]| pair[0].iter().zip(&pair[1]).map(|(&a, &b)| log_add(a, b)).collect();
-                (self.batches, self.batch_length) = (self.batches.chunks(2).map(merge).collect(), 2 * self.batch_length);
+                (self.batches, self.batch_length) =
+                    (self.batches.chunks(2).map(merge).collect(), 2 * self.batch_length);
             }
             self.batches.push(vec![NOTHING; betas.len() - 1]);
         }
@@ -65,15 +72,21 @@ impl Tally {
     pub fn log_evidence(tallies: &[&Self]) -> Option<(f64, f64)> {
         let switches = tallies.iter().map(|tally| tally.switches).sum::<u64>() as f64;
         let sums = |pair: usize| tallies.iter().flat_map(|tally| &tally.batches).map(move |batch| batch[pair]);
-        let steps: Vec<_> = (0..tallies.first()?.acceptances.len()).map(|pair| log_sum_exp(sums(pair)) - libm::log(switches)).collect();
+        let steps: Vec<_> =
+            (0..tallies.first()?.acceptances.len()).map(|pair| log_sum_exp(sums(pair)) - libm::log(switches)).collect();
         let influences = |tally: &&Self| -> Vec<f64> {
-            let influence = |batch: &Vec<f64>| batch.iter().zip(&steps).map(|(sum, step)| libm::exp(sum - step)).sum::<f64>();
-            tally.batches[..tally.batches.len() - 1].iter().map(|batch| influence(batch) / tally.batch_length as f64).collect()
+            let influence =
+                |batch: &Vec<f64>| batch.iter().zip(&steps).map(|(sum, step)| libm::exp(sum - step)).sum::<f64>();
+            tally.batches[..tally.batches.len() - 1]
+                .iter()
+                .map(|batch| influence(batch) / tally.batch_length as f64)
+                .collect()
         };
         let by_chain: Vec<_> = tallies.iter().map(influences).collect();
         let error = |values: &[f64]| {
             let (centre, count) = (mean(values), values.len() as f64);
-            (values.iter().map(|value| (value - centre) * (value - centre)).sum::<f64>() / (count * (count - 1.0))).sqrt()
+            (values.iter().map(|value| (value - centre) * (value - centre)).sum::<f64>() / (count * (count - 1.0)))
+                .sqrt()
         };
         let error = error(&by_chain.concat()).max(error(&by_chain.iter().map(|chain| mean(chain)).collect::<Vec<_>>()));
         let estimate: f64 = steps.iter().sum();

@@ -29,7 +29,9 @@ impl Surface<'_> {
         let mut change = vec![0.0; direction.len()];
         self.rise(direction, distance);
         self.potential.gradient(1.0, &mut change);
-        let slope = |(there, here): (&f64, &f64)| Some((there - here) / distance).filter(|slope| slope.is_finite()).unwrap_or(0.0);
+        let slope = |(there, here): (&f64, &f64)| {
+            Some((there - here) / distance).filter(|slope| slope.is_finite()).unwrap_or(0.0)
+        };
         change.iter().zip(&self.gradient).map(slope).collect()
     }
 
@@ -56,14 +58,18 @@ pub fn curvature(potential: &mut dyn Potential, state: &State, dense_limit: usiz
     if size > dense_limit.min(MAX_DENSE) || size == 0 {
         return Metric::diagonal(equilibrate(&mut surface, rng));
     }
-    let axis = |coordinate: usize, length: f64| -> Vec<f64> { (0..size).map(|other| if other == coordinate { length } else { 0.0 }).collect() };
+    let axis = |coordinate: usize, length: f64| -> Vec<f64> {
+        (0..size).map(|other| if other == coordinate { length } else { 0.0 }).collect()
+    };
     let scale = |coordinate: usize| {
         let bend = surface.bend(&axis(coordinate, 1.0), 1e-7 * (0.1 + state.position[coordinate].abs()))[coordinate];
         surface.modest(&axis(coordinate, 1.0), 1.0 / bend.abs().sqrt().clamp(1e-9, 1e100))
     };
     let scales: Vec<f64> = (0..size).map(scale).collect();
-    let columns: Vec<_> = (0..size).map(|coordinate| surface.bend(&axis(coordinate, scales[coordinate]), 1e-4)).collect();
-    let scaled = |row: usize, column: usize| 0.5 * (columns[column][row] * scales[row] + columns[row][column] * scales[column]);
+    let columns: Vec<_> =
+        (0..size).map(|coordinate| surface.bend(&axis(coordinate, scales[coordinate]), 1e-4)).collect();
+    let scaled =
+        |row: usize, column: usize| 0.5 * (columns[column][row] * scales[row] + columns[row][column] * scales[column]);
     let Some((values, vectors)) = eigen(DMatrix::from_fn(size, size, scaled)) else { return Metric::diagonal(scales) };
     let stretch = |(value, vector): (&f64, &[f64])| {
         let direction: Vec<_> = vector.iter().zip(&scales).map(|(share, scale)| share * scale).collect();
@@ -81,11 +87,14 @@ fn equilibrate(surface: &mut Surface, rng: &mut Generator) -> Vec<f64> {
     for _ in 0..6 {
         let mut squares = vec![0.0; scales.len()];
         for _ in 0..3 {
-            let direction: Vec<_> = scales.iter().map(|scale| if uniform(rng) < 0.5 { *scale } else { -scale }).collect();
+            let direction: Vec<_> =
+                scales.iter().map(|scale| if uniform(rng) < 0.5 { *scale } else { -scale }).collect();
             let product = surface.bend(&direction, 1e-6);
             squares.iter_mut().zip(product).for_each(|(square, component)| *square += component * component / 3.0);
         }
-        for (scale, square) in scales.iter_mut().zip(squares).filter(|(_, square)| *square > 0.0 && f64::is_finite(*square)) {
+        for (scale, square) in
+            scales.iter_mut().zip(squares).filter(|(_, square)| *square > 0.0 && f64::is_finite(*square))
+        {
             *scale = (*scale / f64::sqrt(square)).sqrt().min(30.0 * *scale);
         }
     }

@@ -35,7 +35,8 @@ pub fn eigen(matrix: DMatrix<f64>) -> Option<(Vec<f64>, DMatrix<f64>)> {
 /// Keeps the directions whose stretch is worth the time that it takes to apply.
 pub fn metric_from(scales: Vec<f64>, directions: &DMatrix<f64>, stretches: &[f64], cost: f64) -> Metric {
     let all_are_cheap = 0.3 * directions.len() as f64 <= 0.3 * cost;
-    let (cutoff, floor) = (if all_are_cheap { 1.08 } else { crate::sampler::dynamics::tunable("CUT", 1.4) }, stretches.iter().copied().fold(0.0, f64::max) / MAX_ELONGATION);
+    let (cutoff, floor) =
+        (if all_are_cheap { 1.08 } else { 1.4 }, stretches.iter().copied().fold(0.0, f64::max) / MAX_ELONGATION);
     let mut metric = Metric::diagonal(scales);
     for (direction, &stretch) in directions.as_slice().chunks(directions.nrows()).zip(stretches) {
         if stretch.max(1.0 / stretch) > cutoff {
@@ -52,7 +53,9 @@ fn deviations<'a>(groups: impl Iterator<Item = &'a Vec<Vec<f64>>>, centre: bool)
     for group in groups.filter(|group| !group.is_empty()) {
         let mut mean = vec![0.0; group[0].len()];
         group.iter().filter(|_| centre).for_each(|vector| add_scaled(&mut mean, 1.0 / group.len() as f64, vector));
-        all.extend(group.iter().map(|vector| vector.iter().zip(&mean).map(|(value, mean)| value - mean).collect::<Vec<_>>()));
+        all.extend(
+            group.iter().map(|vector| vector.iter().zip(&mean).map(|(value, mean)| value - mean).collect::<Vec<_>>()),
+        );
     }
     all
 }
@@ -67,26 +70,43 @@ pub fn estimate(groups: &[&Draws], last: &Metric, walled: bool, cost: f64) -> Me
     }
     let (count, marginals) = (positions.len() as f64, last.marginal_scales());
     let scale = |coordinate: usize| {
-        let square = |vectors: &[Vec<f64>]| vectors.iter().map(|vector| vector[coordinate] * vector[coordinate]).sum::<f64>() / count;
+        let square = |vectors: &[Vec<f64>]| {
+            vectors.iter().map(|vector| vector[coordinate] * vector[coordinate]).sum::<f64>() / count
+        };
         let (spread, steepness) = (square(&positions), square(&gradients));
         let steepness = steepness.max(if walled { 0.5 } else { 1e-8 } / spread);
         Some((spread / steepness).sqrt().sqrt()).filter(|scale| scale.is_normal()).unwrap_or(marginals[coordinate])
     };
     let scales: Vec<f64> = (0..size).map(scale).collect();
-    let rescale = |vector: &mut [f64], up: bool| vector.iter_mut().zip(&scales).for_each(|(value, scale)| *value = if up { *value * scale } else { *value / scale });
+    let rescale = |vector: &mut [f64], up: bool| {
+        vector
+            .iter_mut()
+            .zip(&scales)
+            .for_each(|(value, scale)| *value = if up { *value * scale } else { *value / scale })
+    };
     positions.iter_mut().for_each(|position| rescale(position, false));
     gradients.iter_mut().for_each(|gradient| rescale(gradient, true));
 
-    let basis = if size <= MAX_DENSE { DMatrix::identity(size, size) } else { promising_directions(&positions, &gradients, last) };
+    let basis = if size <= MAX_DENSE {
+        DMatrix::identity(size, size)
+    } else {
+        promising_directions(&positions, &gradients, last)
+    };
     let axes: Vec<&[f64]> = basis.as_slice().chunks(size).collect();
     let covariance = |vectors: &[Vec<f64>], of_gradients: bool| {
-        let along = |(number, axis): (usize, &&[f64])| vectors.iter().map(|vector| if size <= MAX_DENSE { vector[number] } else { dot(vector, axis) }).collect();
+        let along = |(number, axis): (usize, &&[f64])| {
+            vectors.iter().map(|vector| if size <= MAX_DENSE { vector[number] } else { dot(vector, axis) }).collect()
+        };
         let series: Vec<Vec<f64>> = axes.iter().enumerate().map(along).collect();
         let mut matrix = DMatrix::zeros(axes.len(), axes.len());
         for (row, axis) in axes.iter().enumerate() {
             let mut prior = axis.to_vec();
             rescale(&mut prior, of_gradients);
-            if of_gradients { last.uncovary(&mut prior) } else { last.covary(&mut prior) }
+            if of_gradients {
+                last.uncovary(&mut prior)
+            } else {
+                last.covary(&mut prior)
+            }
             rescale(&mut prior, of_gradients);
             for column in 0..=row {
                 let entry = (dot(&series[row], &series[column]) + PRIOR_DRAWS * dot(&prior, axes[column])) / count;
@@ -122,7 +142,8 @@ fn geometric_mean(spread: &DMatrix<f64>, mut steepness: DMatrix<f64>) -> Option<
 /// An orthonormal basis for the widest and the stiffest directions of the draws, and the last metric's.
 fn promising_directions(positions: &[Vec<f64>], gradients: &[Vec<f64>], last: &Metric) -> DMatrix<f64> {
     let principal = |vectors: &[Vec<f64>]| {
-        let mut directions: Vec<_> = vectors.iter().step_by((vectors.len() / PRINCIPAL_DIRECTIONS).max(1)).cloned().collect();
+        let mut directions: Vec<_> =
+            vectors.iter().step_by((vectors.len() / PRINCIPAL_DIRECTIONS).max(1)).cloned().collect();
         for _ in 0..6 {
             let apply = |direction: &Vec<f64>| {
                 let mut image = vec![0.0; direction.len()];
@@ -137,7 +158,8 @@ fn promising_directions(positions: &[Vec<f64>], gradients: &[Vec<f64>], last: &M
     known.sort_by(|a, b| libm::log(*b.1).abs().total_cmp(&libm::log(*a.1).abs()));
     let known = known.into_iter().take(2 * PRINCIPAL_DIRECTIONS).map(|(direction, _)| direction.to_vec());
     let first_axis = (0..last.dimension()).map(|coordinate| f64::from(coordinate == 0)).collect();
-    let basis = orthonormal(principal(gradients).into_iter().chain(principal(positions)).chain(known).chain([first_axis]));
+    let basis =
+        orthonormal(principal(gradients).into_iter().chain(principal(positions)).chain(known).chain([first_axis]));
     DMatrix::from_column_slice(last.dimension(), basis.len(), &basis.concat())
 }
 

@@ -43,12 +43,21 @@ struct Shape {
 /// A ladder with the settings as given and plain defaults for the rest.
 pub fn untuned(settings: &Settings, tempered: Option<bool>, dimension: usize, sites: usize) -> Tuning {
     let interval = settings.interval.unwrap_or(1.0);
-    let dynamics = |duration: f64| Dynamics::new(settings, Metric::diagonal(vec![1.0; dimension]), vec![1.0; sites], duration, longest_leg(settings, 1.0));
+    let dynamics = |duration: f64| {
+        Dynamics::new(
+            settings,
+            Metric::diagonal(vec![1.0; dimension]),
+            vec![1.0; sites],
+            duration,
+            longest_leg(settings, 1.0),
+        )
+    };
     let Some(has_reference) = tempered else { return Tuning::untempered(dynamics(interval)) };
     let count = rung_count(settings).unwrap_or(8);
     let halving = |rung: usize| if has_reference && rung + 1 == count { 0.0 } else { libm::pow(0.5, rung as f64) };
     let betas = settings.betas.clone().unwrap_or_else(|| (0..count).map(halving).collect());
-    let partitions = settings.partitions.clone().unwrap_or_else(|| alternating(count, settings.block_size.unwrap_or(2)));
+    let partitions =
+        settings.partitions.clone().unwrap_or_else(|| alternating(count, settings.block_size.unwrap_or(2)));
     let switch_time = settings.switch_time.unwrap_or(interval / 2.0);
     let dynamics = partitions.each_ref().map(|blocks| vec![dynamics(switch_time); blocks.len()]);
     Tuning { betas, partitions, dynamics, switches_per_draw: libm::round(interval / switch_time).max(1.0) as usize }
@@ -69,10 +78,12 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
     let (settings, mut reference) = (context.settings, Vec::new());
     if let Some(mut source) = context.factory.reference() {
         let (mut potential, mut state) = (context.factory.potential(), State::default());
-        reference = (0..200).map(|_| {
-            source.draw(&mut state, rng);
-            potential.energy(&state).tempered
-        }).collect();
+        reference = (0..200)
+            .map(|_| {
+                source.draw(&mut state, rng);
+                potential.energy(&state).tempered
+            })
+            .collect();
     }
     let mut rungs = climb(context, pilot, &reference, rng)?;
     let mut shape = Shape { block_size: settings.block_size.unwrap_or(2), pace: tunable("PACE", LONGEST_LEG) };
@@ -88,7 +99,9 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
     for lengthen in [true, false] {
         while let Some(next) = shape.next(lengthen, settings, betas.len()) {
             let trial = Trial::run(context, &betas, &rungs, next, if lengthen { 100 } else { 60 }, rng)?;
-            if std::env::var("DBG").is_ok() { eprintln!("trial {} {} {:e} vs {:e}", next.block_size, next.pace, trial.progress, best.progress); }
+            if std::env::var("DBG").is_ok() {
+                eprintln!("trial {} {} {:e} vs {:e}", next.block_size, next.pace, trial.progress, best.progress);
+            }
             if trial.progress < 1.15 * best.progress || std::env::var("PACE").is_ok() {
                 break;
             }
@@ -98,14 +111,18 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
     let mut tuning = build(context, &betas, &best.rungs, shape);
     // Each round trip brings one independent draw.
     let tuned = 2.0 * libm::ceil(0.2 * best.switches_per_trip).min(50.0);
-    tuning.switches_per_draw = settings.interval.map_or(tuned, |interval| libm::round(interval / tuning.dynamics[0][0].duration())).max(1.0) as usize;
+    tuning.switches_per_draw =
+        settings.interval.map_or(tuned, |interval| libm::round(interval / tuning.dynamics[0][0].duration())).max(1.0)
+            as usize;
     Ok((tuning, betas.iter().map(|&beta| nearest(&best.rungs, beta).state.clone()).collect()))
 }
 
 impl Shape {
     fn next(self, lengthen: bool, settings: &Settings, rungs: usize) -> Option<Self> {
         match lengthen {
-            true => (settings.switch_time.is_none() && self.pace < 30.0).then_some(Self { pace: 2.0 * self.pace, ..self }),
+            true => {
+                (settings.switch_time.is_none() && self.pace < 30.0).then_some(Self { pace: 2.0 * self.pace, ..self })
+            }
             false => {
                 let free = settings.block_size.is_none() && settings.partitions.is_none();
                 (free && self.block_size < rungs.min(6)).then_some(Self { block_size: self.block_size + 2, ..self })
@@ -134,13 +151,15 @@ fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator
             None if reference.is_empty() => beta <= HOTTEST_POWER || beta < 0.5 && window.mixing.disagreement.0 < 0.8,
             None => beta < 1e-30 || rejection(&energies, &possible(reference), beta) < REJECTION,
         };
-        let (metric, site_steps, state) = (walkers.metric.clone(), walkers.site_steps.clone(), walkers.states().swap_remove(rungs.len() % 4));
+        let (metric, site_steps, state) =
+            (walkers.metric.clone(), walkers.site_steps.clone(), walkers.states().swap_remove(rungs.len() % 4));
         rungs.push(Rung { beta, draws: window.draws, metric, site_steps, bounce_rate: window.bounce_rate, state });
         if done || rungs.len() == 2 * MAX_RUNGS {
             return Ok(rungs);
         }
         let centre = mean(&energies);
-        let spread = mean(&energies.iter().map(|energy| (energy - centre) * (energy - centre)).collect::<Vec<_>>()).sqrt();
+        let spread =
+            mean(&energies.iter().map(|energy| (energy - centre) * (energy - centre)).collect::<Vec<_>>()).sqrt();
         beta = (beta - 1.3 / spread).clamp(0.2 * beta, 0.97 * beta).max(lowest.unwrap_or(0.0));
     }
 }
@@ -152,19 +171,25 @@ fn possible(energies: &[f64]) -> Vec<f64> {
 
 /// The chance that a swap across a gap is rejected, from the energies on each side.
 fn rejection(cold: &[f64], hot: &[f64], gap: f64) -> f64 {
-    let pairs = (0..1000).filter(|_| !hot.is_empty()).map(|pair| (cold[pair % cold.len()], hot[(pair * 7 + pair / cold.len()) % hot.len()]));
+    let pairs = (0..1000)
+        .filter(|_| !hot.is_empty())
+        .map(|pair| (cold[pair % cold.len()], hot[(pair * 7 + pair / cold.len()) % hot.len()]));
     pairs.map(|(cold, hot)| 1.0 - libm::exp((gap * (cold - hot)).min(0.0))).sum::<f64>() / 1000.0
 }
 
 /// Places rungs at equal steps of the barrier, which is the running sum of the rejections.
 fn place(rungs: &[Rung], reference: &[f64], count: Option<usize>) -> Vec<f64> {
-    let measured = rungs.iter().map(|rung| (rung.beta, rung.draws.iter().flat_map(|draws| draws.energies.clone()).collect()));
-    let known: Vec<(f64, Vec<f64>)> = measured.chain((!reference.is_empty()).then(|| (0.0, possible(reference)))).collect();
+    let measured =
+        rungs.iter().map(|rung| (rung.beta, rung.draws.iter().flat_map(|draws| draws.energies.clone()).collect()));
+    let known: Vec<(f64, Vec<f64>)> =
+        measured.chain((!reference.is_empty()).then(|| (0.0, possible(reference)))).collect();
     // A rejection near one understates the barrier. This is its length for normal energies.
     let length = |rejection: f64| 1e-6 + rejection * (1.0 + 0.3 * rejection * rejection / (1.05 - rejection).sqrt());
-    let lengths: Vec<_> = known.windows(2).map(|pair| length(rejection(&pair[0].1, &pair[1].1, pair[0].0 - pair[1].0))).collect();
+    let lengths: Vec<_> =
+        known.windows(2).map(|pair| length(rejection(&pair[0].1, &pair[1].1, pair[0].0 - pair[1].0))).collect();
     let total: f64 = lengths.iter().sum();
-    let count = count.unwrap_or_else(|| (libm::ceil(total / length(tunable("REJ", REJECTION))) as usize + 1).clamp(3, MAX_RUNGS));
+    let count = count
+        .unwrap_or_else(|| (libm::ceil(total / length(tunable("REJ", REJECTION))) as usize + 1).clamp(3, MAX_RUNGS));
     let beta = |rung: usize| {
         let (mut left, mut pair) = (total * rung as f64 / (count - 1) as f64, 0);
         while pair + 1 < lengths.len() && left > lengths[pair] {
@@ -190,7 +215,8 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
     let (settings, potential) = (context.settings, context.factory.potential());
     let partitions = settings.partitions.clone().unwrap_or_else(|| alternating(betas.len(), shape.block_size));
     let dynamics = |block: &std::ops::Range<usize>| {
-        let own: Vec<_> = betas[block.clone()].iter().filter(|&&beta| beta > 0.0).map(|&beta| nearest(rungs, beta)).collect();
+        let own: Vec<_> =
+            betas[block.clone()].iter().filter(|&&beta| beta > 0.0).map(|&beta| nearest(rungs, beta)).collect();
         let middle = own.get(own.len() / 2).copied().unwrap_or(&rungs[0]);
         let draws: Vec<_> = own.iter().flat_map(|rung| &rung.draws).collect();
         let metric = estimate(&draws, &middle.metric, potential.has_obstacles(), potential.cost());
@@ -213,12 +239,20 @@ struct Trial {
 }
 
 impl Trial {
-    fn run(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape, switches: usize, rng: &mut Generator) -> Result<Self, Fault> {
+    fn run(
+        context: Context,
+        betas: &[f64],
+        rungs: &[Rung],
+        shape: Shape,
+        switches: usize,
+        rng: &mut Generator,
+    ) -> Result<Self, Fault> {
         let tuning = Arc::new(build(context, betas, rungs, shape));
         let states = betas.iter().map(|&beta| nearest(rungs, beta).state.clone()).collect();
         let mut chain = Chain::new(context.factory, tuning.clone(), ChainState::new(states, fork(rng)));
         chain.share_blocks = true;
-        let limits = Limits { stop: context.stop, patience: patience(rungs[0].metric.dimension()) * shape.block_size as u64 };
+        let limits =
+            Limits { stop: context.stop, patience: patience(rungs[0].metric.dimension()) * shape.block_size as u64 };
         let (mut draws, mut places) = (vec![Draws::default(); betas.len()], Vec::new());
         for _ in 0..switches {
             chain.switch(limits)?;
@@ -231,16 +265,31 @@ impl Trial {
             }
             places.push(place);
         }
-        let moves = places.iter().zip(&places[LAG..]).flat_map(|(before, after)| before.iter().zip(after).map(|(a, b)| (a - b) * (a - b)));
-        let (moved, events, potential) = (mean(&moves.collect::<Vec<_>>()), chain.events, &chain.particles[0].potential);
-        let probes = 3 * events.bounds + events.candidates + (2 + shape.block_size as u64) * events.bounces + (3 * switches * betas.len()) as u64;
+        let moves = places
+            .iter()
+            .zip(&places[LAG..])
+            .flat_map(|(before, after)| before.iter().zip(after).map(|(a, b)| (a - b) * (a - b)));
+        let (moved, events, potential) =
+            (mean(&moves.collect::<Vec<_>>()), chain.events, &chain.particles[0].potential);
+        let probes = 3 * events.bounds
+            + events.candidates
+            + (2 + shape.block_size as u64) * events.bounces
+            + (3 * switches * betas.len()) as u64;
         let weighing = ((events.bounces + events.refreshes) << shape.block_size) as f64 * 4.0 * shape.block_size as f64;
         let work = probes as f64 * potential.cost() + weighing + events.jumps as f64 * potential.sweep_cost();
         let rung = |(rung, draws): (usize, Draws)| {
             let block = tuning.partitions[0].iter().position(|block| block.contains(&rung)).unwrap_or(0);
-            let (Dynamics { metric, site_steps, .. }, (flown, bounces)) = (tuning.dynamics[0][block].clone(), chain.paces[0][block]);
+            let (Dynamics { metric, site_steps, .. }, (flown, bounces)) =
+                (tuning.dynamics[0][block].clone(), chain.paces[0][block]);
             let flying = betas[tuning.partitions[0][block].clone()].iter().filter(|&&beta| beta > 0.0).count() as f64;
-            Rung { beta: betas[rung], draws: vec![draws], metric, site_steps, bounce_rate: bounces as f64 / (flown * flying), state: chain.state(rung).clone() }
+            Rung {
+                beta: betas[rung],
+                draws: vec![draws],
+                metric,
+                site_steps,
+                bounce_rate: bounces as f64 / (flown * flying),
+                state: chain.state(rung).clone(),
+            }
         };
         // Too few trips happen in a trial to count, but a random walk's rate follows from its swap rates.
         let resistance: f64 = Tally::swap_rates(&[&chain.tally]).iter().map(|rate| 1.0 / rate.max(0.01)).sum();

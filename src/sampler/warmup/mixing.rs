@@ -25,24 +25,28 @@ fn autocorrelation_time(series: &[Vec<f64>]) -> f64 {
     let variance = covariance(0);
     // A correlation that noise could explain ends the sum, or the worst of many variables would always look slow.
     let noise = 1.5 / ((len * series.len()) as f64).sqrt();
-    1.0 + 2.0 * (1..len / 2).map(|lag| covariance(lag) / variance).take_while(|&correlation| correlation > noise).sum::<f64>()
+    1.0 + 2.0
+        * (1..len / 2).map(|lag| covariance(lag) / variance).take_while(|&correlation| correlation > noise).sum::<f64>()
 }
 
 pub fn mixing(runs: &[Draws]) -> Mixing {
-    let (coordinates, sites, len) = (runs[0].positions[0].len(), runs[0].sites[0].len(), runs[0].positions.len() as f64);
+    let (coordinates, sites, len) =
+        (runs[0].positions[0].len(), runs[0].sites[0].len(), runs[0].positions.len() as f64);
     let (means, deviations, log_volumes) = (Vec::new(), Vec::new(), vec![0.0; runs.len()]);
     let mut mixing = Mixing { slowest: 1.0, disagreement: (0.0, 0), separation: 0.0, means, deviations, log_volumes };
     let (mut series, mut centres) = (vec![Vec::new(); runs.len()], vec![0.0; runs.len()]);
     for variable in 0..coordinates + sites {
         let mut within = 0.0;
         for (number, (run, values)) in runs.iter().zip(&mut series).enumerate() {
-            let (draws, column) = if variable < coordinates { (&run.positions, variable) } else { (&run.sites, variable - coordinates) };
+            let (draws, column) =
+                if variable < coordinates { (&run.positions, variable) } else { (&run.sites, variable - coordinates) };
             values.clear();
             values.extend(draws.iter().map(|draw| draw[column]));
             centres[number] = centre(values);
             let variance = dot(values, values) / len;
             within += variance / runs.len() as f64;
-            mixing.log_volumes[number] += if variable < coordinates { 0.5 * libm::log(variance.max(1e-300)) } else { 0.0 };
+            mixing.log_volumes[number] +=
+                if variable < coordinates { 0.5 * libm::log(variance.max(1e-300)) } else { 0.0 };
         }
         mixing.means.push(centre(&mut centres));
         let between = dot(&centres, &centres) / (runs.len() - 1).max(1) as f64;

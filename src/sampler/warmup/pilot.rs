@@ -6,10 +6,10 @@ use super::Context;
 use super::curvature::curvature;
 use super::search::{NEGLIGIBLE, Optimum, Starts, search};
 use super::walkers::{LONGEST_LEG, Walkers, Window};
-use crate::math::random::Generator;
 use crate::math::dot;
+use crate::math::random::Generator;
 use crate::potential::interface::{Fault, State};
-use crate::sampler::dynamics::{Dynamics, tunable};
+use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
 
 const WALKERS: usize = 4;
@@ -20,8 +20,8 @@ const MAX_SPACING: f64 = 256.0;
 const MAX_WORK: f64 = 3e9;
 /// Walkers that mix well and still disagree get longer windows, up to this much work, before they count as apart.
 const PATIENT_WORK: f64 = 3e7;
-/// Draws are spaced to give about this many effective draws each, in the slowest direction.
-const EFFECTIVE_SHARE: f64 = 0.35;
+/// A draw is worth between these shares of an effective one, in the slowest direction.
+const SHARES: (f64, f64) = (0.25, 0.6);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pilot {
@@ -50,7 +50,9 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
         let replaced = drop_negligible(&mut walkers, &window);
         if !settling && !replaced && count == long {
             let (slow, mixing) = (window.mixing.slowest > long as f64 / 8.0, &window.mixing);
-            let doubtful = disagree(&window) && mixing.separation < 6.0 && window.work < PATIENT_WORK.max(4.0 * *settled_work.get_or_insert(window.work));
+            let doubtful = disagree(&window)
+                && mixing.separation < 6.0
+                && window.work < PATIENT_WORK.max(4.0 * *settled_work.get_or_insert(window.work));
             if (slow || doubtful) && spacing < MAX_SPACING && window.work < MAX_WORK {
                 spacing *= 2.0;
             } else if window.change < 1.7 || window.growth < 3.0 && spacing > 2.0 * LONGEST_LEG {
@@ -58,18 +60,46 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
             }
         }
         window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
-        if std::env::var("DBG").is_ok() { eprintln!("window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} hurried {} rate {:.2} k {} work {:.0} leg {}", window.draws[0].positions.len(), window.mixing.slowest, window.mixing.disagreement.0, window.change, window.hurried, window.bounce_rate, walkers.metric.stretches.len(), window.work, walkers.leg); }
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} hurried {} rate {:.2} k {} work {:.0} leg {}",
+                window.draws[0].positions.len(),
+                window.mixing.slowest,
+                window.mixing.disagreement.0,
+                window.change,
+                window.hurried,
+                window.bounce_rate,
+                walkers.metric.stretches.len(),
+                window.work,
+                walkers.leg
+            );
+        }
     }
-    let (shortest, tuned) = (if size == 0 { 1.0 } else { tunable("MIN", LONGEST_LEG) }, tunable("SHARE", EFFECTIVE_SHARE) * window.mixing.slowest * spacing);
-    let dynamics = walkers.dynamics(context.settings.interval.unwrap_or(libm::round(tuned.max(shortest) / walkers.leg).max(1.0) * walkers.leg));
+    let dynamics =
+        walkers.dynamics(context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size)));
     let apart = window.mixing.separation >= 6.0 || disagree(&window) && window.mixing.slowest <= long as f64 / 8.0;
-    let (apart_in, means, mut deviations) = (apart.then_some(window.mixing.disagreement.1), window.mixing.means, window.mixing.deviations);
+    let (apart_in, means, mut deviations) =
+        (apart.then_some(window.mixing.disagreement.1), window.mixing.means, window.mixing.deviations);
     for optimum in optima.iter().filter(|_| apart) {
         let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
         deviations.iter_mut().zip(offsets).for_each(|(deviation, offset)| *deviation = deviation.max(0.6 * offset));
     }
     let first_optimum = optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state);
     Ok(Pilot { states: walkers.states(), first_optimum, dynamics, means, deviations, apart_in })
+}
+
+/// Draws are spaced so that the flight between them costs several times what recording one does, but no further
+/// apart than independence needs, and no closer than a first look at 1000 draws a chain can use.
+fn interval(window: &Window, spacing: f64, leg: f64, size: usize) -> f64 {
+    let (independent, flown) =
+        (window.mixing.slowest * spacing, spacing * (WALKERS * window.draws[0].positions.len()) as f64);
+    let balanced = 4.0 * (500.0 + 60.0 * size as f64) * flown / window.work.max(1.0);
+    let interval = balanced.clamp(SHARES.0 * independent, SHARES.1 * independent).min(MAX_SPACING);
+    if interval < leg && window.mixing.means.len() == size {
+        interval.max(0.5 * leg)
+    } else {
+        libm::round(interval / leg).max(1.0) * leg
+    }
 }
 
 /// Whether the walkers' means differ by more than their own spread can explain.
@@ -86,8 +116,11 @@ fn far_apart(optima: &[Optimum], metric: &Metric) -> Vec<State> {
     };
     let mut chosen = vec![optima[0].state.clone()];
     while chosen.len() < WALKERS {
-        let nearest = |optimum: &&Optimum| chosen.iter().map(|state| distance(state, &optimum.state)).fold(f64::INFINITY, f64::min);
-        let furthest = optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
+        let nearest = |optimum: &&Optimum| {
+            chosen.iter().map(|state| distance(state, &optimum.state)).fold(f64::INFINITY, f64::min)
+        };
+        let furthest =
+            optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
         chosen.push(furthest.map_or(&chosen[0], |optimum| &optimum.state).clone());
     }
     chosen
@@ -95,11 +128,14 @@ fn far_apart(optima: &[Optimum], metric: &Metric) -> Vec<State> {
 
 /// Moves any walker that is stuck where there is next to no mass to the best one. Returns whether it did.
 fn drop_negligible(walkers: &mut Walkers, window: &Window) -> bool {
-    let masses: Vec<_> = window.mixing.log_volumes.iter().zip(&window.free_energies).map(|(volume, energy)| volume - energy).collect();
+    let masses: Vec<_> =
+        window.mixing.log_volumes.iter().zip(&window.free_energies).map(|(volume, energy)| volume - energy).collect();
     let best = (0..masses.len()).max_by(|&a, &b| masses[a].total_cmp(&masses[b])).unwrap_or(0);
     let variables = window.mixing.means.len() as f64;
     let noise = 2.0 * variables.sqrt() + 0.1 * walkers.metric.dimension() as f64;
-    let light: Vec<_> = (0..masses.len()).filter(|&walker| disagree(window) && masses[walker] < masses[best] - NEGLIGIBLE - noise).collect();
+    let light: Vec<_> = (0..masses.len())
+        .filter(|&walker| disagree(window) && masses[walker] < masses[best] - NEGLIGIBLE - noise)
+        .collect();
     light.iter().for_each(|&walker| walkers.replace(walker, best));
     !light.is_empty()
 }

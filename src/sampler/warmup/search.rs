@@ -65,7 +65,12 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
 }
 
 /// A start of positive density, moved no further than it must be.
-pub fn feasible_start(context: Context, starts: &dyn Starts, number: usize, rng: &mut Generator) -> Result<State, Fault> {
+pub fn feasible_start(
+    context: Context,
+    starts: &dyn Starts,
+    number: usize,
+    rng: &mut Generator,
+) -> Result<State, Fault> {
     Climber::new(context, fork(rng)).feasible(starts, number, ATTEMPTS)
 }
 
@@ -84,7 +89,14 @@ impl<'a> Climber<'a> {
 
     fn sweep(&mut self, state: &mut State, step: f64) -> f64 {
         self.jumper.log_chance = Some(0.0);
-        self.jumper.jump(JumpKernel::Sweep, &mut *self.potential, state, 1.0, &vec![step; state.sites.len()], &mut self.rng);
+        self.jumper.jump(
+            JumpKernel::Sweep,
+            &mut *self.potential,
+            state,
+            1.0,
+            &vec![step; state.sites.len()],
+            &mut self.rng,
+        );
         self.jumper.log_chance.unwrap_or(0.0)
     }
 
@@ -131,8 +143,10 @@ impl<'a> Climber<'a> {
         let rounds = if state.sites.is_empty() { 1 } else { 6 };
         let mut path = Vec::new();
         for round in 0..rounds {
-            (0..if state.position.is_empty() { 3 } else { 1 }).for_each(|_| _ = self.sweep(&mut state, libm::pow(3.0, f64::from(5 - round))));
-            let iterations = (300 + 10 * state.position.len()).min(1500) / if round + 1 < rounds { 10 } else { rounds.min(3) as usize };
+            (0..if state.position.is_empty() { 3 } else { 1 })
+                .for_each(|_| _ = self.sweep(&mut state, libm::pow(3.0, f64::from(5 - round))));
+            let iterations = (300 + 10 * state.position.len()).min(1500)
+                / if round + 1 < rounds { 10 } else { rounds.min(3) as usize };
             path = self.descend(&state, iterations);
             // Where there is no mode, the end of the path is deep in a funnel and a bad place to go on from.
             state = if path.len() > 1 { self.heaviest(path.clone()).0 } else { path[0].clone() };
@@ -152,7 +166,11 @@ impl<'a> Climber<'a> {
             potential.launch(position, position);
             let energy = potential.probe(0.0, true).energy.at(1.0);
             potential.gradient(1.0, gradient);
-            if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e15) { energy } else { f64::INFINITY }
+            if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e15) {
+                energy
+            } else {
+                f64::INFINITY
+            }
         };
         let minimum = minimise(energy, &start.position, iterations, |iteration, position| {
             if iteration == 0 || iteration > 2 && iteration.is_power_of_two() {

@@ -10,7 +10,7 @@ use super::mixing::{Mixing, mixing};
 use crate::math::random::{Generator, fork};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::chain::{Chain, ChainState, Tuning};
-use crate::sampler::dynamics::{Dynamics, Limits, tunable};
+use crate::sampler::dynamics::{Dynamics, Limits};
 use crate::sampler::metric::Metric;
 use crate::sampler::particle::Particle;
 
@@ -67,14 +67,22 @@ pub fn patience(dimension: usize) -> u64 {
 }
 
 impl<'a> Walkers<'a> {
-    pub fn new(context: Context<'a>, states: Vec<State>, metric: Metric, site_steps: Vec<f64>, tempered: bool, rng: &mut Generator) -> Self {
-        let tuning = Arc::new(Tuning::untempered(Dynamics::new(context.settings, metric.clone(), site_steps.clone(), 1.0, 1.0)));
+    pub fn new(
+        context: Context<'a>,
+        states: Vec<State>,
+        metric: Metric,
+        site_steps: Vec<f64>,
+        tempered: bool,
+        rng: &mut Generator,
+    ) -> Self {
+        let tuning =
+            Arc::new(Tuning::untempered(Dynamics::new(context.settings, metric.clone(), site_steps.clone(), 1.0, 1.0)));
         let chain = |state: State| {
             let mut chain = Chain::new(context.factory, tuning.clone(), ChainState::new(vec![state], fork(rng)));
             chain.tempered = tempered;
             chain
         };
-        let leg = if site_steps.is_empty() { LONGEST_LEG } else { 1.0 };
+        let leg = if metric.dimension() > 0 { LONGEST_LEG } else { 1.0 };
         Self { context, chains: states.into_iter().map(chain).collect(), metric, site_steps, leg, degenerate: 0 }
     }
 
@@ -99,7 +107,8 @@ impl<'a> Walkers<'a> {
         let tuning = Arc::new(Tuning::at(beta, self.dynamics(spacing)));
         let limits = Limits { stop: self.context.stop, patience: patience(self.metric.dimension()) };
         let walk = |chain: &mut Chain| {
-            let (mut draws, mut free_energy, sweeps) = (Draws::default(), 0.0, (tuning.dynamics[0][0].legs * count.div_ceil(4)) as f64);
+            let (mut draws, mut free_energy, sweeps) =
+                (Draws::default(), 0.0, (tuning.dynamics[0][0].legs * count.div_ceil(4)) as f64);
             chain.tuning = tuning.clone();
             chain.clear_counts();
             for draw in 0..count {
@@ -112,21 +121,27 @@ impl<'a> Walkers<'a> {
             Ok((draws, free_energy))
         };
         let results: Vec<Result<_, Fault>> = self.chains.par_iter_mut().map(walk).collect();
-        let (draws, free_energies): (Vec<_>, Vec<_>) = results.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+        let (draws, free_energies): (Vec<_>, Vec<_>) =
+            results.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
 
         let potential = &self.chains[0].particles[0].potential;
         let (cost, sweep_cost, walled) = (potential.cost(), potential.sweep_cost(), potential.has_obstacles());
         let total = |count: fn(&Chain) -> f64| self.chains.iter().map(count).sum::<f64>();
         let (flown, bounces) = (total(|chain| chain.paces[0][0].0), total(|chain| chain.events.bounces as f64));
-        let flight = total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
+        let flight =
+            total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
         let work = flight + total(|chain| chain.events.jumps as f64) * sweep_cost;
         let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
         self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
         let after = self.metric.marginal_scales();
-        self.site_steps = mixing.deviations[after.len()..].iter().zip(&self.site_steps).map(|(deviation, step)| deviation.max(0.25 * step).max(1.0)).collect();
+        self.site_steps = mixing.deviations[after.len()..]
+            .iter()
+            .zip(&self.site_steps)
+            .map(|(deviation, step)| deviation.max(0.25 * step).max(1.0))
+            .collect();
         if !self.site_steps.is_empty() && !after.is_empty() {
-            // Spend about as long on flying as on sweeping.
-            self.leg = (tunable("LEG", 2.0) * sweep_cost * flown / flight).clamp(0.5, LONGEST_LEG);
+            // A sweep also starts a new ray, so legs shorten only where flying costs several times as much.
+            self.leg = (5.0 * sweep_cost * flown / flight).clamp(0.5, LONGEST_LEG);
         }
         let ratios = || after.iter().zip(&before).map(|(after, before)| after / before);
         self.check_for_runaway(&after, &mixing, beta)?;
@@ -145,7 +160,9 @@ impl<'a> Walkers<'a> {
     fn check_for_runaway(&mut self, speeds: &[f64], mixing: &Mixing, beta: f64) -> Result<(), Fault> {
         self.degenerate = if self.metric.elongation() > 0.3 * MAX_ELONGATION { self.degenerate + 1 } else { 0 };
         let widest = (0..speeds.len()).max_by(|&a, &b| mixing.deviations[a].total_cmp(&mixing.deviations[b]));
-        match widest.filter(|&widest| self.context.may_be_improper && (speeds[widest] > RUNAWAY_SCALE || self.degenerate > 1)) {
+        match widest
+            .filter(|&widest| self.context.may_be_improper && (speeds[widest] > RUNAWAY_SCALE || self.degenerate > 1))
+        {
             Some(coordinate) => Err(Fault::Escaped { coordinate, beta }),
             None => Ok(()),
         }

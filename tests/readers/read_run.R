@@ -1,0 +1,12 @@
+# Load a run folder in base R, and in rstan where it is installed.
+files <- Sys.glob(file.path(commandArgs(trailingOnly = TRUE), "chain_*.csv"))
+
+draws <- do.call(rbind, lapply(files, read.csv, comment.char = "#"))
+stopifnot(length(files) == 4, all.equal(draws$m.2.3, draws$s + 120), all(draws$k %in% 1:2), !anyNA(draws$y_at_2))
+
+if (requireNamespace("rstan", quietly = TRUE)) {
+  theirs <- rstan::extract(rstan::read_stan_csv(files))
+  stopifnot(length(theirs$s) == nrow(draws), all.equal(theirs$m[, 2, 3], as.vector(theirs$s) + 120))
+  cat("rstan and ")
+}
+cat("base R read it\n")
