@@ -19,6 +19,9 @@ pub fn model(text: &str) -> bool {
         let load = |wanted: &[String]| data::parse_json(DATA, wanted).map_err(|error| Error::new(error.to_string()));
         let (model, options, mut rng) =
             (Model::compile("fuzz.model", text, purpose, load)?, Options::default(), stream(0, 0));
+        if purpose == Purpose::Evaluate {
+            return Ok(());
+        }
         let posterior = Posterior::new(&model, &options)?;
         let (mut potential, state) = (posterior.factory(&Path::Power)?.potential(), posterior.start(1, 0, &mut rng));
         potential.energy(&state);

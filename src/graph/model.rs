@@ -64,7 +64,7 @@ impl Block {
 
     /// The variable that a slot belongs to.
     pub fn element_of(&self, slot: usize) -> usize {
-        let (offset, free) = (slot - self.slots.start, self.law.free_width());
+        let (offset, free) = (slot - self.slots.start, self.slots.len() / (self.value.len() / self.law.width()));
         offset / free * self.law.width() + offset % free
     }
 }

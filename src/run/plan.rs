@@ -13,7 +13,7 @@ use super::{Error, Likelihood, Options, PathKind, Sampler};
 use crate::math::random::{Generator, stream};
 use crate::potential::interface::{Fault, State};
 use crate::potential::{Path, Reference};
-use crate::sampler::warmup::{Context, Pilot, feasible_start, pilot, tune_ladder, untuned};
+use crate::sampler::warmup::{Context, Pilot, check_tails, feasible_start, pilot, tune_ladder, untuned};
 use crate::sampler::{ChainState, Factory, Tuning};
 
 /// Searches for modes begin at this many points.
@@ -71,7 +71,7 @@ impl<'a> Planner<'a> {
 
     fn context<'b>(&'b self, factory: &'b dyn Factory, path: &Path) -> Context<'b> {
         let may_be_improper = self.subject.may_be_improper() || matches!(path, Path::Power);
-        Context { factory, settings: &self.options.settings, stop: self.control.stop, may_be_improper }
+        Context { factory, settings: &self.options.settings, stop: self.control.stop, may_be_improper, arrays: &[] }
     }
 
     fn plain(tuning: Tuning, subsampled: bool) -> Plan {
@@ -116,7 +116,8 @@ impl<'a> Planner<'a> {
             let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
-        let context = self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior);
+        let arrays = if approximate.is_some() { Vec::new() } else { subject.arrays() };
+        let context = Context { arrays: &arrays, ..self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior) };
         let count = if options.sampler == Sampler::Bps && options.init.is_some() { 4 } else { STARTS };
         let pilot = pilot(context, subject, count, &mut stream(options.seed, 0))
             .map_err(|fault| self.halt(fault, &Path::Posterior))?;
@@ -231,12 +232,15 @@ impl<'a> Planner<'a> {
     pub fn first_state(&self, (plan, factory): &Engine, id: usize) -> Result<(ChainState, Generator), Fault> {
         let stream = |purpose: u64| stream(self.options.seed, (purpose + 2 * plan.stage) * STREAM_GAP + id as u64);
         let (mut rng, context) = (stream(0), self.context(&**factory, &plan.path));
-        let states = match plan.starts.len() {
+        let states: Vec<State> = match plan.starts.len() {
             0 => (0..plan.tuning.betas.len())
                 .map(|rung| feasible_start(context, self.subject, rung, &mut rng))
                 .collect::<Result<_, _>>()?,
             count => plan.starts[(id - 1) % count].clone(),
         };
+        if let (true, Some(&hottest), Path::Power) = (plan.starts.is_empty(), plan.tuning.betas.last(), &plan.path) {
+            check_tails(context, &states[0], &plan.tuning.dynamics[0][0].metric.scales, hottest, &mut rng)?;
+        }
         Ok((ChainState::new(states, rng), stream(1)))
     }
 }

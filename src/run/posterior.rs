@@ -1,5 +1,6 @@
 //! A compiled model as the subject of a run.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -194,6 +195,14 @@ impl Subject for Posterior<'_> {
         self.model
             .graph
             .slot_title(*layout.coordinates.iter().chain(&layout.sites).nth(variable).expect("the variable exists"))
+    }
+
+    fn arrays(&self) -> Vec<Vec<usize>> {
+        let mut arrays: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
+        for block in self.model.graph.blocks.iter().filter(|block| block.sampled && !block.is_discrete()) {
+            arrays.entry(&block.name).or_default().extend(block.slots.clone().map(|slot| self.target.layout.position_of[slot] as usize));
+        }
+        arrays.into_values().collect()
     }
 
     fn site_floor(&self, site: usize) -> f64 {

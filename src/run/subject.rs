@@ -42,6 +42,11 @@ pub trait Subject: Starts {
     /// The name of a coordinate, or of a site, which are numbered after them.
     fn title(&self, variable: usize) -> String;
 
+    /// The coordinates of each named variable.
+    fn arrays(&self) -> Vec<Vec<usize>> {
+        Vec::new()
+    }
+
     fn site_floor(&self, _site: usize) -> f64 {
         0.0
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 
 use super::metric::Metric;
+use super::slide::Slide;
 use super::{Bounce, JumpKernel, Settings};
 
 /// In whitened time, without discrete sites and with them. Jumps add noise of their own, and less is then better.
@@ -31,6 +32,8 @@ pub struct Dynamics {
     pub site_steps: Vec<f64>,
     /// `None` is infinite.
     pub swap_rate: Option<f64>,
+    /// Only without tempering.
+    pub slides: Vec<Slide>,
 }
 
 impl Dynamics {
@@ -53,16 +56,13 @@ impl Dynamics {
             jump_rate: settings.jump_rate.unwrap_or(if one_site_at_a_time { site_steps.len() as f64 } else { 0.0 }),
             site_steps,
             swap_rate: settings.swap_rate,
+            slides: Vec::new(),
         }
     }
 
     pub fn duration(&self) -> f64 {
         self.leg * self.legs as f64
     }
-}
-
-pub fn tunable(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |value| value.parse().unwrap())
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

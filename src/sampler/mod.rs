@@ -11,6 +11,7 @@ mod jump;
 mod metric;
 mod particle;
 mod settings;
+mod slide;
 pub mod tempering;
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::block::REVERSED_ACCEPTANCE;
 use super::metric::Metric;
+use super::slide::Slide;
 use super::warmup::untuned;
 use super::{Bounce, Chain, ChainState, Factory, JumpKernel, Settings, Tuning};
 use crate::graph::Graph;
@@ -193,6 +194,16 @@ fn every_bounce_and_kernel_keeps_the_joint_law() {
             assert!(z < LIMIT, "{bounce:?} with {kernel:?}: z = {z}");
         }
     }
+}
+
+#[test]
+fn any_slide_keeps_the_joint_law() {
+    let mut setup = Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None));
+    Arc::make_mut(&mut setup.tuning).dynamics[0][0].slides = vec![
+        Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 },
+        Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 },
+    ];
+    assert!(setup.invariance() < LIMIT);
 }
 
 #[test]

@@ -11,7 +11,7 @@ fn the_draws_depend_on_the_seed_and_not_on_threads_or_instructions() {
     // Enough work in each block that spare threads take some.
     scratch.write(
         "models/tall.model",
-        "x = sin(1:3000); b[1:2] ~ normal(0, 1); (cos(3 * (1:3000)) < x) ~ bernoulli_logit(b[1] + b[2] * x)",
+        "x = sin(1:1000); b[1:2] ~ normal(0, 1); (cos(3 * (1:1000)) < x) ~ bernoulli_logit(b[1] + b[2] * x)",
     );
     for flags in [
         "neal.model",

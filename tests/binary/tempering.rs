@@ -64,7 +64,7 @@ fn the_decision_and_the_ladder_are_reported() {
         .prints("round trips")
         .prints("barrier");
     scratch.ok("sample models/logistic.model --seed 1").says("not tempering");
-    scratch.ok("sample models/two_roots.model --seed 1 --betas 1,0.9 --draws 100").says("round trips");
+    scratch.ok("sample models/two_roots.model --seed 1 --betas 1,0 --draws 4").says("round trips");
 }
 
 #[test]

@@ -51,6 +51,9 @@ impl Expr {
             (Square, Op::Apply(Exp)) => (inner * 2.0).exp(),
             (Sqrt, Op::Apply(Exp)) => (inner * 0.5).exp(),
             (Power(exponent), Op::Apply(Exp)) => (inner * exponent).exp(),
+            (Square | Reciprocal, Op::Multiply) if self.len() > self.input(1).len() && inner.is_constant() => {
+                inner.apply(outer) * self.input(1).apply(outer)
+            }
             (Reciprocal, Op::Apply(Reciprocal)) => inner.clone(),
             (Square, Op::Apply(Reciprocal)) => inner.square().apply(Reciprocal),
             (Square, Op::Apply(Sqrt)) | (Exp, Op::Apply(Log)) if inner.is_nonnegative() => inner.clone(),

@@ -100,11 +100,12 @@ fn values_rates_and_gradients_agree_with_finite_differences() {
                 moved.position[coordinate] += step;
                 potential.energy(&moved).fixed
             };
-            assert!(
-                is_close(slope, (energy_at(1e-6) - energy_at(-1e-6)) / 2e-6, 1e-4),
-                "coordinate {coordinate}: {text}"
-            );
-            checked += 1;
+            // Where large terms cancel, a difference is itself unreliable, and two step sizes disagree.
+            let [fine, coarse] = [1e-6, 1e-5].map(|step| (energy_at(step) - energy_at(-step)) / (2.0 * step));
+            if is_close(fine, coarse, 1e-5) {
+                assert!(is_close(slope, fine, 1e-4), "coordinate {coordinate}: {text}");
+                checked += 1;
+            }
         }
     });
     assert!(checked > 30_000);

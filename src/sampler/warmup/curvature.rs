@@ -17,11 +17,13 @@ struct Surface<'a> {
 }
 
 impl Surface<'_> {
-    fn rise(&mut self, direction: &[f64], distance: f64) -> f64 {
+    /// `None` beyond a wall.
+    fn rise(&mut self, direction: &[f64], distance: f64) -> Option<f64> {
         let mut point = self.centre.to_vec();
         add_scaled(&mut point, distance, direction);
         self.potential.launch(&point, direction);
-        self.potential.probe(0.0, true).energy.at(1.0) - self.energy
+        let rise = self.potential.probe(0.0, true).energy.at(1.0) - self.energy;
+        self.potential.trespass().is_none().then_some(rise)
     }
 
     /// The Hessian times a direction.
@@ -40,7 +42,9 @@ impl Surface<'_> {
     fn modest(&mut self, direction: &[f64], mut distance: f64) -> f64 {
         for _ in 0..40 {
             let rises = [self.rise(direction, distance), self.rise(direction, -distance)];
-            if rises.iter().all(|rise| rise.abs() < 50.0) && rises[0].abs().min(rises[1].abs()) < 3.0 {
+            // One side may be beyond a wall, as an optimum is often against one.
+            let open = || rises.iter().flatten().map(|rise| rise.abs());
+            if open().all(|rise| rise < 50.0) && open().any(|rise| rise < 3.0) {
                 break;
             }
             distance *= 0.3;

@@ -34,9 +34,15 @@ pub fn eigen(matrix: DMatrix<f64>) -> Option<(Vec<f64>, DMatrix<f64>)> {
 
 /// Keeps the directions whose stretch is worth the time that it takes to apply.
 pub fn metric_from(scales: Vec<f64>, directions: &DMatrix<f64>, stretches: &[f64], cost: f64) -> Metric {
-    let all_are_cheap = 0.3 * directions.len() as f64 <= 0.3 * cost;
-    let (cutoff, floor) =
-        (if all_are_cheap { 1.08 } else { 1.4 }, stretches.iter().copied().fold(0.0, f64::max) / MAX_ELONGATION);
+    // A stiff direction that is left out adds bounces, and a wide one takes longer to cross.
+    let time = |cutoff: &f64| {
+        let left = stretches.iter().filter(|&&stretch| stretch.max(1.0 / stretch) <= *cutoff);
+        let stiffness = 1.0 + left.clone().map(|stretch| 1.0 / (stretch * stretch) - 1.0).sum::<f64>() / scales.len() as f64;
+        let applied = ((stretches.len() - left.clone().count()) * (scales.len() + 20)) as f64;
+        (300.0 + 4.0 * cost + 0.5 * applied) * (stiffness * left.copied().fold(1.0, f64::max)).sqrt()
+    };
+    let cutoff = [1.05, 1.2, 1.4, 1.7, 2.0, 2.5, 3.5].into_iter().min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or(1.0);
+    let floor = stretches.iter().copied().fold(0.0, f64::max) / MAX_ELONGATION;
     let mut metric = Metric::diagonal(scales);
     for (direction, &stretch) in directions.as_slice().chunks(directions.nrows()).zip(stretches) {
         if stretch.max(1.0 / stretch) > cutoff {
@@ -98,7 +104,7 @@ pub fn estimate(groups: &[&Draws], last: &Metric, walled: bool, cost: f64) -> Me
             vectors.iter().map(|vector| if size <= MAX_DENSE { vector[number] } else { dot(vector, axis) }).collect()
         };
         let series: Vec<Vec<f64>> = axes.iter().enumerate().map(along).collect();
-        let mut matrix = DMatrix::zeros(axes.len(), axes.len());
+        let mut matrices: [DMatrix<f64>; 2] = std::array::from_fn(|_| DMatrix::zeros(axes.len(), axes.len()));
         for (row, axis) in axes.iter().enumerate() {
             let mut prior = axis.to_vec();
             rescale(&mut prior, of_gradients);
@@ -109,11 +115,16 @@ pub fn estimate(groups: &[&Draws], last: &Metric, walled: bool, cost: f64) -> Me
             }
             rescale(&mut prior, of_gradients);
             for column in 0..=row {
-                let entry = (dot(&series[row], &series[column]) + PRIOR_DRAWS * dot(&prior, axes[column])) / count;
-                (matrix[(row, column)], matrix[(column, row)]) = (entry, entry);
+                let entries = [dot(&series[row], &series[column]), dot(&prior, axes[column])];
+                for (matrix, entry) in matrices.iter_mut().zip(entries) {
+                    (matrix[(row, column)], matrix[(column, row)]) = (entry, entry);
+                }
             }
         }
-        matrix
+        // A last metric that was far off must not outweigh the draws.
+        let [seen, prior] = matrices;
+        let weight = PRIOR_DRAWS.min(seen.trace() / prior.trace()).max(1e-12);
+        (seen + prior * weight) / count
     };
     let (spread, mut steepness) = (covariance(&positions, false), covariance(&gradients, true));
     if walled && let Some(factor) = spread.clone().cholesky() {

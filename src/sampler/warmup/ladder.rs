@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::Context;
 use super::estimate::{Draws, estimate};
 use super::pilot::Pilot;
+use super::tails::check_tails;
 use super::walkers::{LONGEST_LEG, Walkers, patience};
 use crate::math::mean;
 use crate::math::random::{Generator, fork};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::chain::{Chain, ChainState, Tuning};
-use crate::sampler::dynamics::{Dynamics, Limits, tunable};
+use crate::sampler::dynamics::{Dynamics, Limits};
 use crate::sampler::metric::Metric;
 use crate::sampler::tempering::{Tally, alternating};
 use crate::sampler::{MAX_RUNGS, Settings};
@@ -86,7 +87,7 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
             .collect();
     }
     let mut rungs = climb(context, pilot, &reference, rng)?;
-    let mut shape = Shape { block_size: settings.block_size.unwrap_or(2), pace: tunable("PACE", LONGEST_LEG) };
+    let mut shape = Shape { block_size: settings.block_size.unwrap_or(2), pace: LONGEST_LEG };
     let mut betas = Vec::new();
     for switches in [60, 150, 0] {
         betas = settings.betas.clone().unwrap_or_else(|| place(&rungs, &reference, rung_count(settings)));
@@ -99,10 +100,7 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
     for lengthen in [true, false] {
         while let Some(next) = shape.next(lengthen, settings, betas.len()) {
             let trial = Trial::run(context, &betas, &rungs, next, if lengthen { 100 } else { 60 }, rng)?;
-            if std::env::var("DBG").is_ok() {
-                eprintln!("trial {} {} {:e} vs {:e}", next.block_size, next.pace, trial.progress, best.progress);
-            }
-            if trial.progress < 1.15 * best.progress || std::env::var("PACE").is_ok() {
+            if trial.progress < 1.15 * best.progress {
                 break;
             }
             (best, shape) = (trial, next);
@@ -138,6 +136,7 @@ fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator
     let lowest = context.settings.betas.as_ref().and_then(|betas| betas.iter().copied().rfind(|&beta| beta > 0.0));
     let (mut rungs, mut beta) = (Vec::new(), 1.0);
     loop {
+        check_tails(context, &walkers.states()[0], &walkers.metric.scales, beta, rng)?;
         let mut window = walkers.window(beta, 16, LONGEST_LEG)?;
         for _ in 0..40 {
             if !window.hurried && window.change < 2.5 {
@@ -189,7 +188,7 @@ fn place(rungs: &[Rung], reference: &[f64], count: Option<usize>) -> Vec<f64> {
         known.windows(2).map(|pair| length(rejection(&pair[0].1, &pair[1].1, pair[0].0 - pair[1].0))).collect();
     let total: f64 = lengths.iter().sum();
     let count = count
-        .unwrap_or_else(|| (libm::ceil(total / length(tunable("REJ", REJECTION))) as usize + 1).clamp(3, MAX_RUNGS));
+        .unwrap_or_else(|| (libm::ceil(total / length(REJECTION)) as usize + 1).clamp(3, MAX_RUNGS));
     let beta = |rung: usize| {
         let (mut left, mut pair) = (total * rung as f64 / (count - 1) as f64, 0);
         while pair + 1 < lengths.len() && left > lengths[pair] {

@@ -6,6 +6,8 @@ use crate::math::{dot, mean};
 pub struct Mixing {
     /// The longest autocorrelation time within the runs, in draws, of any variable or of its distance from its mean.
     pub slowest: f64,
+    /// For each coordinate, its own.
+    pub times: Vec<f64>,
     /// The largest standard deviation of the runs' means, over that within a run, and which variable has it.
     /// Sites are numbered after the coordinates.
     pub disagreement: (f64, usize),
@@ -33,7 +35,7 @@ pub fn mixing(runs: &[Draws]) -> Mixing {
     let (coordinates, sites, len) =
         (runs[0].positions[0].len(), runs[0].sites[0].len(), runs[0].positions.len() as f64);
     let (means, deviations, log_volumes) = (Vec::new(), Vec::new(), vec![0.0; runs.len()]);
-    let mut mixing = Mixing { slowest: 1.0, disagreement: (0.0, 0), separation: 0.0, means, deviations, log_volumes };
+    let mut mixing = Mixing { slowest: 1.0, times: Vec::new(), disagreement: (0.0, 0), separation: 0.0, means, deviations, log_volumes };
     let (mut series, mut centres) = (vec![Vec::new(); runs.len()], vec![0.0; runs.len()]);
     for variable in 0..coordinates + sites {
         let mut within = 0.0;
@@ -53,10 +55,10 @@ pub fn mixing(runs: &[Draws]) -> Mixing {
         mixing.deviations.push((within + between).sqrt());
         let ratio = if between > 0.0 { (between / within).sqrt() } else { 0.0 };
         mixing.disagreement = if ratio > mixing.disagreement.0 { (ratio, variable) } else { mixing.disagreement };
-        if within > 0.0 {
-            mixing.slowest = mixing.slowest.max(autocorrelation_time(&series));
-        }
+        let time = if within > 0.0 { autocorrelation_time(&series) } else { 1.0 };
+        mixing.slowest = mixing.slowest.max(time);
         if variable < coordinates {
+            mixing.times.push(time);
             mixing.separation = mixing.separation.max(ratio);
             for values in &mut series {
                 values.iter_mut().for_each(|value| *value = value.abs());

@@ -6,11 +6,14 @@ mod ladder;
 mod mixing;
 mod pilot;
 mod search;
+mod slides;
+mod tails;
 mod walkers;
 
 pub use ladder::{tune_ladder, untuned};
 pub use pilot::{Pilot, pilot};
 pub use search::{Starts, feasible_start};
+pub use tails::check_tails;
 
 use std::sync::atomic::AtomicBool;
 
@@ -24,4 +27,6 @@ pub struct Context<'a> {
     pub stop: &'a AtomicBool,
     /// The target may fail to be normalisable, so a scale that keeps growing is an error.
     pub may_be_improper: bool,
+    /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
+    pub arrays: &'a [Vec<usize>],
 }

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::curvature::curvature;
-use super::search::{NEGLIGIBLE, Optimum, Starts, search};
+use super::search::{NEGLIGIBLE, Optimum, Starts, search, settle};
+use super::tails::check_tails;
 use super::walkers::{LONGEST_LEG, Walkers, Window};
 use crate::math::dot;
 use crate::math::random::Generator;
@@ -19,9 +20,9 @@ const MAX_SPACING: f64 = 256.0;
 /// Windows stop lengthening at about this much work: some seconds.
 const MAX_WORK: f64 = 3e9;
 /// Walkers that mix well and still disagree get longer windows, up to this much work, before they count as apart.
-const PATIENT_WORK: f64 = 3e7;
+const PATIENT_WORK: f64 = 8e6;
 /// A draw is worth between these shares of an effective one, in the slowest direction.
-const SHARES: (f64, f64) = (0.25, 0.6);
+const SHARES: (f64, f64) = (0.2, 0.6);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pilot {
@@ -39,16 +40,18 @@ pub struct Pilot {
 
 pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
     let optima = search(context, starts, count, rng)?;
-    let best = &optima[0].state;
-    let metric = curvature(&mut *context.factory.potential(), best, usize::MAX, rng);
-    let (size, states) = (metric.dimension(), far_apart(&optima, &metric));
+    let (best, mut potential) = (settle(context, &optima[0], rng), context.factory.potential());
+    let metric = curvature(&mut *potential, &best, usize::MAX, rng);
+    check_tails(context, &best, &metric.scales, 1.0, rng)?;
+    let place = |optimum: &Optimum| if optimum.start == optima[0].start { best.clone() } else { settle(context, optimum, rng) };
+    let (size, states) = (metric.dimension(), far_apart(&optima, &metric).into_iter().map(place).collect());
     let mut walkers = Walkers::new(context, states, metric, vec![1.0; best.sites.len()], false, rng);
     let (mut spacing, long) = (walkers.leg, (size / 2).clamp(40, 100));
     let (mut window, mut settled_work) = (walkers.window(1.0, long / 3, spacing)?, None);
-    for _ in 0..MAX_WINDOWS {
+    for number in 0..MAX_WINDOWS {
         let (settling, count) = (window.hurried || window.change > 4.0, window.draws[0].positions.len());
         let replaced = drop_negligible(&mut walkers, &window);
-        if !settling && !replaced && count == long {
+        if !settling && !replaced && count == long && !(window.has_new_slide && number < 8) {
             let (slow, mixing) = (window.mixing.slowest > long as f64 / 8.0, &window.mixing);
             let doubtful = disagree(&window)
                 && mixing.separation < 6.0
@@ -62,12 +65,12 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
         window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
         if std::env::var("DBG").is_ok() {
             eprintln!(
-                "window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} hurried {} rate {:.2} k {} work {:.0} leg {}",
+                "window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} slide {} rate {:.2} k {} work {:.0} leg {}",
                 window.draws[0].positions.len(),
                 window.mixing.slowest,
                 window.mixing.disagreement.0,
                 window.change,
-                window.hurried,
+ walkers.dynamics(1.0).slides.len(),
                 window.bounce_rate,
                 walkers.metric.stretches.len(),
                 window.work,
@@ -108,20 +111,17 @@ fn disagree(window: &Window) -> bool {
 }
 
 /// The heaviest optimum, and then each time the one furthest from those chosen.
-fn far_apart(optima: &[Optimum], metric: &Metric) -> Vec<State> {
+fn far_apart<'a>(optima: &'a [Optimum], metric: &Metric) -> Vec<&'a Optimum> {
     let distance = |a: &State, b: &State| {
         let mut offset: Vec<_> = a.position.iter().zip(&b.position).map(|(a, b)| a - b).collect();
         metric.whiten(&mut offset);
         dot(&offset, &offset) + a.sites.iter().zip(&b.sites).filter(|(a, b)| a != b).count() as f64
     };
-    let mut chosen = vec![optima[0].state.clone()];
+    let mut chosen = vec![&optima[0]];
     while chosen.len() < WALKERS {
-        let nearest = |optimum: &&Optimum| {
-            chosen.iter().map(|state| distance(state, &optimum.state)).fold(f64::INFINITY, f64::min)
-        };
-        let furthest =
-            optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
-        chosen.push(furthest.map_or(&chosen[0], |optimum| &optimum.state).clone());
+        let nearest = |optimum: &&Optimum| chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(f64::INFINITY, f64::min);
+        let furthest = optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
+        chosen.push(furthest.unwrap_or(&optima[0]));
     }
     chosen
 }

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use super::Context;
 use super::curvature::curvature;
 use crate::math::optimise::minimise;
-use crate::math::random::{Generator, fork};
+use crate::math::random::{Generator, fork, normal};
 use crate::math::{add_scaled, dot};
 use crate::potential::interface::{Fault, Potential, State};
 use crate::sampler::JumpKernel;
@@ -18,6 +18,11 @@ pub const NEGLIGIBLE: f64 = 12.0;
 /// Up to this many coordinates, an optimum's mass allows for their correlations.
 const DENSE_MASS: usize = 16;
 const ATTEMPTS: usize = 60;
+/// With fewer coordinates than this, an optimum is not suspected of being the tip of a funnel.
+const FUNNEL_SIZE: usize = 8;
+const SETTLING_ROUNDS: usize = 12;
+/// No proper density is as high as this energy would make it.
+const BOTTOMLESS: f64 = -1e10;
 
 /// Where searches begin.
 pub trait Starts: Sync {
@@ -32,6 +37,10 @@ pub struct Optimum {
     pub log_mass: f64,
     /// Which start it came from.
     pub start: usize,
+    /// Where the climb began, with the sites that it ended with.
+    first: State,
+    /// The climb converged, and found no more mass on the way than at its end.
+    is_mode: bool,
 }
 
 struct Climber<'a> {
@@ -47,11 +56,14 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
     let climb = |(number, rng): (usize, Generator)| {
         let mut climber = Climber::new(context, rng);
         let state = climber.feasible(starts, number, if number < 4 { ATTEMPTS } else { 4 })?;
-        Ok(climber.climb(state, number))
+        climber.climb(state, number)
     };
     let results: Vec<Result<Optimum, Fault>> = streams.into_par_iter().enumerate().map(climb).collect();
     if context.stop.load(Relaxed) {
         return Err(Fault::Interrupted);
+    }
+    if let Some(Err(escape)) = results.iter().find(|result| matches!(result, Err(Fault::Escaped { .. }))) {
+        return Err(escape.clone());
     }
     let mut optima: Vec<_> = results.iter().flatten().cloned().collect();
     optima.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
@@ -139,56 +151,77 @@ impl<'a> Climber<'a> {
         }
     }
 
-    fn climb(&mut self, mut state: State, start: usize) -> Optimum {
-        let rounds = if state.sites.is_empty() { 1 } else { 6 };
-        let mut path = Vec::new();
+    fn climb(&mut self, mut state: State, start: usize) -> Result<Optimum, Fault> {
+        let (rounds, first, mut is_mode) = (if state.sites.is_empty() { 1 } else { 6 }, state.clone(), true);
         for round in 0..rounds {
-            (0..if state.position.is_empty() { 3 } else { 1 })
-                .for_each(|_| _ = self.sweep(&mut state, libm::pow(3.0, f64::from(5 - round))));
-            let iterations = (300 + 10 * state.position.len()).min(1500)
-                / if round + 1 < rounds { 10 } else { rounds.min(3) as usize };
-            path = self.descend(&state, iterations);
-            // Where there is no mode, the end of the path is deep in a funnel and a bad place to go on from.
-            state = if path.len() > 1 { self.heaviest(path.clone()).0 } else { path[0].clone() };
+            for _ in 0..if state.position.is_empty() { 3 } else { 1 } {
+                self.sweep(&mut state, libm::pow(3.0, (5 - round) as f64));
+            }
+            let iterations = (300 + 10 * state.position.len()).min(1000) / if round + 1 < rounds { 10 } else { rounds.min(3) };
+            (state, is_mode) = self.descend(&state, iterations)?;
         }
-        let (mut state, log_mass) = self.heaviest(if path.len() > 1 { vec![state] } else { path });
-        let before = self.potential.energy(&state).at(1.0);
+        let log_volume = curvature(&mut *self.potential, &state, DENSE_MASS, &mut self.rng).log_volume();
         // The chance of the drawn values stands in for the sum over all of them.
         let log_chance = self.sweep(&mut state, 1.0);
-        Optimum { log_mass: log_mass + before - self.potential.energy(&state).at(1.0) - log_chance, state, start }
+        let log_mass = log_volume - self.potential.energy(&state).at(1.0) - log_chance;
+        Ok(Optimum { first: State { sites: state.sites.clone(), ..first }, state, log_mass, start, is_mode })
     }
 
-    /// The optimum, or if none is reached, points along the way.
-    fn descend(&mut self, start: &State, iterations: usize) -> Vec<State> {
-        let (potential, stop, mut path) = (&mut self.potential, self.context.stop, Vec::new());
+    /// The point of a descent with the most mass around it, and whether that is an optimum.
+    fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, bool), Fault> {
+        let (potential, stop, mut path, mut next) = (&mut self.potential, self.context.stop, Vec::new(), 0);
         potential.set_sites(&start.sites);
-        let energy = |position: &[f64], gradient: &mut [f64]| {
-            potential.launch(position, position);
-            let energy = potential.probe(0.0, true).energy.at(1.0);
-            potential.gradient(1.0, gradient);
-            if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e15) {
-                energy
-            } else {
-                f64::INFINITY
-            }
-        };
-        let minimum = minimise(energy, &start.position, iterations, |iteration, position| {
-            if iteration == 0 || iteration > 2 && iteration.is_power_of_two() {
-                path.push(position.to_vec());
+        let minimum = minimise(|position, gradient| energy(&mut **potential, position, gradient), &start.position, iterations, |iteration, position| {
+            if iteration == next {
+                path.push(State { position: position.to_vec(), sites: start.sites.clone() });
+                next = 2 * next + 4;
             }
             !stop.load(Relaxed)
         });
-        path.retain(|_| !minimum.converged && !stop.load(Relaxed));
-        path.into_iter().chain([minimum.point]).map(|position| State { position, sites: start.sites.clone() }).collect()
+        if self.context.may_be_improper && minimum.value < BOTTOMLESS {
+            let furthest = (0..minimum.point.len()).max_by(|&a, &b| minimum.point[a].abs().total_cmp(&minimum.point[b].abs()));
+            furthest.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: 1.0 }))?;
+        }
+        let end = State { position: minimum.point, sites: start.sites.clone() };
+        if minimum.converged && end.position.len() < FUNNEL_SIZE || stop.load(Relaxed) {
+            return Ok((end, true));
+        }
+        let to_beat = self.rough_mass(&end) + 2.0;
+        let masses = path.into_iter().map(|state| (self.rough_mass(&state), state)).filter(|(mass, _)| *mass > to_beat);
+        Ok(masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or((end, minimum.converged), |(_, state)| (state, false)))
     }
 
-    fn heaviest(&mut self, states: Vec<State>) -> (State, f64) {
-        let dense_limit = if states.len() == 1 { DENSE_MASS } else { 0 };
-        let weigh = |state: State| {
-            let log_volume = curvature(&mut *self.potential, &state, dense_limit, &mut self.rng).log_volume();
-            let log_mass = log_volume - self.potential.energy(&state).at(1.0);
-            (state, log_mass)
-        };
-        states.into_iter().map(weigh).max_by(|a, b| a.1.total_cmp(&b.1)).expect("a path has an end")
+    fn rough_mass(&mut self, state: &State) -> f64 {
+        curvature(&mut *self.potential, state, 0, &mut self.rng).log_volume() - self.potential.energy(state).at(1.0)
     }
+}
+
+/// The energy and its gradient, for an optimiser.
+fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64]) -> f64 {
+    potential.launch(position, position);
+    let energy = potential.probe(0.0, true).energy.at(1.0);
+    potential.gradient(1.0, gradient);
+    if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e30) { energy } else { f64::INFINITY }
+}
+
+/// A good place for a walker to start. Where there is no useful mode, it minimises the energy averaged over a step
+/// of typical size each way. No scale can then shrink below the spread of what it governs, much as in EM.
+pub fn settle(context: Context, optimum: &Optimum, rng: &mut Generator) -> State {
+    if optimum.state.position.len() < FUNNEL_SIZE || optimum.is_mode && context.arrays.len() < 2 {
+        return optimum.state.clone();
+    }
+    let (mut climber, mut state) = (Climber::new(context, fork(rng)), optimum.first.clone());
+    for _ in 0..SETTLING_ROUNDS {
+        let scales = curvature(&mut *climber.potential, &state, 0, rng).scales;
+        let (step, mut other): (Vec<_>, _) = (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
+        let averaged = |position: &[f64], gradient: &mut [f64]| {
+            let moved = |sign: f64| -> Vec<f64> { position.iter().zip(&step).map(|(value, step)| value + sign * step).collect() };
+            let total = energy(&mut *climber.potential, &moved(1.0), gradient) + energy(&mut *climber.potential, &moved(-1.0), &mut other);
+            gradient.iter_mut().zip(&other).for_each(|(slope, other)| *slope = 0.5 * (*slope + other));
+            0.5 * total
+        };
+        state.position = minimise(averaged, &state.position, 40, |_, _| !context.stop.load(Relaxed)).point;
+    }
+    let to_beat = climber.rough_mass(&optimum.state) + if optimum.is_mode { 2.0 } else { -NEGLIGIBLE };
+    if climber.is_possible(&state) && climber.rough_mass(&state) > to_beat { state } else { optimum.state.clone() }
 }

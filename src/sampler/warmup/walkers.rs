@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::Context;
+use super::{Context, slides};
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
 use crate::math::random::{Generator, fork};
@@ -13,6 +13,7 @@ use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::{Dynamics, Limits};
 use crate::sampler::metric::Metric;
 use crate::sampler::particle::Particle;
+use crate::sampler::slide::{Slide, TRIES};
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
@@ -25,6 +26,7 @@ pub struct Walkers<'a> {
     pub metric: Metric,
     pub site_steps: Vec<f64>,
     pub leg: f64,
+    slides: Vec<Slide>,
     /// For how many windows in a row the metric has been as long and thin as a double allows.
     degenerate: usize,
 }
@@ -44,6 +46,8 @@ pub struct Window {
     pub growth: f64,
     /// Some leg was cut short, as the metric was far off.
     pub hurried: bool,
+    /// So the next window may mix much faster.
+    pub has_new_slide: bool,
 }
 
 impl Draws {
@@ -83,7 +87,7 @@ impl<'a> Walkers<'a> {
             chain
         };
         let leg = if metric.dimension() > 0 { LONGEST_LEG } else { 1.0 };
-        Self { context, chains: states.into_iter().map(chain).collect(), metric, site_steps, leg, degenerate: 0 }
+        Self { context, chains: states.into_iter().map(chain).collect(), metric, site_steps, leg, slides: Vec::new(), degenerate: 0 }
     }
 
     pub fn states(&self) -> Vec<State> {
@@ -99,7 +103,8 @@ impl<'a> Walkers<'a> {
     }
 
     pub fn dynamics(&self, duration: f64) -> Dynamics {
-        Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg)
+        let plain = Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
+        Dynamics { slides: self.slides.clone(), ..plain }
     }
 
     /// Takes `count` draws from each walker, `spacing` apart, then adapts to them.
@@ -130,10 +135,12 @@ impl<'a> Walkers<'a> {
         let (flown, bounces) = (total(|chain| chain.paces[0][0].0), total(|chain| chain.events.bounces as f64));
         let flight =
             total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
-        let work = flight + total(|chain| chain.events.jumps as f64) * sweep_cost;
+        let sliding = total(|chain| chain.events.refreshes as f64) * (2 * TRIES * self.slides.len()) as f64 * cost;
+        let work = flight + sliding + total(|chain| chain.events.jumps as f64) * sweep_cost;
         let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
         self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
-        let after = self.metric.marginal_scales();
+        let (after, slides) = (self.metric.marginal_scales(), slides::fit(self.context.arrays, &draws, &mixing, &self.slides));
+        let has_new_slide = slides.len() > std::mem::replace(&mut self.slides, slides.clone()).len();
         self.site_steps = mixing.deviations[after.len()..]
             .iter()
             .zip(&self.site_steps)
@@ -147,6 +154,7 @@ impl<'a> Walkers<'a> {
         self.check_for_runaway(&after, &mixing, beta)?;
         Ok(Window {
             free_energies,
+            has_new_slide,
             bounce_rate: bounces / flown,
             work,
             change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
