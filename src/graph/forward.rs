@@ -7,9 +7,12 @@ use super::algebra::tape::{Place, Tape};
 use super::distributions::{Bounds, Form};
 use super::{Block, Graph};
 use crate::math::random::Generator;
+use crate::math::special::log1m_exp;
 
 /// A truncated draw falls back on inverting the CDF after this many rejections.
 const REJECTIONS: usize = 200;
+/// Below this, a positive value is near to underflow.
+const TINY: f64 = 1e-280;
 
 pub struct Forward {
     tape: Tape,
@@ -115,20 +118,25 @@ fn draw_run(
         }
         return;
     }
+    // Each value, and its log where it is about to underflow.
     let mut draw = || {
         for _ in 0..REJECTIONS {
-            let mut value = [0.0];
-            let free = law.draw(arguments, rng, &mut value);
-            let value = if free { Bounds::constrain_number(value[0], support) } else { value[0] };
+            let mut drawn = [0.0];
+            let free = law.draw(arguments, rng, &mut drawn);
+            let value = if free { Bounds::constrain_number(drawn[0], support) } else { drawn[0] };
             if value.is_nan() || (bounds.0..=bounds.1).contains(&value) {
-                return value;
+                return (value, (free && value < TINY).then_some(drawn[0]));
             }
         }
-        law.draw_by_inversion(bounds, arguments, rng)
+        (law.draw_by_inversion(bounds, arguments, rng), None)
     };
-    let mut values: Vec<f64> = out.iter().map(|_| draw()).collect();
-    values.sort_by(f64::total_cmp);
-    set(block, &values, bounds, out);
+    let mut draws: Vec<(f64, Option<f64>)> = out.iter().map(|_| draw()).collect();
+    draws.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.unwrap_or(0.0).total_cmp(&b.1.unwrap_or(0.0))));
+    set(block, &draws.iter().map(|draw| draw.0).collect::<Vec<_>>(), bounds, out);
+    let (mut below, log_width) = (libm::log(bounds.0), if bounds.1.is_finite() { libm::log(bounds.1) } else { 0.0 });
+    for (out, height) in out.iter_mut().zip(draws.iter().map_while(|draw| draw.1)) {
+        *out = height + log1m_exp(std::mem::replace(&mut below, height) - height) - log_width;
+    }
 }
 
 /// Sets the slots of one draw, or of one sorted run, from its values.

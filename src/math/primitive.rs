@@ -31,6 +31,8 @@ pub enum Primitive {
     Sigmoid,
     Softplus,
     LogGamma,
+    /// lgamma(x) − (x − ½) log x + x − log √(2π).
+    StirlingError,
     NormalCdf,
     LogNormalCdf,
     CauchyCdf,
@@ -125,6 +127,10 @@ impl Primitive {
             Self::LogGamma => {
                 let (digamma, trigamma) = special::polygamma(x);
                 [costly!(x.map(libm::lgamma)), digamma, trigamma]
+            }
+            Self::StirlingError => {
+                let (slope, curvature) = special::stirling_slopes(x);
+                [costly!(x.map(special::stirling_error)), slope, curvature]
             }
             Self::NormalCdf => {
                 let density = (x * x * -0.5).exp() * NORMAL_PEAK;
@@ -256,10 +262,10 @@ mod tests {
     use crate::math::simd::Portable;
 
     #[rustfmt::skip]
-    const ALL: [Primitive; 26] = [
+    const ALL: [Primitive; 27] = [
         Identity, Square, Exp, ExpM1, Log, Log1p, Log1pSquare, Log1mExp, Sqrt, Reciprocal, Power(3.0), Power(4.0),
         Power(1.5), Power(0.3), Power(-2.0), Power(-1.5), Abs, Sin, Cos, Tanh, Sigmoid, Softplus, LogGamma, NormalCdf,
-        LogNormalCdf, CauchyCdf,
+        LogNormalCdf, CauchyCdf, StirlingError,
     ];
 
     fn at(primitive: Primitive, x: f64) -> [f64; 3] {

@@ -78,28 +78,58 @@ pub fn normal_hazard(x: f64) -> (f64, f64) {
     (hazard, hazard + x)
 }
 
-/// Digamma and trigamma for x > 0, and NaN below: ten steps of the recurrence, then the asymptotic series.
+/// The recurrence for digamma and trigamma takes this many steps, after which the asymptotic series serves.
+const SHIFT: u8 = 10;
+/// The Bernoulli numbers, each with its order, highest first.
+const BERNOULLI: [(f64, f64); 6] = [
+    (12.0, -691.0 / 2730.0),
+    (10.0, 5.0 / 66.0),
+    (8.0, -1.0 / 30.0),
+    (6.0, 1.0 / 42.0),
+    (4.0, -1.0 / 30.0),
+    (2.0, 1.0 / 6.0),
+];
+
+/// Digamma less `log(x + SHIFT)`, and trigamma less its derivative. NaN below zero.
 #[inline(always)]
-pub fn polygamma<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
+fn polygamma_excess<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
     let x = x | x.less(0.0);
     let (mut digamma, mut trigamma) = (Lanes::splat(0.0), Lanes::splat(0.0));
-    for step in 0..10 {
+    for step in 0..SHIFT {
         let inverse = 1.0 / (x + f64::from(step));
         digamma -= inverse;
         trigamma += inverse * inverse;
     }
-    let inverse = 1.0 / (x + 10.0);
+    let inverse = 1.0 / (x + f64::from(SHIFT));
     let square = inverse * inverse;
     let (mut digamma_series, mut trigamma_series) = (Lanes::splat(0.0), Lanes::splat(0.0));
-    let bernoulli = [(12.0, -691.0 / 2730.0), (10.0, 5.0 / 66.0), (8.0, -1.0 / 30.0), (6.0, 1.0 / 42.0)];
-    for (order, number) in bernoulli.into_iter().chain([(4.0, -1.0 / 30.0), (2.0, 1.0 / 6.0)]) {
+    for (order, number) in BERNOULLI {
         digamma_series = (digamma_series + number / order) * square;
         trigamma_series = (trigamma_series + number) * square;
     }
-    (
-        digamma + (x + 10.0).ln() - inverse * 0.5 - digamma_series,
-        trigamma + inverse * (trigamma_series + 1.0) + square * 0.5,
-    )
+    (digamma - inverse * 0.5 - digamma_series, trigamma + inverse * trigamma_series + square * 0.5)
+}
+
+/// Digamma and trigamma.
+#[inline(always)]
+pub fn polygamma<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
+    let ((digamma, trigamma), shifted) = (polygamma_excess(x), x + f64::from(SHIFT));
+    (digamma + shifted.ln(), trigamma + 1.0 / shifted)
+}
+
+/// The error of Stirling's formula for `lgamma`, which tends to `1 / 12x`.
+pub fn stirling_error(x: f64) -> f64 {
+    if x < f64::from(SHIFT) {
+        return lgamma(x) - (x - 0.5) * log(x) + x - LOG_SQRT_TAU;
+    }
+    BERNOULLI.iter().fold(0.0, |sum, (order, number)| sum / (x * x) + number / (order * (order - 1.0))) / x
+}
+
+/// Its first two derivatives, with errors that fall as `1 / x` and its square.
+#[inline(always)]
+pub fn stirling_slopes<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
+    let ((digamma, trigamma), shift, inverse) = (polygamma_excess(x), f64::from(SHIFT), 1.0 / x);
+    (digamma + (inverse * shift).ln_1p() + inverse * 0.5, trigamma - inverse * (shift / (x + shift) + inverse * 0.5))
 }
 
 /// `first + a₁/(b₁ + a₂/(b₂ + …))` by Lentz's method, where `level(n)` gives `(aₙ, bₙ)`.

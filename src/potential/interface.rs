@@ -70,6 +70,8 @@ pub enum Fault {
     Violation { rate: f64, bound: f64, culprit: Option<Range<usize>> },
     /// No stretch of the ray, however short, has a finite bound.
     Unbounded { culprit: Option<Range<usize>> },
+    /// The density became narrower than doubles can resolve.
+    Collapsed { culprit: Option<Range<usize>> },
     /// This coordinate ran off to infinity, at this inverse temperature.
     Escaped { coordinate: usize, beta: f64 },
     /// No point of positive density was found. The state is the last that was tried.
@@ -160,6 +162,16 @@ pub trait Potential: Send {
         let energy = self.probe(0.0, true).energy;
         let possible = (energy.fixed + energy.tempered).is_finite() && self.trespass().is_none();
         if possible { energy } else { Parts { fixed: f64::INFINITY, tempered: f64::INFINITY } }
+    }
+
+    /// Whether a change of about this share in the coordinates changes the density greatly, as at a funnel's tip.
+    fn is_narrower_than(&mut self, share: f64, state: &State) -> bool {
+        let nudge =
+            |(coordinate, value): (usize, &f64)| value + (value.abs() + 1e-9) * share * (1 + coordinate % 3) as f64;
+        let nudged =
+            State { position: state.position.iter().enumerate().map(nudge).collect(), sites: state.sites.clone() };
+        let (there, here) = (self.energy(&nudged).at(1.0), self.energy(state).at(1.0));
+        there.is_finite() && (there - here).abs() > 1.0 + 1e-6 * here.abs()
     }
 }
 

@@ -25,6 +25,11 @@ pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Su
             format!("Keep each `log`, `sqrt` and divisor away from zero, as with `T[0, ]`, and rescale data that overflows.{or_improper}"),
             named(culprit),
         ),
+        Fault::Collapsed { culprit } => (
+            "the density narrowed until rounding swamped it: the posterior is improper, or too sharp to sample".to_owned(),
+            "A scale shrinks to nothing where the model fits its data exactly: give it a prior that vanishes at zero, such as `lognormal`. Centre any values that are far from zero.".to_owned(),
+            named(culprit),
+        ),
         Fault::Escaped { coordinate, beta } if beta < 1.0 => (
             format!("`{}` ran off to infinity on the rung with beta = {beta:.3}, whose density is improper", subject.title(coordinate)),
             "A power of a heavy-tailed density need not be normalisable. Use `--path reference`, or larger `--betas`.".to_owned(),

@@ -117,7 +117,8 @@ impl<'a> Planner<'a> {
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
         let arrays = if approximate.is_some() { Vec::new() } else { subject.arrays() };
-        let context = Context { arrays: &arrays, ..self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior) };
+        let context =
+            Context { arrays: &arrays, ..self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior) };
         let count = if options.sampler == Sampler::Bps && options.init.is_some() { 4 } else { STARTS };
         let pilot = pilot(context, subject, count, &mut stream(options.seed, 0))
             .map_err(|fault| self.halt(fault, &Path::Posterior))?;

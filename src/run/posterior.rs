@@ -83,7 +83,7 @@ impl<'a> Posterior<'a> {
         let (graph, options) = (&*self.model.graph, self.options);
         let init = options.init.as_ref().filter(|_| number == 0 || options.no_adapt || options.sampler == Sampler::Bps);
         let from_prior = if options.no_adapt {
-            attempt < 10 || attempt % 2 == 0
+            attempt < 10 || attempt.is_multiple_of(2)
         } else {
             (number + attempt) % 2 == 1 && (init.is_none() || attempt > 0)
         };
@@ -200,7 +200,10 @@ impl Subject for Posterior<'_> {
     fn arrays(&self) -> Vec<Vec<usize>> {
         let mut arrays: BTreeMap<&str, Vec<usize>> = BTreeMap::new();
         for block in self.model.graph.blocks.iter().filter(|block| block.sampled && !block.is_discrete()) {
-            arrays.entry(&block.name).or_default().extend(block.slots.clone().map(|slot| self.target.layout.position_of[slot] as usize));
+            arrays
+                .entry(&block.name)
+                .or_default()
+                .extend(block.slots.clone().map(|slot| self.target.layout.position_of[slot] as usize));
         }
         arrays.into_values().collect()
     }

@@ -60,7 +60,9 @@ impl Block<'_> {
             flown += if count > 0 { leg.fly()? } else { 0.0 };
             let (rungs, first_energies) = (leg.rungs, leg.first_energies);
             self.change_rungs(rungs, count, first_energies[0] - first_energies[1], remaining == 0);
-            if let (Particle { potential, replica, gradient, .. }, false) = (&mut self.particles[0], dynamics.slides.is_empty()) {
+            if let (Particle { potential, replica, gradient, .. }, false) =
+                (&mut self.particles[0], dynamics.slides.is_empty())
+            {
                 slide(&dynamics.slides, &mut **potential, &mut replica.state.position, gradient, self.rng);
             }
             for (particle, &beta) in

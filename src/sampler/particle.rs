@@ -1,5 +1,7 @@
 //! One particle in flight: its ray, the bound on its rate, and its next event.
 
+use std::ops::Range;
+
 use serde::{Deserialize, Serialize};
 
 use super::Bounce;
@@ -184,7 +186,7 @@ impl Particle {
                 return Ok(());
             }
             if length <= 1e-15 * until {
-                return Err(Fault::Unbounded { culprit: self.potential.blame(start, start + length) });
+                return Err(self.breakdown(start + length, |culprit| Fault::Unbounded { culprit }));
             }
             self.replica.horizon = length * (SLACK / slack).sqrt().clamp(0.1, 0.4);
         }
@@ -218,7 +220,19 @@ impl Particle {
         if rate <= bound + tick {
             return Ok(bound);
         }
+        Err(self.breakdown(time, |culprit| {
+            if rate.is_finite() { Fault::Violation { rate, bound, culprit } } else { Fault::Unbounded { culprit } }
+        }))
+    }
+
+    /// Why the bound failed by this time: that fault, unless rounding has swamped the density.
+    #[cold]
+    fn breakdown(&mut self, time: f64, fault: impl FnOnce(Option<Range<usize>>) -> Fault) -> Fault {
         let culprit = self.potential.blame(self.window.start, time);
-        Err(if rate.is_finite() { Fault::Violation { rate, bound, culprit } } else { Fault::Unbounded { culprit } })
+        if self.potential.is_narrower_than(1e-10, &self.replica.state) {
+            Fault::Collapsed { culprit }
+        } else {
+            fault(culprit)
+        }
     }
 }

@@ -45,7 +45,13 @@ impl Slide {
 }
 
 /// Tries each slide a few times. `proposal` is scratch.
-pub fn slide(slides: &[Slide], potential: &mut dyn Potential, position: &mut Vec<f64>, proposal: &mut Vec<f64>, rng: &mut Generator) {
+pub fn slide(
+    slides: &[Slide],
+    potential: &mut dyn Potential,
+    position: &mut Vec<f64>,
+    proposal: &mut Vec<f64>,
+    rng: &mut Generator,
+) {
     let mut energy_at = |point: &[f64]| {
         potential.launch(point, point);
         let energy = potential.probe(0.0, true).energy.at(1.0);

@@ -18,13 +18,14 @@ fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
         .ok(&format!("simulate prior.model --seed 1 --chains 1 --draws {REPLICATES} -o prior"));
     let (prior, mut counts) = (scratch.draws("prior"), vec![[0.0; RANKS]; names.len()]);
     for replicate in 0..REPLICATES {
-        let y: Vec<_> = (1..=12).map(|row| prior[&format!("y[{row}]")][0][replicate]).collect();
+        let truth = |name: &str| prior[name][0][replicate];
+        let y: Vec<_> = (1..=12).map(|row| truth(&format!("y[{row}]"))).collect();
         let model = Model::compile(fitted, Data::new().vector("y", &y)).unwrap();
         let sampler =
             Sampler::new(replicate as u64).chains(1).threads(1).draws(20 * (RANKS - 1)).tempering(Tempering::Auto);
         let fit = sampler.sample(&model).unwrap();
         for (name, counts) in names.iter().zip(&mut counts) {
-            let (truth, draws) = (prior[*name][0][replicate], fit.draws(name).unwrap().remove(0));
+            let (truth, draws) = (truth(name), fit.draws(name).unwrap().remove(0));
             counts[draws.iter().step_by(20).filter(|&&draw| draw < truth).count()] += 1.0;
         }
     }

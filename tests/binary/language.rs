@@ -1,5 +1,7 @@
 //! What expressions and statements mean, by their values.
 
+use std::f64::consts::{E, LN_2, PI};
+
 use crate::statistics::{check_mean, map};
 use crate::support::Scratch;
 
@@ -72,7 +74,7 @@ fn posteriors_with_closed_forms_come_out_right() {
         // Two walls, and nothing between them.
         ("x ~ flat(); [1000, 1001] ~ uniform(x - 1, x + 1)", 1000.5),
         // An observed truncation with a latent bound: the density is exp(-x) exp(2x) on (0, 1).
-        ("x ~ exponential(1); [1, 3] ~ exponential(1) T[x, ]", 1.0 / (std::f64::consts::E - 1.0)),
+        ("x ~ exponential(1); [1, 3] ~ exponential(1) T[x, ]", 1.0 / (E - 1.0)),
         // A parameter whose domain is a wall.
         ("x ~ flat(); 0 ~ poisson(x)", 1.0),
         // A latent count without an upper limit, far from where its prior starts it.
@@ -84,13 +86,34 @@ fn posteriors_with_closed_forms_come_out_right() {
         // A kink.
         ("z ~ flat(); target += -abs(z - 1) - max(z, 1); x = z < 1", 2.0 / 3.0),
         // A branch that is undefined where it is not taken.
-        ("x ~ bernoulli(0.5); z ~ normal(0, 1); 1 ~ poisson(x ? 2 : sqrt(x * z^2) + 1)", 2.0 / (2.0 + std::f64::consts::E)),
+        ("x ~ bernoulli(0.5); z ~ normal(0, 1); 1 ~ poisson(x ? 2 : sqrt(x * z^2) + 1)", 2.0 / (2.0 + E)),
         // A missing element in a recurrence.
         ("data gap; for t in 2:3 { gap[t] ~ normal(gap[t - 1], 1) }; x = gap[2]", 3.0),
         // Part of a normal vector is missing.
         ("data gap; gap ~ multi_normal([0, 0, 0], [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]]); x = gap[2]", 0.5),
         // A prediction may compare continuous variables.
         ("z ~ normal(0, 1); 0 ~ normal(z, 1); x ~ bernoulli(z > 0 ? 0.9 : 0.3)", 0.6),
+        // Bounds that are infinite in some states, and in some rows.
+        ("k ~ bernoulli(0.5); x ~ normal(0, 1) T[, k ? 0 : inf]", -(0.5 / PI).sqrt()),
+        ("c[1:2] ~ normal(0, 2) ordered; let e = [-inf, c[1], c[2], inf]; z ~ normal(0, 1) T[e[1:3], e[2:4]]; x = c[1]", -2.0 / PI.sqrt()),
+        ("x ~ flat(); [1, 1] ~ lognormal(x, 1) T[[0, 1e-30], ]", 0.0),
+        // Infinite constants as factors: a dose of zero, and open-ended categories.
+        ("x ~ exponential(1); target += -sum([0, 1]^x) - x", 0.5),
+        ("x ~ normal(0, 1); s ~ gamma(9, 9); target += sum(log(Phi(([0, inf] - x) / s) - Phi(([-inf, 0] - x) / s)))", 0.0),
+        // The columns sum to one, and the rows do not.
+        ("for k in 1:2 { P[1:2, k] ~ dirichlet([1, 1]) }; 1 ~ categorical(P[1]); x = P[1, 1]", (4.0 * LN_2 - 1.0) / 3.0),
+        // A branch that is not taken has no wall.
+        ("x ~ bernoulli(0.5); a ~ uniform(-1, 1); target += x ? exponential_lpdf(0, a) : 0", 0.2),
+        ("y = [9, 1, 2, 1, 1, 1, 1]; x ~ flat() T[0, ]; for i in 1:7 { target += i > 1 ? uniform_lpdf(y[i], 0, x) : 0 }", 2.5),
+        // Rows without a discrete variable, picked from a vector with one.
+        ("z ~ bernoulli(0.5); x ~ normal(0, 1); b ~ normal(0, 1); [1, 1, 1] ~ normal([x, b, z * x][[2, 2, 1]], 1)", 0.5),
+        // Parameters so large that the law is at its limit.
+        ("l ~ normal(60, 1); x ~ gamma(2, 1); 3 ~ neg_binomial_2(x, exp(l))", 2.5),
+        ("l ~ normal(60, 1); x ~ normal(0, 1); 2 ~ student_t(exp(l), x, 1)", 1.0),
+        // A truncated prediction that mostly underflows.
+        ("t ~ gamma(0.001, 1) T[0, ]; x = log(t); z ~ normal(0, 1); 0 ~ normal(z, 1)", -1000.5756),
+        // A proper hierarchy whose density is unbounded.
+        ("x ~ flat(); tau ~ half_normal(5); t[1:3] ~ normal(x, tau); [1, 2, 3] ~ normal(t, 1)", 2.0),
         // Correlation 0.9999, and scales eight orders apart.
         ("a ~ normal(0, 1e5); b ~ normal(a * 1e-8, 1.4e-5); x = (b * 1e3)^2", 1.000_196),
     ];
@@ -112,6 +135,7 @@ fn an_improper_posterior_ends_with_that_word() {
         "m ~ flat(); s ~ flat() T[0, ]; 1 ~ normal(m, s)",
         "s ~ flat() T[0, ]; 1 ~ normal(0, s)",
         "x ~ normal(0, 1); target += x^2",
+        "m ~ normal(0, 1); s ~ half_normal(1); [1, 1, 1] ~ normal(m, s)",
         "m ~ flat(); a[1:3] ~ flat(); [1, 2, 3, 4] ~ normal(m + a[[1, 2, 3, 3]], 1)",
     ];
     for model in models {

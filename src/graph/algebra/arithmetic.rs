@@ -70,7 +70,13 @@ impl Expr {
                 b.input(1) * (outer * inner)
             }
             // Known weights go outside, where a sum over the rows can take them.
-            (_, Op::Multiply) if a.is_continuous() && b.input(0).is_constant() && b.input(1).len() < b.len() && a.len() > 1 && a != b => {
+            (_, Op::Multiply)
+                if a.is_continuous()
+                    && b.input(0).is_constant()
+                    && b.input(1).len() < b.len()
+                    && a.len() > 1
+                    && a != b =>
+            {
                 b.input(0) * (&a * b.input(1))
             }
             _ if a == b && a.is_continuous() => a.square(),

@@ -111,6 +111,12 @@ impl Expr {
         self.apply(LogGamma)
     }
 
+    /// `lgamma(self + step) − lgamma(self) − step log(self)`, in a form that does not cancel when this is huge.
+    pub fn log_rising_excess(&self, step: &Self) -> Self {
+        let end = self + step;
+        end.apply(StirlingError) - self.apply(StirlingError) + (end - 0.5) * (step.log() - self.log()).softplus() - step
+    }
+
     pub fn powf(&self, exponent: f64) -> Self {
         match exponent {
             0.0 => Self::from(1.0).broadcast(self.len()),

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod functions;
+mod infinities;
 pub mod kernel;
 pub mod matrix;
 mod node;
@@ -14,5 +15,6 @@ mod structure;
 pub mod tape;
 pub mod walk;
 
+pub use infinities::tame_products;
 pub use node::{ByKey, Expr};
 pub use operation::{Comparison, Guard, Op, Rows, Values};

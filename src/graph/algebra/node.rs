@@ -30,6 +30,7 @@ struct Node {
     range: Range,
     /// There is a guard, or a comparison of something continuous, at or below this node.
     abrupt: bool,
+    infinite: bool,
 }
 
 impl Drop for Node {
@@ -79,7 +80,11 @@ impl Expr {
         inputs.iter().for_each(|input| digest.key(input.key()));
         let abrupt = dependence.continuous && matches!(op, Op::Compare(..) | Op::Guard(..))
             || inputs.iter().any(Self::is_abrupt);
-        Self(Arc::new(Node { op, inputs, len, key: digest.value(), dependence, range, abrupt }))
+        let infinite = match dependence.continuous {
+            true => inputs.iter().any(Self::may_be_infinite),
+            false => !range.whole && (range.low.is_infinite() || range.high.is_infinite()),
+        };
+        Self(Arc::new(Node { op, inputs, len, key: digest.value(), dependence, range, abrupt, infinite }))
     }
 
     /// The same node, with a range that the caller knows and the graph could not derive.
@@ -133,6 +138,11 @@ impl Expr {
 
     pub fn is_abrupt(&self) -> bool {
         self.0.abrupt
+    }
+
+    /// Whether something at or below it, that is not continuous, may be infinite.
+    pub fn may_be_infinite(&self) -> bool {
+        self.0.infinite
     }
 
     pub fn values(&self) -> Option<&Values> {

@@ -62,7 +62,7 @@ impl Range {
             Primitive::Sqrt | Primitive::Log => self.low.max(0.0),
             Primitive::Power(exponent) if !is_whole(exponent) => self.low.max(0.0),
             Primitive::Reciprocal if self.low >= 0.0 => return Self::new(1.0 / self.high, 1.0 / self.low.abs(), false),
-            Primitive::LogGamma if self.low <= 0.0 => return Self::REAL,
+            Primitive::LogGamma | Primitive::StirlingError if self.low <= 0.0 => return Self::REAL,
             _ => self.low,
         };
         if matches!(primitive, Primitive::Power(exponent) if exponent < 0.0) && low == 0.0 {

@@ -243,8 +243,14 @@ impl Expr {
     pub fn cumulative_runs(&self, runs: usize) -> Self {
         let width = self.len() / runs.max(1);
         if let Some(values) = self.values().filter(|_| width > 0) {
-            let running =
-                |run: &[f64]| run.iter().scan(0.0, |sum, value| Some(*sum += value).map(|()| *sum)).collect::<Vec<_>>();
+            let running = |run: &[f64]| {
+                run.iter()
+                    .scan(0.0, |sum, value| {
+                        *sum += value;
+                        Some(*sum)
+                    })
+                    .collect::<Vec<_>>()
+            };
             return Self::constant(values.chunks(width).flat_map(running).collect());
         }
         let steps = std::iter::successors(Some(1), |step| Some(step * 2)).take_while(|&step| step < width);

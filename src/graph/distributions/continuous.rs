@@ -36,7 +36,7 @@ pub(super) static FAMILIES: &[Family] = &[
             log_density: |x, p| {
                 let (nu, half) = (&p[0], &p[0] * 0.5);
                 let kernel = ((x - &p[1]) * (1.0 / &p[2] / nu.apply(Sqrt))).apply(Log1pSquare);
-                (&half + 0.5).lgamma() - half.lgamma() - (nu * PI).log() * 0.5 - p[2].log() - (half + 0.5) * kernel
+                half.log_rising_excess(&0.5.into()) - (p[2].log() + LOG_SQRT_TAU) - (half + 0.5) * kernel
             },
             draw: Draw::Value(|p, rng| p[1] + p[2] * normal(rng) * sqrt(p[0] / 2.0 / exp(log_gamma(p[0] / 2.0, rng)))),
             cdf: Cdf::Numeric(|x, p| {

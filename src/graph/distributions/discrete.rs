@@ -151,10 +151,9 @@ fn of_each_count(x: &Expr, function: impl Fn(&Expr) -> Expr) -> Expr {
 }
 
 fn negative_binomial(x: &Expr, log_mean: &Expr, phi: &Expr) -> Expr {
-    let rising = |x: &Expr| (x + phi).lgamma();
+    let rising = |x: &Expr| phi.log_rising_excess(x);
     let rising = if phi.len() == 1 { of_each_count(x, rising) } else { rising(x) };
-    let logit = log_mean - phi.log();
-    rising - phi.lgamma() - log_factorial(x) + x * &logit - (x + phi) * logit.softplus()
+    rising - log_factorial(x) + x * log_mean - (x + phi) * (log_mean - phi.log()).softplus()
 }
 
 fn sigmoid(x: f64) -> f64 {

@@ -67,6 +67,24 @@ impl Bounds {
 
     /// Maps the real line between the bounds. Gives the value and the log of the Jacobian.
     pub fn constrain(&self, free: &Expr) -> (Expr, Expr) {
+        let absent = |bound: &Option<Expr>, end: f64| bound.as_ref().map_or(1.0.into(), |bound| bound.is_at(end));
+        let (no_lower, no_upper) = (absent(&self.lower, f64::NEG_INFINITY), absent(&self.upper, f64::INFINITY));
+        // Which bounds there are may differ from row to row, and with discrete variables.
+        let with = |lower: bool, upper: bool| {
+            let unused = (&no_lower * f64::from(lower)).max(&(&no_upper * f64::from(upper)));
+            let safe = |bound: &Option<Expr>, wanted: bool, instead: f64| {
+                bound.as_ref().filter(|_| wanted).map(|bound| Expr::choose(&unused, &instead.into(), bound))
+            };
+            Self { lower: safe(&self.lower, lower, 0.0), upper: safe(&self.upper, upper, 1.0) }.constrain_finite(free)
+        };
+        let either = |absent: &Expr, case: &dyn Fn(bool) -> (Expr, Expr)| match absent.uniform() {
+            Some(absent) => case(absent == 0.0),
+            None => choose_both(absent, case(false), case(true)),
+        };
+        either(&no_lower, &|lower| either(&no_upper, &|upper| with(lower, upper)))
+    }
+
+    fn constrain_finite(&self, free: &Expr) -> (Expr, Expr) {
         match (&self.lower, &self.upper) {
             (None, None) => (free.clone(), Expr::from(0.0)),
             (Some(lower), None) => (lower + free.exp(), free.clone()),
@@ -101,6 +119,10 @@ impl Bounds {
     }
 }
 
+fn choose_both(condition: &Expr, then: (Expr, Expr), otherwise: (Expr, Expr)) -> (Expr, Expr) {
+    (Expr::choose(condition, &then.0, &otherwise.0), Expr::choose(condition, &then.1, &otherwise.1))
+}
+
 impl Law {
     /// The support after truncation.
     pub fn bounds(&self) -> Bounds {
@@ -118,8 +140,20 @@ impl Law {
             Form::Flat => return Some(Expr::from(0.0)),
             _ if self.kept.is_unbounded() || lower.is_none() && upper.is_none() => return Some(Expr::from(0.0)),
             Form::Scalar(scalar) if let Cdf::Graph(tails) = scalar.cdf => {
-                let tails = |bound: Option<Expr>| bound.map(|bound| tails(&bound, &self.columns()));
-                return match (tails(lower), tails(upper)) {
+                // A bound at the end of the support has its tails without the CDF, whose slope may be undefined there.
+                let tails = |bound: Option<Expr>, is_end: &dyn Fn(&Expr) -> Expr, at_end: (f64, f64)| {
+                    bound.map(|bound| {
+                        let is_end = is_end(&bound);
+                        let inside = tails(&Expr::choose(&is_end, &1.0.into(), &bound), &self.columns());
+                        choose_both(&is_end, (at_end.0.into(), at_end.1.into()), inside)
+                    })
+                };
+                let is_bottom = |bound: &Expr| match &support.lower {
+                    Some(end) if !bound.is_continuous() => bound.at_most(end),
+                    _ => bound.is_at(f64::NEG_INFINITY),
+                };
+                let lower = tails(lower, &is_bottom, (f64::NEG_INFINITY, 0.0));
+                return match (lower, tails(upper, &|bound| bound.is_at(f64::INFINITY), (0.0, f64::NEG_INFINITY))) {
                     // F(b) − F(a) = F(b) S(a) − F(a) S(b), which cancels in neither tail.
                     (Some((below_a, above_a)), Some((below_b, above_b))) => {
                         let leading = below_b + above_a;

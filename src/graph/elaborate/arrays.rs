@@ -96,6 +96,14 @@ impl Array {
         &self.capacity
     }
 
+    /// Whether each run of `width` positions is one whole row.
+    pub fn are_rows(&self, positions: &[u32], width: usize) -> bool {
+        let stride = self.capacity.last().map_or(1, |&stride| stride.max(1) as u32);
+        let is_row =
+            |run: &[u32]| run[0].is_multiple_of(stride) && run.iter().copied().eq(run[0]..run[0] + width as u32);
+        self.shape.last() == Some(&width) && positions.chunks(width.max(1)).all(is_row)
+    }
+
     /// The piece that defines the element at a position.
     pub fn piece_at(&self, position: u32) -> Option<(Piece, &Expr)> {
         let piece = self.cells.as_ref().map_or(0, |cells| cells[position as usize].0) as usize;

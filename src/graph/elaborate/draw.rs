@@ -23,6 +23,9 @@ enum Left {
     Constant(Expr, Vec<usize>),
 }
 
+/// Whether some draws are latent, and which they are. `None` is all of them.
+type Group = (bool, Option<Vec<usize>>);
+
 impl Elaborator<'_> {
     pub fn draw(&mut self, draw: &Draw) -> Outcome<()> {
         let family = names::family(&draw.distribution)?;
@@ -183,14 +186,8 @@ impl Elaborator<'_> {
         layout.shape.last().map(|&len| len.max(1)).ok_or_else(|| refuse("needs a vector on the left, such as `x[1:K]`"))
     }
 
-    /// Splits the draws by whether they are latent, and by which of their bounds are infinite. `None` is all of them.
-    fn groups(
-        &self,
-        left: &Left,
-        law: &Law,
-        draws: usize,
-        run: usize,
-    ) -> Result<Vec<(bool, Option<Vec<usize>>)>, ModelError> {
+    /// Splits the draws by whether they are latent, and by which of their bounds are infinite.
+    fn groups(&self, left: &Left, law: &Law, draws: usize, run: usize) -> Result<Vec<Group>, ModelError> {
         let width = law.width();
         let latent = |draw: usize| match left {
             Left::Constant(..) => Ok(false),
@@ -247,7 +244,7 @@ impl Elaborator<'_> {
                 &missing,
             )?;
         }
-        Ok(self.arrays[to.array].read(positions).ok().expect("the missing elements have just been defined"))
+        Ok(self.arrays[to.array].read(positions).expect("the missing elements have just been defined"))
     }
 
     fn name_element(&self, left: &Left, row: usize, layout: Layout) -> String {

@@ -1,10 +1,10 @@
 //! Completes the graph: which variables are sampled, where the walls are, and what is recorded.
 
 use super::arrays::Array;
-use super::{Elaborator, Purpose};
-use crate::graph::algebra::{ByKey, Expr, Guard, Op, walk};
+use super::{Elaborator, Purpose, guards};
+use crate::graph::algebra::{ByKey, Expr, Op, tame_products};
 use crate::graph::{Graph, Role, Term};
-use crate::syntax::{ModelError, Span};
+use crate::syntax::ModelError;
 
 impl Elaborator<'_> {
     pub fn finish(mut self) -> Result<Graph, ModelError> {
@@ -38,9 +38,10 @@ impl Elaborator<'_> {
         walls.retain(counts);
         let mut found = Vec::new();
         for term in terms.iter_mut().chain(walls.iter_mut()).filter(|term| term.column.is_abrupt()) {
-            term.column = lift_guards(term, &mut found)?;
+            term.column = guards::lift(term, &mut found)?;
         }
         walls.append(&mut found);
+        tame_products(&mut terms.iter_mut().chain(walls).map(|term| &mut term.column).collect::<Vec<_>>());
         Ok(self.graph)
     }
 }
@@ -71,54 +72,4 @@ fn mark_sampled(graph: &mut Graph) {
         }
     }
     graph.blocks.iter_mut().zip(sampled).for_each(|(block, sampled)| block.sampled = sampled);
-}
-
-/// Turns the guards inside a term into walls, and refuses whatever else would make the density jump.
-fn lift_guards(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
-    let jump = |what: &str, span: Span| {
-        let error = ModelError::new(
-            format!("{what}, so it would make the density jump, and the sampler cannot follow a jump"),
-            span,
-        );
-        if term.span.range().contains(&span.range().start) {
-            error
-        } else {
-            error.also(term.span, "the density uses it here")
-        }
-    };
-    let nodes = walk::in_order([&term.column], Expr::is_abrupt);
-    // Nodes that reach the term other than by being added to it. There, minus infinity need not mean zero density.
-    let mut inside = ByKey::default();
-    for node in nodes.iter().rev() {
-        let enclosed = inside.contains_key(&node.key());
-        match node.op() {
-            Op::Compare(_, span) if node.is_continuous() => {
-                let help = "use `min`, `max` or `abs`, or a smooth step such as `inv_logit`; a recorded quantity may compare freely";
-                return Err(
-                    jump("this condition depends on a continuous variable", span.unwrap_or(term.span)).help(help)
-                );
-            }
-            Op::Guard(Guard::Support, span) if enclosed => {
-                return Err(jump("the support of this density depends on a continuous variable", *span));
-            }
-            Op::Guard(..) => walls.push(Term { column: without_guards(node.input(0)), ..*term }),
-            _ => {}
-        }
-        let adds = match node.op() {
-            Op::Multiply => node.input(0).is_constant() && node.input(0).range().low > 0.0,
-            op => {
-                matches!(op, Op::Add | Op::SumRuns | Op::Concat)
-                    || node.spread_from().is_some() && matches!(op, Op::Take(_))
-            }
-        };
-        inside.extend(node.inputs().iter().filter(|_| enclosed || !adds).map(|input| (input.key(), ())));
-    }
-    Ok(without_guards(&term.column))
-}
-
-fn without_guards(column: &Expr) -> Expr {
-    walk::rewrite(column, Expr::is_abrupt, |node| match node.op() {
-        Op::Guard(..) => Expr::from(0.0).broadcast(node.len()),
-        _ => node,
-    })
 }

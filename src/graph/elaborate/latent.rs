@@ -35,9 +35,9 @@ impl Elaborator<'_> {
         };
         self.add_term(jacobian, Role::Prior(self.graph.blocks.len()))?;
         let array = &mut self.arrays[to.array];
-        array.normalised &=
-            matches!(law.family.form, Form::Dirichlet) && !own_scale && array.shape.last() == Some(&law.width());
         array.grow(&array.shape.clone());
+        array.normalised &=
+            matches!(law.family.form, Form::Dirichlet) && !own_scale && array.are_rows(positions, law.width());
         let indices = positions.iter().flat_map(|&position| unravel(position as usize, array.layout()));
         self.graph.blocks.push(Block {
             name: array.name.clone(),

@@ -12,6 +12,7 @@ mod draw;
 mod expression;
 mod finish;
 mod frames;
+mod guards;
 mod indexing;
 mod latent;
 mod limits;

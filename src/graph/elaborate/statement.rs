@@ -100,8 +100,9 @@ impl Elaborator<'_> {
         let destination = self.destination(name, axes, (&value.shape, right.span), left.span)?;
         let (size, passes) = (destination.shape.iter().product(), self.frames.passes());
         let column = value.spread(size, passes).broadcast(size * passes);
-        self.arrays[destination.array].normalised &=
-            value.normalised && indices.len() < self.arrays[destination.array].shape.len();
+        let array = &mut self.arrays[destination.array];
+        array.normalised &=
+            value.normalised && value.shape.last().is_some_and(|&width| array.are_rows(&destination.positions, width));
         Ok(self.store(&destination, &destination.positions, column, recorded, false)?)
     }
 

@@ -86,7 +86,7 @@ macro_rules! specialised {
                 }),
             )*
             ($known, _) => apart!({
-                let $slot = $input;
+                let $slot = Slot { ..$input };
                 $body
             }),
         }

@@ -294,6 +294,6 @@ fn work(primitive: Primitive) -> f64 {
         Identity | Square | Abs => 2.0,
         Log | Log1p | Log1pSquare | Sqrt | Reciprocal => 5.0,
         Exp | ExpM1 | Sigmoid | Softplus | Tanh | Log1mExp => 12.0,
-        Power(_) | Sin | Cos | LogGamma | NormalCdf | LogNormalCdf | CauchyCdf => 80.0,
+        Power(_) | Sin | Cos | LogGamma | StirlingError | NormalCdf | LogNormalCdf | CauchyCdf => 80.0,
     }
 }

@@ -93,6 +93,7 @@ impl Memory {
 macro_rules! kernel {
     ($(#[$doc:meta])* pub fn $name:ident($program:ident, $memory:ident $(, $argument:ident: $kind:ty)*) -> $output:ty $body:block) => {
         $(#[$doc])*
+        #[allow(clippy::needless_lifetimes, reason = "some arguments name it")]
         pub fn $name<'a>(&'a mut self $(, $argument: $kind)*) -> $output {
             struct Job<'a> {
                 $program: &'a Program,

@@ -88,13 +88,15 @@ fn edges(cuts: &[Option<f64>], owners: &Owners, low: &[f64], width: f64) -> [Vec
 
 impl SitePlan {
     pub fn new(graph: &Graph, layout: &Layout, summands: impl Iterator<Item = Summand>) -> Result<Self, ModelError> {
-        let summands: Vec<_> = summands.filter(|summand| summand.body.dependence().discrete).collect();
+        let mut summands: Vec<_> = summands.filter(|summand| summand.body.dependence().discrete).collect();
         let nodes = walk::in_order(summands.iter().map(|summand| &summand.body), |node| node.dependence().discrete);
         let dependence = Dependence::new(&nodes, &layout.position_of).ok_or_else(|| {
             ModelError::general(format!(
                 "the terms depend on the discrete variables in more than the limit of {MAX_MEMBERS} ways"
             ))
         })?;
+        // A column may be picked from one that has sites, and have none itself.
+        summands.retain(|summand| dependence.of(&summand.body).iter().any(|&set| set != 0));
         let colours = colour(layout.sites.len(), &summands, &dependence);
         let mut members = vec![Vec::new(); colours.iter().max().map_or(0, |last| last + 1)];
         let mut member_of = Vec::new();

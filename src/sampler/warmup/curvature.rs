@@ -90,10 +90,14 @@ fn equilibrate(surface: &mut Surface, rng: &mut Generator) -> Vec<f64> {
     let mut scales = vec![1.0; surface.centre.len()];
     for _ in 0..6 {
         let mut squares = vec![0.0; scales.len()];
+        // Far enough that rounding does not swallow the step in any coordinate.
+        let coarseness =
+            surface.centre.iter().zip(&scales).map(|(value, scale): (_, &f64)| 1e-13 * value.abs() / scale);
+        let distance = coarseness.fold(1e-6, f64::max).min(1.0);
         for _ in 0..3 {
             let direction: Vec<_> =
                 scales.iter().map(|scale| if uniform(rng) < 0.5 { *scale } else { -scale }).collect();
-            let product = surface.bend(&direction, 1e-6);
+            let product = surface.bend(&direction, distance);
             squares.iter_mut().zip(product).for_each(|(square, component)| *square += component * component / 3.0);
         }
         for (scale, square) in

@@ -37,11 +37,13 @@ pub fn metric_from(scales: Vec<f64>, directions: &DMatrix<f64>, stretches: &[f64
     // A stiff direction that is left out adds bounces, and a wide one takes longer to cross.
     let time = |cutoff: &f64| {
         let left = stretches.iter().filter(|&&stretch| stretch.max(1.0 / stretch) <= *cutoff);
-        let stiffness = 1.0 + left.clone().map(|stretch| 1.0 / (stretch * stretch) - 1.0).sum::<f64>() / scales.len() as f64;
+        let stiffness =
+            1.0 + left.clone().map(|stretch| 1.0 / (stretch * stretch) - 1.0).sum::<f64>() / scales.len() as f64;
         let applied = ((stretches.len() - left.clone().count()) * (scales.len() + 20)) as f64;
         (300.0 + 4.0 * cost + 0.5 * applied) * (stiffness * left.copied().fold(1.0, f64::max)).sqrt()
     };
-    let cutoff = [1.05, 1.2, 1.4, 1.7, 2.0, 2.5, 3.5].into_iter().min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or(1.0);
+    let cutoff =
+        [1.05, 1.2, 1.4, 1.7, 2.0, 2.5, 3.5].into_iter().min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or(1.0);
     let floor = stretches.iter().copied().fold(0.0, f64::max) / MAX_ELONGATION;
     let mut metric = Metric::diagonal(scales);
     for (direction, &stretch) in directions.as_slice().chunks(directions.nrows()).zip(stretches) {

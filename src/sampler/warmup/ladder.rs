@@ -187,8 +187,7 @@ fn place(rungs: &[Rung], reference: &[f64], count: Option<usize>) -> Vec<f64> {
     let lengths: Vec<_> =
         known.windows(2).map(|pair| length(rejection(&pair[0].1, &pair[1].1, pair[0].0 - pair[1].0))).collect();
     let total: f64 = lengths.iter().sum();
-    let count = count
-        .unwrap_or_else(|| (libm::ceil(total / length(REJECTION)) as usize + 1).clamp(3, MAX_RUNGS));
+    let count = count.unwrap_or_else(|| (libm::ceil(total / length(REJECTION)) as usize + 1).clamp(3, MAX_RUNGS));
     let beta = |rung: usize| {
         let (mut left, mut pair) = (total * rung as f64 / (count - 1) as f64, 0);
         while pair + 1 < lengths.len() && left > lengths[pair] {

@@ -35,7 +35,15 @@ pub fn mixing(runs: &[Draws]) -> Mixing {
     let (coordinates, sites, len) =
         (runs[0].positions[0].len(), runs[0].sites[0].len(), runs[0].positions.len() as f64);
     let (means, deviations, log_volumes) = (Vec::new(), Vec::new(), vec![0.0; runs.len()]);
-    let mut mixing = Mixing { slowest: 1.0, times: Vec::new(), disagreement: (0.0, 0), separation: 0.0, means, deviations, log_volumes };
+    let mut mixing = Mixing {
+        slowest: 1.0,
+        times: Vec::new(),
+        disagreement: (0.0, 0),
+        separation: 0.0,
+        means,
+        deviations,
+        log_volumes,
+    };
     let (mut series, mut centres) = (vec![Vec::new(); runs.len()], vec![0.0; runs.len()]);
     for variable in 0..coordinates + sites {
         let mut within = 0.0;

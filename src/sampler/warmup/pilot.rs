@@ -43,15 +43,25 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
     let (best, mut potential) = (settle(context, &optima[0], rng), context.factory.potential());
     let metric = curvature(&mut *potential, &best, usize::MAX, rng);
     check_tails(context, &best, &metric.scales, 1.0, rng)?;
-    let place = |optimum: &Optimum| if optimum.start == optima[0].start { best.clone() } else { settle(context, optimum, rng) };
+    let place =
+        |optimum: &Optimum| if optimum.start == optima[0].start { best.clone() } else { settle(context, optimum, rng) };
     let (size, states) = (metric.dimension(), far_apart(&optima, &metric).into_iter().map(place).collect());
+    let states: Vec<State> = states;
+    if std::env::var("DBG").is_ok() {
+        eprintln!(
+            "{:.2?}\n{:.2?}",
+            optima.iter().map(|o| (o.log_mass, o.state.position[..3].to_vec())).collect::<Vec<_>>(),
+            states.iter().map(|s| s.position[..3].to_vec()).collect::<Vec<_>>()
+        );
+    }
     let mut walkers = Walkers::new(context, states, metric, vec![1.0; best.sites.len()], false, rng);
     let (mut spacing, long) = (walkers.leg, (size / 2).clamp(40, 100));
     let (mut window, mut settled_work) = (walkers.window(1.0, long / 3, spacing)?, None);
     for number in 0..MAX_WINDOWS {
         let (settling, count) = (window.hurried || window.change > 4.0, window.draws[0].positions.len());
         let replaced = drop_negligible(&mut walkers, &window);
-        if !settling && !replaced && count == long && !(window.has_new_slide && number < 8) {
+        let changing = settling || replaced || window.has_new_slide && number < 8;
+        if !changing && count == long {
             let (slow, mixing) = (window.mixing.slowest > long as f64 / 8.0, &window.mixing);
             let doubtful = disagree(&window)
                 && mixing.separation < 6.0
@@ -65,12 +75,17 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
         window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
         if std::env::var("DBG").is_ok() {
             eprintln!(
+                "{replaced} {:.2?} el {:.1}",
+                walkers.states().iter().map(|s| s.position[..3].to_vec()).collect::<Vec<_>>(),
+                walkers.metric.elongation()
+            );
+            eprintln!(
                 "window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} slide {} rate {:.2} k {} work {:.0} leg {}",
                 window.draws[0].positions.len(),
                 window.mixing.slowest,
                 window.mixing.disagreement.0,
                 window.change,
- walkers.dynamics(1.0).slides.len(),
+                walkers.dynamics(1.0).slides.len(),
                 window.bounce_rate,
                 walkers.metric.stretches.len(),
                 window.work,
@@ -119,8 +134,11 @@ fn far_apart<'a>(optima: &'a [Optimum], metric: &Metric) -> Vec<&'a Optimum> {
     };
     let mut chosen = vec![&optima[0]];
     while chosen.len() < WALKERS {
-        let nearest = |optimum: &&Optimum| chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(f64::INFINITY, f64::min);
-        let furthest = optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
+        let nearest = |optimum: &&Optimum| {
+            chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(f64::INFINITY, f64::min)
+        };
+        let furthest =
+            optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
         chosen.push(furthest.unwrap_or(&optima[0]));
     }
     chosen

@@ -1,5 +1,6 @@
 //! Looks for modes: from dispersed starts to points of positive density, and on uphill.
 
+use std::cell::LazyCell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
@@ -157,7 +158,8 @@ impl<'a> Climber<'a> {
             for _ in 0..if state.position.is_empty() { 3 } else { 1 } {
                 self.sweep(&mut state, libm::pow(3.0, (5 - round) as f64));
             }
-            let iterations = (300 + 10 * state.position.len()).min(1000) / if round + 1 < rounds { 10 } else { rounds.min(3) };
+            let iterations =
+                (300 + 10 * state.position.len()).min(1000) / if round + 1 < rounds { 10 } else { rounds.min(3) };
             (state, is_mode) = self.descend(&state, iterations)?;
         }
         let log_volume = curvature(&mut *self.potential, &state, DENSE_MASS, &mut self.rng).log_volume();
@@ -170,23 +172,33 @@ impl<'a> Climber<'a> {
     /// The point of a descent with the most mass around it, and whether that is an optimum.
     fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, bool), Fault> {
         let (potential, stop, mut path, mut next) = (&mut self.potential, self.context.stop, Vec::new(), 0);
-        potential.set_sites(&start.sites);
-        let minimum = minimise(|position, gradient| energy(&mut **potential, position, gradient), &start.position, iterations, |iteration, position| {
+        let mut checker = LazyCell::new(|| self.context.factory.potential());
+        let at = |position: &[f64]| State { position: position.to_vec(), sites: start.sites.clone() };
+        let watch = |iteration: usize, position: &[f64]| {
             if iteration == next {
-                path.push(State { position: position.to_vec(), sites: start.sites.clone() });
+                path.push(at(position));
                 next = 2 * next + 4;
             }
-            !stop.load(Relaxed)
-        });
-        if self.context.may_be_improper && minimum.value < BOTTOMLESS {
-            let furthest = (0..minimum.point.len()).max_by(|&a, &b| minimum.point[a].abs().total_cmp(&minimum.point[b].abs()));
+            !stop.load(Relaxed) && (iteration % 32 < 31 || is_resolved(&mut **checker, &at(position)))
+        };
+        potential.set_sites(&start.sites);
+        let minimum = minimise(
+            |position, gradient| energy(&mut **potential, position, gradient),
+            &start.position,
+            iterations,
+            watch,
+        );
+        let end = at(&minimum.point);
+        let (resolved, size) = (is_resolved(&mut **potential, &end), end.position.len());
+        if self.context.may_be_improper && minimum.value < BOTTOMLESS && resolved {
+            let furthest = (0..size).max_by(|&a, &b| end.position[a].abs().total_cmp(&end.position[b].abs()));
             furthest.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: 1.0 }))?;
         }
-        let end = State { position: minimum.point, sites: start.sites.clone() };
-        if minimum.converged && end.position.len() < FUNNEL_SIZE || stop.load(Relaxed) {
+        if minimum.converged && resolved && size < FUNNEL_SIZE && !potential.has_obstacles() || stop.load(Relaxed) {
             return Ok((end, true));
         }
-        let to_beat = self.rough_mass(&end) + 2.0;
+        path.retain(|state| is_resolved(&mut **potential, state));
+        let to_beat = if resolved { self.rough_mass(&end) + 2.0 } else { f64::NEG_INFINITY };
         let masses = path.into_iter().map(|state| (self.rough_mass(&state), state)).filter(|(mass, _)| *mass > to_beat);
         Ok(masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or((end, minimum.converged), |(_, state)| (state, false)))
     }
@@ -196,27 +208,40 @@ impl<'a> Climber<'a> {
     }
 }
 
+/// Whether doubles can still tell the shape of the density here. At the tip of a funnel they cannot.
+fn is_resolved(potential: &mut dyn Potential, state: &State) -> bool {
+    !potential.is_narrower_than(1e-12, state)
+}
+
 /// The energy and its gradient, for an optimiser.
 fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64]) -> f64 {
     potential.launch(position, position);
     let energy = potential.probe(0.0, true).energy.at(1.0);
     potential.gradient(1.0, gradient);
-    if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e30) { energy } else { f64::INFINITY }
+    if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e30) {
+        energy
+    } else {
+        f64::INFINITY
+    }
 }
 
 /// A good place for a walker to start. Where there is no useful mode, it minimises the energy averaged over a step
 /// of typical size each way. No scale can then shrink below the spread of what it governs, much as in EM.
 pub fn settle(context: Context, optimum: &Optimum, rng: &mut Generator) -> State {
-    if optimum.state.position.len() < FUNNEL_SIZE || optimum.is_mode && context.arrays.len() < 2 {
+    if optimum.is_mode && (optimum.state.position.len() < FUNNEL_SIZE || context.arrays.len() < 2) {
         return optimum.state.clone();
     }
     let (mut climber, mut state) = (Climber::new(context, fork(rng)), optimum.first.clone());
     for _ in 0..SETTLING_ROUNDS {
         let scales = curvature(&mut *climber.potential, &state, 0, rng).scales;
-        let (step, mut other): (Vec<_>, _) = (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
+        let (step, mut other): (Vec<_>, _) =
+            (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
         let averaged = |position: &[f64], gradient: &mut [f64]| {
-            let moved = |sign: f64| -> Vec<f64> { position.iter().zip(&step).map(|(value, step)| value + sign * step).collect() };
-            let total = energy(&mut *climber.potential, &moved(1.0), gradient) + energy(&mut *climber.potential, &moved(-1.0), &mut other);
+            let moved = |sign: f64| -> Vec<f64> {
+                position.iter().zip(&step).map(|(value, step)| value + sign * step).collect()
+            };
+            let total = energy(&mut *climber.potential, &moved(1.0), gradient)
+                + energy(&mut *climber.potential, &moved(-1.0), &mut other);
             gradient.iter_mut().zip(&other).for_each(|(slope, other)| *slope = 0.5 * (*slope + other));
             0.5 * total
         };

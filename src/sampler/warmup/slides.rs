@@ -39,7 +39,8 @@ struct Fitter<'a> {
 /// A coordinate that has a slide keeps it while it is useful, though the slide has made it mix well.
 pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Slide]) -> Vec<Slide> {
     let (mut large, small): (Vec<_>, Vec<_>) = arrays.iter().partition(|members| members.len() >= MEMBERS);
-    let (mut singles, mut times): (Vec<usize>, _) = (small.into_iter().flatten().copied().collect(), mixing.times.clone());
+    let (mut singles, mut times): (Vec<usize>, _) =
+        (small.into_iter().flatten().copied().collect(), mixing.times.clone());
     if large.is_empty() || singles.is_empty() {
         return Vec::new();
     }
@@ -48,20 +49,37 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
     singles.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(mixing.times[b].total_cmp(&mixing.times[a])));
     singles.truncate(MOST);
     large.truncate(MOST);
-    let fitter = Fitter { samples: draws.iter().flat_map(|draws| draws.positions.iter().zip(&draws.gradients)).collect(), mixing };
+    let fitter = Fitter {
+        samples: draws.iter().flat_map(|draws| draws.positions.iter().zip(&draws.gradients)).collect(),
+        mixing,
+    };
     let alone: Vec<_> = singles.iter().map(|&single| fitter.flow(vec![(single, 1.0, 0.0)], None)).collect();
     let scalings: Vec<_> = large.iter().flat_map(|members| fitter.scalings(members, &singles)).collect();
     let general: Vec<_> = large.iter().flat_map(|members| fitter.general_flows(members)).collect();
     let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * times[times.len() / 2].max(1.5);
     let mut slides = Vec::new();
     for (&leader, own) in singles.iter().zip(&alone) {
-        let pure = scalings.iter().filter(|flow| flow.anchor != Some(leader)).filter_map(|flow| fitter.slide(leader, own, &[flow]));
+        let pure = scalings
+            .iter()
+            .filter(|flow| flow.anchor != Some(leader))
+            .filter_map(|flow| fitter.slide(leader, own, &[flow]));
         let pure = pure.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, left)| *left < 0.4);
         // Other slow coordinates stay put, or two slides could come out the same.
         let helpers = singles.iter().zip(&alone).filter(|(single, _)| !is_slow(**single)).map(|(_, flow)| flow);
         let flows: Vec<_> = general.iter().chain(helpers).take(fitter.samples.len() / 3).collect();
         let to_beat = pure.as_ref().map_or(0.6, |(_, left)| 0.5 * left);
-        let mixed = is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
+        let mixed =
+            is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "  leader {leader} time {:.1} median {:.1} pure {:.3?} mixed {:.3?} any {:.3?}",
+                mixing.times[leader],
+                times[times.len() / 2],
+                pure.as_ref().map(|p| (p.1, p.0.step)),
+                mixed.as_ref().map(|p| (p.1, p.0.step)),
+                fitter.slide(leader, own, &flows).map(|p| p.1)
+            );
+        }
         slides.extend(pure.into_iter().chain(mixed).map(|(slide, _)| slide));
     }
     slides
@@ -78,8 +96,14 @@ impl Fitter<'_> {
 
     /// About zero, and about the single coordinate that stays nearest to the array's mean.
     fn scalings(&self, members: &[usize], singles: &[usize]) -> [Flow; 2] {
-        let centres: Vec<_> = self.samples.iter().map(|(x, _)| members.iter().map(|&at| x[at]).sum::<f64>() / members.len() as f64).collect();
-        let distance = |single: usize| self.samples.iter().zip(&centres).map(|((x, _), centre)| (x[single] - centre).abs()).sum::<f64>();
+        let centres: Vec<_> = self
+            .samples
+            .iter()
+            .map(|(x, _)| members.iter().map(|&at| x[at]).sum::<f64>() / members.len() as f64)
+            .collect();
+        let distance = |single: usize| {
+            self.samples.iter().zip(&centres).map(|((x, _), centre)| (x[single] - centre).abs()).sum::<f64>()
+        };
         let nearest = singles.iter().copied().min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
         [None, nearest].map(|anchor| self.flow(members.iter().map(|&at| (at, 0.0, 1.0)).collect(), anchor))
     }
@@ -89,7 +113,13 @@ impl Fitter<'_> {
         let typical = mean(&members.iter().map(|&at| deviations[at] * deviations[at]).collect::<Vec<_>>());
         let flow = |weighted: bool, shape: fn(f64) -> (f64, f64)| {
             let weight = |at: usize| if weighted { deviations[at] * deviations[at] / typical } else { 1.0 };
-            self.flow(members.iter().map(|&at| (at, weight(at) * shape(means[at]).0, weight(at) * shape(means[at]).1)).collect(), None)
+            self.flow(
+                members
+                    .iter()
+                    .map(|&at| (at, weight(at) * shape(means[at]).0, weight(at) * shape(means[at]).1))
+                    .collect(),
+                None,
+            )
         };
         let shapes: [fn(f64) -> (f64, f64); 3] = [|_| (1.0, 0.0), |mean| (-mean, 1.0), |mean| (mean, 0.0)];
         shapes.into_iter().flat_map(|shape| [flow(false, shape), flow(true, shape)]).collect()
@@ -101,9 +131,12 @@ impl Fitter<'_> {
         let (mut drift, mut growth) = (vec![0.0; self.mixing.times.len()], vec![0.0; self.mixing.times.len()]);
         drift[leader] = 1.0;
         for (flow, share) in flows.iter().zip(shares) {
-            flow.members.iter().for_each(|&(at, shift, scaling)| (drift[at], growth[at]) = (drift[at] - share * shift, growth[at] - share * scaling));
+            flow.members.iter().for_each(|&(at, shift, scaling)| {
+                (drift[at], growth[at]) = (drift[at] - share * shift, growth[at] - share * scaling)
+            });
         }
-        let step = (2.0 / residual.sqrt()).min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
+        let step =
+            (2.0 / residual.sqrt()).min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
         let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
         step.is_finite().then(|| (Slide { leader, drift, growth, anchor: flows[0].anchor, step }, left))
     }

@@ -10,7 +10,13 @@ const FAR: f64 = 1e12;
 const MAX_COORDINATES: usize = 2000;
 
 /// Fails if, from a point near `state`, the density along an axis falls no faster than one over the distance.
-pub fn check_tails(context: Context, state: &State, scales: &[f64], beta: f64, rng: &mut Generator) -> Result<(), Fault> {
+pub fn check_tails(
+    context: Context,
+    state: &State,
+    scales: &[f64],
+    beta: f64,
+    rng: &mut Generator,
+) -> Result<(), Fault> {
     if !context.may_be_improper || scales.len() > MAX_COORDINATES {
         return Ok(());
     }
@@ -29,7 +35,10 @@ pub fn check_tails(context: Context, state: &State, scales: &[f64], beta: f64, r
         };
         // A plateau too high to be reached is left alone: flat priors on rates and asymptotes often have one.
         let near = energy_at(NEAR);
-        if here.is_finite() && near - here < libm::log(NEAR) + 5.0 && energy_at(FAR) - near < 1.001 * libm::log(FAR / NEAR) {
+        if here.is_finite()
+            && near - here < libm::log(NEAR) + 5.0
+            && energy_at(FAR) - near < 1.001 * libm::log(FAR / NEAR)
+        {
             return Err(Fault::Escaped { coordinate, beta });
         }
     }

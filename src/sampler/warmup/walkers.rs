@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::{Context, slides};
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
+use super::{Context, slides};
 use crate::math::random::{Generator, fork};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::chain::{Chain, ChainState, Tuning};
@@ -87,7 +87,15 @@ impl<'a> Walkers<'a> {
             chain
         };
         let leg = if metric.dimension() > 0 { LONGEST_LEG } else { 1.0 };
-        Self { context, chains: states.into_iter().map(chain).collect(), metric, site_steps, leg, slides: Vec::new(), degenerate: 0 }
+        Self {
+            context,
+            chains: states.into_iter().map(chain).collect(),
+            metric,
+            site_steps,
+            leg,
+            slides: Vec::new(),
+            degenerate: 0,
+        }
     }
 
     pub fn states(&self) -> Vec<State> {
@@ -103,7 +111,8 @@ impl<'a> Walkers<'a> {
     }
 
     pub fn dynamics(&self, duration: f64) -> Dynamics {
-        let plain = Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
+        let plain =
+            Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
         Dynamics { slides: self.slides.clone(), ..plain }
     }
 
@@ -139,7 +148,8 @@ impl<'a> Walkers<'a> {
         let work = flight + sliding + total(|chain| chain.events.jumps as f64) * sweep_cost;
         let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
         self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
-        let (after, slides) = (self.metric.marginal_scales(), slides::fit(self.context.arrays, &draws, &mixing, &self.slides));
+        let (after, slides) =
+            (self.metric.marginal_scales(), slides::fit(self.context.arrays, &draws, &mixing, &self.slides));
         let has_new_slide = slides.len() > std::mem::replace(&mut self.slides, slides.clone()).len();
         self.site_steps = mixing.deviations[after.len()..]
             .iter()
