@@ -17,8 +17,9 @@ fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
         .write("prior.model", simulated)
         .ok(&format!("simulate prior.model --seed 1 --chains 1 --draws {REPLICATES} -o prior"));
     let (prior, mut counts) = (scratch.draws("prior"), vec![[0.0; RANKS]; names.len()]);
+    let draw = |name: &str, replicate: usize| prior[name][0][replicate];
     for replicate in 0..REPLICATES {
-        let truth = |name: &str| prior[name][0][replicate];
+        let truth = |name: &str| draw(name, replicate);
         let y: Vec<_> = (1..=12).map(|row| truth(&format!("y[{row}]"))).collect();
         let model = Model::compile(fitted, Data::new().vector("y", &y)).unwrap();
         let sampler =

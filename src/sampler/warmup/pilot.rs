@@ -46,14 +46,6 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
     let place =
         |optimum: &Optimum| if optimum.start == optima[0].start { best.clone() } else { settle(context, optimum, rng) };
     let (size, states) = (metric.dimension(), far_apart(&optima, &metric).into_iter().map(place).collect());
-    let states: Vec<State> = states;
-    if std::env::var("DBG").is_ok() {
-        eprintln!(
-            "{:.2?}\n{:.2?}",
-            optima.iter().map(|o| (o.log_mass, o.state.position[..3].to_vec())).collect::<Vec<_>>(),
-            states.iter().map(|s| s.position[..3].to_vec()).collect::<Vec<_>>()
-        );
-    }
     let mut walkers = Walkers::new(context, states, metric, vec![1.0; best.sites.len()], false, rng);
     let (mut spacing, long) = (walkers.leg, (size / 2).clamp(40, 100));
     let (mut window, mut settled_work) = (walkers.window(1.0, long / 3, spacing)?, None);
@@ -73,25 +65,6 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
             }
         }
         window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "{replaced} {:.2?} el {:.1}",
-                walkers.states().iter().map(|s| s.position[..3].to_vec()).collect::<Vec<_>>(),
-                walkers.metric.elongation()
-            );
-            eprintln!(
-                "window spacing {spacing} n {} slowest {:.1} dis {:.2} change {:.2} slide {} rate {:.2} k {} work {:.0} leg {}",
-                window.draws[0].positions.len(),
-                window.mixing.slowest,
-                window.mixing.disagreement.0,
-                window.change,
-                walkers.dynamics(1.0).slides.len(),
-                window.bounce_rate,
-                walkers.metric.stretches.len(),
-                window.work,
-                walkers.leg
-            );
-        }
     }
     let dynamics =
         walkers.dynamics(context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size)));

@@ -247,6 +247,9 @@ pub fn settle(context: Context, optimum: &Optimum, rng: &mut Generator) -> State
         };
         state.position = minimise(averaged, &state.position, 40, |_, _| !context.stop.load(Relaxed)).point;
     }
-    let to_beat = climber.rough_mass(&optimum.state) + if optimum.is_mode { 2.0 } else { -NEGLIGIBLE };
-    if climber.is_possible(&state) && climber.rough_mass(&state) > to_beat { state } else { optimum.state.clone() }
+    // The point of a climb that never arrived is worth less than its mass, the more so the more coordinates it has.
+    let doubt = if optimum.is_mode { -2.0 } else { NEGLIGIBLE.min(0.25 * state.position.len() as f64) };
+    let to_beat = climber.rough_mass(&optimum.state) - doubt;
+    let is_sound = climber.is_possible(&state) && is_resolved(&mut *climber.potential, &state);
+    if is_sound && climber.rough_mass(&state) > to_beat { state } else { optimum.state.clone() }
 }

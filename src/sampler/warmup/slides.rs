@@ -70,16 +70,6 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
         let to_beat = pure.as_ref().map_or(0.6, |(_, left)| 0.5 * left);
         let mixed =
             is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "  leader {leader} time {:.1} median {:.1} pure {:.3?} mixed {:.3?} any {:.3?}",
-                mixing.times[leader],
-                times[times.len() / 2],
-                pure.as_ref().map(|p| (p.1, p.0.step)),
-                mixed.as_ref().map(|p| (p.1, p.0.step)),
-                fitter.slide(leader, own, &flows).map(|p| p.1)
-            );
-        }
         slides.extend(pure.into_iter().chain(mixed).map(|(slide, _)| slide));
     }
     slides
