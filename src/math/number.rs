@@ -192,7 +192,7 @@ pub trait Curve<B: Backend>: Number<B> {
     fn times(self, other: Self) -> Self;
     /// `weight * primitive(self) + tilt * self`. If `straight`, this is known to be a line.
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>);
-    fn blend(self, other: Self, blend: Blend) -> (Self, (Lanes<B>, Lanes<B>));
+    fn blend(self, other: Self, blend: Blend, valued: bool) -> (Self, (Lanes<B>, Lanes<B>));
     /// What a term of the potential adds to the total. For a jet that is only the second derivative, in the rows
     /// where it is bounded, and for the others, as across a kink, how far the first derivative can move.
     fn contribution(self) -> (Self, Lanes<B>);
@@ -239,9 +239,10 @@ impl<B: Backend> Curve<B> for Tangent<B> {
     }
 
     #[inline(always)]
-    fn blend(self, other: Self, blend: Blend) -> (Self, (Lanes<B>, Lanes<B>)) {
+    fn blend(self, other: Self, blend: Blend, valued: bool) -> (Self, (Lanes<B>, Lanes<B>)) {
         let (mine, theirs) = blend.weights(self.re, other.re);
-        (Dual::new(blend.value(self.re, other.re), mine.weigh(self.eps) + theirs.weigh(other.eps)), (mine, theirs))
+        let value = if valued { blend.value(self.re, other.re) } else { Lanes::splat(0.0) };
+        (Dual::new(value, mine.weigh(self.eps) + theirs.weigh(other.eps)), (mine, theirs))
     }
 
     #[inline(always)]
@@ -310,10 +311,13 @@ impl<B: Backend> Curve<B> for Jet<B> {
     }
 
     #[inline(always)]
-    fn blend(self, other: Self, blend: Blend) -> (Self, (Lanes<B>, Lanes<B>)) {
+    fn blend(self, other: Self, blend: Blend, valued: bool) -> (Self, (Lanes<B>, Lanes<B>)) {
         let (weights, bend) = blend.weight_range(self.value, other.value);
         let (low, high) = (self.value.low(), self.value.high());
-        let value = Interval::between(blend.value(low, other.value.low()), blend.value(high, other.value.high()));
+        let value = match valued {
+            true => Interval::between(blend.value(low, other.value.low()), blend.value(high, other.value.high())),
+            false => Interval::point(Lanes::splat(0.0)),
+        };
         let apart = (self.slope - other.slope).square();
         let bent = (bend * apart).cleared(bend.is_zero() | apart.is_zero());
         let slope = convex(weights, self.slope, other.slope);

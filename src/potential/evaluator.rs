@@ -27,6 +27,13 @@ impl Evaluator {
         ray.freeze(&slots);
         Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), target }
     }
+
+    fn start_ray(&mut self, position: &[f64], velocity: &[f64], turn: Option<f64>) {
+        self.ray.launch(position, velocity, turn);
+        if let Some(walls) = &mut self.walls {
+            walls.launch(position, velocity, None);
+        }
+    }
 }
 
 impl Potential for Evaluator {
@@ -35,10 +42,11 @@ impl Potential for Evaluator {
     }
 
     fn launch(&mut self, position: &[f64], velocity: &[f64]) {
-        self.ray.launch(position, velocity);
-        if let Some(walls) = &mut self.walls {
-            walls.launch(position, velocity);
-        }
+        self.start_ray(position, velocity, None);
+    }
+
+    fn turn(&mut self, time: f64, position: &[f64], velocity: &[f64]) {
+        self.start_ray(position, velocity, Some(time));
     }
 
     fn probe(&mut self, time: f64, valued: bool) -> Probe {

@@ -97,6 +97,11 @@ pub trait Potential: Send {
     /// Starts the ray `position + velocity * time`.
     fn launch(&mut self, position: &[f64], velocity: &[f64]);
 
+    /// The same, from where the last ray is at this time.
+    fn turn(&mut self, _time: f64, position: &[f64], velocity: &[f64]) {
+        self.launch(position, velocity);
+    }
+
     /// Unless `valued`, the energy may be left out.
     fn probe(&mut self, time: f64, valued: bool) -> Probe;
 

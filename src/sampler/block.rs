@@ -9,7 +9,6 @@ use rand::seq::SliceRandom;
 use super::MAX_BLOCK;
 use super::dynamics::{Dynamics, Events, Limits};
 use super::particle::{Next, Particle};
-use super::slide::slide;
 use super::tempering::Omega;
 use crate::math::random::{Generator, choose, exponential, normal, uniform};
 use crate::math::weigh;
@@ -60,10 +59,9 @@ impl Block<'_> {
             flown += if count > 0 { leg.fly()? } else { 0.0 };
             let (rungs, first_energies) = (leg.rungs, leg.first_energies);
             self.change_rungs(rungs, count, first_energies[0] - first_energies[1], remaining == 0);
-            if let (Particle { potential, replica, gradient, .. }, false) =
-                (&mut self.particles[0], dynamics.slides.is_empty())
-            {
-                slide(&dynamics.slides, &mut **potential, &mut replica.state.position, gradient, self.rng);
+            for slide in &dynamics.slides {
+                let Particle { potential, replica, gradient, .. } = &mut self.particles[0];
+                slide.apply(&mut **potential, &mut replica.state.position, gradient, self.rng);
             }
             for (particle, &beta) in
                 self.particles.iter_mut().zip(&self.betas[..count]).filter(|_| dynamics.jump_rate == 0.0)

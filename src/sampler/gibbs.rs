@@ -65,8 +65,17 @@ impl Kernel for Draws<'_> {
             }
             let (present, share, mut total, mut start, mut count) =
                 (Lanes::load(steps), Lanes::load(shares), zero, zero, zero);
+            // Of two values, one has the weight one.
+            let lesser = (sums.len() == 2).then(
+                #[inline(always)]
+                || (least - defined::<B>(energies(0)).max(defined::<B>(energies(1)))).exp(),
+            );
             for (step, sum) in sums.iter_mut().enumerate() {
-                let weight = (least - defined::<B>(energies(step))).exp();
+                let excess = least - defined::<B>(energies(step));
+                let weight = match lesser {
+                    Some(lesser) => excess.equal(0.0).select(1.0, lesser),
+                    None => excess.exp(),
+                };
                 start = present.equal(count).select(total + share * weight, start);
                 (total, count) = (total + weight, count + 1.0);
                 *sum = total.store();

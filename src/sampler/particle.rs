@@ -140,6 +140,7 @@ impl Particle {
 
     /// Turns away from `self.gradient`, and gives the new velocity's component along it.
     pub fn bounce(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> f64 {
+        let flown = now - self.launched;
         self.advance(now);
         self.scratch.copy_from_slice(&self.gradient);
         dynamics.metric.covary(&mut self.scratch);
@@ -151,7 +152,7 @@ impl Particle {
         if variance > 0.0 {
             add_scaled(&mut self.velocity, (downhill - uphill) / variance, &self.scratch);
         }
-        self.launch();
+        self.potential.turn(flown, &self.replica.state.position, &self.velocity);
         dot(&self.gradient, &self.velocity)
     }
 

@@ -1,16 +1,20 @@
-//! Metropolis moves along a flow that changes one coordinate, and shifts and rescales others to match.
+//! Moves along a flow that changes one coordinate, and may shift and rescale others to match.
 //!
 //! The scale of a hierarchy can move only as fast as the spread of its members, and each bounce changes that spread
 //! by one part in their number. A slide changes both at once. It keeps the target whatever its coefficients are.
+//!
+//! It draws a slice under the density, steps along the flow each way until it leaves the slice, and lands as far
+//! from one end as it began from the other. That overrelaxes the coordinate, and reaches far along a heavy tail.
 
-use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::math::random::{Generator, exponential, uniform};
 use crate::potential::interface::Potential;
 
-/// Proposals for each slide, at the end of each leg.
-pub const TRIES: usize = 3;
+/// About how many energies a slide takes.
+pub const PROBES: usize = 5;
+/// A slice with more points than this is left alone.
+const MAX_POINTS: usize = 40;
 
 /// The flow `dx/dδ = drift + growth * (x - x[anchor])`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -21,50 +25,48 @@ pub struct Slide {
     pub growth: Vec<f64>,
     /// A coordinate that does not move. Without one, growth is about zero.
     pub anchor: Option<usize>,
-    /// About how far to go. It is under `1 / |growth|`.
+    /// About how long a step is. It is under `1 / |growth|`.
     pub step: f64,
 }
 
 impl Slide {
-    /// One step of the trapezoid rule, which the opposite step undoes exactly. Gives the log of its Jacobian.
-    fn follow(&self, from: &[f64], distance: f64, to: &mut [f64]) -> f64 {
+    /// One step of the trapezoid rule, which the opposite step undoes. Gives the log of its Jacobian.
+    fn follow(&self, point: &mut [f64], distance: f64) -> f64 {
         const CHUNK: usize = 256;
-        let (origin, mut log_jacobian) = (self.anchor.map_or(0.0, |anchor| from[anchor]), 0.0);
-        let flows = self.drift.chunks(CHUNK).zip(self.growth.chunks(CHUNK));
-        for ((to, from), (drift, growth)) in to.chunks_mut(CHUNK).zip(from.chunks(CHUNK)).zip(flows) {
+        let (origin, mut log_jacobian) = (self.anchor.map_or(0.0, |anchor| point[anchor]), 0.0);
+        for (point, (drift, growth)) in
+            point.chunks_mut(CHUNK).zip(self.drift.chunks(CHUNK).zip(self.growth.chunks(CHUNK)))
+        {
             let mut jacobian = 1.0;
-            for ((to, from), (drift, growth)) in to.iter_mut().zip(from).zip(drift.iter().zip(growth)) {
+            for (value, (drift, growth)) in point.iter_mut().zip(drift.iter().zip(growth)) {
                 let (half, inverse) = (0.5 * distance * growth, 1.0 / (1.0 - 0.5 * distance * growth));
-                *to = from + distance * (drift + growth * (from - origin)) * inverse;
+                *value += distance * (drift + growth * (*value - origin)) * inverse;
                 jacobian *= (1.0 + half) * inverse;
             }
             log_jacobian += libm::log(jacobian);
         }
         log_jacobian
     }
-}
 
-/// Tries each slide a few times. `proposal` is scratch.
-pub fn slide(
-    slides: &[Slide],
-    potential: &mut dyn Potential,
-    position: &mut Vec<f64>,
-    proposal: &mut Vec<f64>,
-    rng: &mut Generator,
-) {
-    let mut energy_at = |point: &[f64]| {
-        potential.launch(point, point);
-        let energy = potential.probe(0.0, true).energy.at(1.0);
-        if energy.is_finite() && potential.trespass().is_none() { energy } else { f64::INFINITY }
-    };
-    let mut energy = energy_at(position);
-    for slide in slides.iter().flat_map(|slide| std::iter::repeat_n(slide, TRIES)) {
-        let distance = slide.step * (0.5 + uniform(rng)) * if rng.random() { 1.0 } else { -1.0 };
-        let log_jacobian = slide.follow(position, distance, proposal);
-        let there = energy_at(proposal);
-        if there - energy - log_jacobian < exponential(rng) {
-            std::mem::swap(position, proposal);
-            energy = there;
+    /// `point` is scratch.
+    pub fn apply(&self, potential: &mut dyn Potential, position: &mut [f64], point: &mut [f64], rng: &mut Generator) {
+        let mut energy_at = |point: &[f64]| {
+            potential.launch(point, point);
+            let energy = potential.probe(0.0, true).energy.at(1.0);
+            if energy.is_finite() && potential.trespass().is_none() { energy } else { f64::INFINITY }
+        };
+        let (level, step) = (energy_at(position) + exponential(rng), self.step * (0.7 + 0.6 * uniform(rng)));
+        let [ahead, behind] = [step, -step].map(|step| {
+            let mut ceiling = level;
+            point.copy_from_slice(position);
+            let is_inside = |_: &usize| {
+                ceiling += self.follow(point, step);
+                energy_at(point) < ceiling
+            };
+            (0..MAX_POINTS).take_while(is_inside).count()
+        });
+        for _ in (0..ahead.abs_diff(behind)).filter(|_| ahead + behind < MAX_POINTS) {
+            self.follow(position, if ahead > behind { step } else { -step });
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::program::{Linear, Map, Slot, Step, Sum, Total, Weights};
+use super::program::{Linear, Map, Part, Slot, Step, Sum, Total, Weights};
 use super::sparse::Pick;
 use crate::graph::algebra::kernel::address;
 use crate::graph::algebra::matrix::Dense;
@@ -172,14 +172,15 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach)
                         .write(self.curves, out.cell);
                 }
-                Step::Apply { primitive, input, out, partials } => {
+                Step::Apply { read, primitive, input, out, partials } => {
+                    let valued = read || self.valued;
                     specialised!(
                         primitive,
                         input,
                         [Exp, Square, Log, Reciprocal, Sigmoid, Softplus],
                         |primitive, input| {
                             let (mut pass, shape) =
-                                (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued: true });
+                                (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued });
                             for block in 0..out.cells() {
                                 let (result, partial) = pass.read(input, block).apply(primitive, shape);
                                 result.write(pass.curves, out.cell + block);
@@ -194,10 +195,10 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                         pass.read(a, block).times(pass.read(b, block)).write(pass.curves, out.cell + block);
                     }
                 }),
-                Step::Blend { blend, a, b, out, partials } => apart!({
-                    let mut pass = self.copy();
+                Step::Blend { read, blend, a, b, out, partials } => apart!({
+                    let (valued, mut pass) = (read || self.valued, self.copy());
                     for block in 0..out.cells() {
-                        let (result, weights) = pass.read(a, block).blend(pass.read(b, block), blend);
+                        let (result, weights) = pass.read(a, block).blend(pass.read(b, block), blend, valued);
                         result.write(pass.curves, out.cell + block);
                         pass.keep(partials + 2 * block, weights.0);
                         pass.keep(partials + 2 * block + 1, weights.1);
@@ -270,7 +271,7 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
 
     /// `LINE` says which memory the result goes to.
     #[inline(always)]
-    pub fn linear<const LINE: bool>(&mut self, Linear { offset, parts, out }: &Linear) {
+    fn linear<const LINE: bool>(&mut self, Linear { offset, parts, out }: &Linear) {
         let (frozen, out) = (self.frozen, *out);
         let offset = offset.as_ref().map_or(
             Still(&[[0.0; WIDTH]]),
@@ -324,28 +325,65 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 }),
                 Map::Dense { ref matrix, vector } => {
                     let panels = matrix.panels();
-                    accumulate!(|pass, block| pass.dense::<LINE>(matrix, panels, block, vector));
+                    // The vector is a line exactly when the result is.
+                    accumulate!(|pass, block| {
+                        let memory = if LINE { &*pass.lines } else { &*pass.curves };
+                        dense(matrix, panels, block, &memory[vector.cell * N::PLANES..], N::PLANES)
+                    });
                 }
             }
         }
     }
+}
 
-    /// One block of a matrix times a vector. The vector is a line exactly when the result is.
+impl<B: Backend> Pass<'_, B, Tangent<B>> {
+    /// Works out a line. If the ray `turns` from the last one at `time`, a dense product, with any lines that are added
+    /// to it, carries its value on, and only its slope is multiplied out.
     #[inline(always)]
-    fn dense<const LINE: bool>(&self, matrix: &Dense, panels: &[Aligned], block: usize, vector: Slot) -> N {
-        let memory = &(if LINE { &*self.lines } else { &*self.curves })[vector.cell * N::PLANES..];
-        let (groups, rest) = panels[block * matrix.columns..][..matrix.columns].as_chunks::<WIDTH>();
-        // Separate sums, so that the additions do not wait on each other.
-        let mut sums = [N::constant(Lanes::splat(0.0)); WIDTH];
-        for (columns, cell) in groups.iter().zip(memory.chunks_exact(N::PLANES)) {
-            for lane in 0..WIDTH {
-                sums[lane] = sums[lane].plus(N::read_row(cell, lane).scale(Lanes::load(&columns[lane].0)));
+    pub fn line(&mut self, linear: &Linear, turns: bool) {
+        let shifts = linear.parts.iter().skip(1).map(|part| match part {
+            Part { coefficient: None, map: Map::Same(source) } => Some(*source),
+            _ => None,
+        });
+        let first = linear.parts.first().filter(|_| turns && shifts.clone().all(|source| source.is_some()));
+        let Some(Part { coefficient: None, map: Map::Dense { matrix, vector } }) = first else {
+            return self.linear::<true>(linear);
+        };
+        apart!({
+            let (lines, panels, out) = (&mut *self.lines, matrix.panels(), linear.out);
+            for block in 0..out.cells() {
+                let mut slope: Lanes<B> = dense(matrix, panels, block, &lines[2 * vector.cell + 1..], 2);
+                for source in shifts.clone().flatten() {
+                    slope += Tangent::<B>::read(lines, source.at(block)).eps;
+                }
+                let before = Tangent::<B>::read(lines, out.cell + block);
+                Tangent::new(before.re + before.eps * self.time, slope).write(lines, out.cell + block);
             }
-        }
-        let mut sum = sums[0].plus(sums[1]).plus(sums[2].plus(sums[3]));
-        for (lane, column) in rest.iter().enumerate() {
-            sum = sum.plus(N::read_row(memory, groups.len() * WIDTH + lane).scale(Lanes::load(&column.0)));
-        }
-        sum
+        });
     }
+}
+
+/// One block of a matrix times a vector, whose cells start `stride` apart.
+#[inline(always)]
+fn dense<B: Backend, N: Number<B>>(
+    matrix: &Dense,
+    panels: &[Aligned],
+    block: usize,
+    vector: &[Aligned],
+    stride: usize,
+) -> N {
+    let (groups, rest) = panels[block * matrix.columns..][..matrix.columns].as_chunks::<WIDTH>();
+    // Separate sums, so that the additions do not wait on each other.
+    let mut sums = [N::constant(Lanes::splat(0.0)); WIDTH];
+    for (group, columns) in groups.iter().enumerate() {
+        let cell = &vector[group * stride..][..N::PLANES];
+        for lane in 0..WIDTH {
+            sums[lane] = sums[lane].plus(N::read_row(cell, lane).scale(Lanes::load(&columns[lane].0)));
+        }
+    }
+    let mut sum = sums[0].plus(sums[1]).plus(sums[2].plus(sums[3]));
+    for (lane, column) in rest.iter().enumerate() {
+        sum = sum.plus(N::read_row(&vector[groups.len() * stride..], lane).scale(Lanes::load(&column.0)));
+    }
+    sum
 }

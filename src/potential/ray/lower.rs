@@ -25,13 +25,22 @@ struct Lowering<'a> {
     coordinates: &'a [u32],
     uses: ByKey<usize>,
     slots: ByKey<Slot>,
+    /// The nodes whose values some derivative depends on.
+    read: ByKey<()>,
 }
 
 pub fn lower(roots: &[Root], output: Option<&Expr>, coordinates: &[u32]) -> Program {
     let ends = || roots.iter().map(|root| &root.input).chain(output);
     let nodes = walk::in_order(ends(), Expr::is_continuous);
+    let curved = roots.iter().filter(|root| root.primitive != Primitive::Identity).map(|root| &root.input);
+    let mut read: ByKey<()> = curved.chain(output).map(|node| (node.key(), ())).collect();
+    for node in nodes.iter().rev() {
+        if !is_linear(node) && !is_total(node) || read.contains_key(&node.key()) {
+            read.extend(node.inputs().iter().map(|input| (input.key(), ())));
+        }
+    }
     let mut lowering =
-        Lowering { program: Program::default(), coordinates, uses: walk::uses(&nodes), slots: ByKey::default() };
+        Lowering { program: Program::default(), coordinates, uses: walk::uses(&nodes), slots: ByKey::default(), read };
     ends().for_each(|end| *lowering.uses.entry(end.key()).or_default() += 1);
     // Going in order keeps the recursion shallow, however long a recurrence is.
     let mut absorbed = ByKey::default();
@@ -155,14 +164,14 @@ impl Lowering<'_> {
             }
             op => {
                 let (a, b) = (self.slot(node.input(0)), self.slot(node.input(node.inputs().len() - 1)));
-                let out = self.allocate(false, node.len());
+                let (out, read) = (self.allocate(false, node.len()), self.read.contains_key(&node.key()));
                 let (step, each) = match *op {
                     Op::Apply(primitive) => (
-                        Step::Apply { primitive, input: a, out, partials: self.partials(out.cells()) },
+                        Step::Apply { read, primitive, input: a, out, partials: self.partials(out.cells()) },
                         work(primitive),
                     ),
                     Op::Blend(blend) => {
-                        (Step::Blend { blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0)
+                        (Step::Blend { read, blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0)
                     }
                     Op::Multiply => (Step::Multiply { a, b, out }, 3.0),
                     _ => unreachable!("elaboration refuses comparisons of continuous values in the density"),
@@ -249,7 +258,8 @@ impl Lowering<'_> {
         self.push_linear(offset, curves, false, len)
     }
 
-    fn push_linear(&mut self, offset: Option<Place>, parts: Vec<Part>, line: bool, len: usize) -> Slot {
+    fn push_linear(&mut self, offset: Option<Place>, mut parts: Vec<Part>, line: bool, len: usize) -> Slot {
+        parts.sort_by_key(|part| !matches!(part.map, Map::Dense { .. }));
         let out = self.allocate(line, len);
         let each = parts.iter().map(|part| match &part.map {
             Map::Same(_) => 1.5,

@@ -144,15 +144,16 @@ impl Machine {
     }
 
     kernel! {
-        pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64]) -> () {
+        /// `turn` is the time at which the last ray was at this position, if it was.
+        pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64], turn: Option<f64>) -> () {
             for input in &program.inputs {
                 let scale = Lanes::<B>::load(&input.scale);
                 let value = input.read::<B>(position) * scale + Lanes::load(&input.offset);
                 Tangent::new(value, input.read::<B>(velocity) * scale).write(&mut memory.lines, input.cell);
             }
-            let mut pass = memory.pass::<B, Tangent<B>>(0.0, 0.0, true);
+            let mut pass = memory.pass::<B, Tangent<B>>(turn.unwrap_or(0.0), 0.0, true);
             for linear in &program.lines {
-                pass.linear::<true>(linear);
+                pass.line(linear, turn.is_some());
             }
             memory.quadratic = [memory.still, Parts::default(), Parts::default()];
             for (sum, coefficients) in program.parabolas.iter().zip(&mut memory.parabolas) {

@@ -75,8 +75,10 @@ pub(super) enum Step {
         which: usize,
         out: Slot,
     },
-    /// `partials` is where the local derivatives are kept for a gradient.
+    /// `partials` is where the local derivatives are kept for a gradient. Unless `read`, the value is only ever added
+    /// to the energy, and a pass that wants no energy may skip it.
     Apply {
+        read: bool,
         primitive: Primitive,
         input: Slot,
         out: Slot,
@@ -88,6 +90,7 @@ pub(super) enum Step {
         out: Slot,
     },
     Blend {
+        read: bool,
         blend: Blend,
         a: Slot,
         b: Slot,

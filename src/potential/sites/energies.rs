@@ -1,6 +1,6 @@
 //! Runs a site plan.
 
-use super::plan::{Owners, Reader, SitePlan, Terms};
+use super::plan::{Edges, Owners, Reader, SitePlan, Terms};
 use crate::math::{add_scaled, sum, weigh};
 
 pub struct SiteMemory {
@@ -75,11 +75,15 @@ impl SitePlan {
             steps.clear();
             steps.resize(table.len(), 0.0);
             for reader in &work.stepped.readers {
-                let (body, factor, weights) =
-                    (reader.body.read(&memory.tape), reader.factor(&memory.tape, beta), reader.weight.padded());
-                for &(row, entry) in &reader.edges[usize::from(above)] {
-                    steps[entry as usize] +=
-                        weigh(factor * weights[(row as usize).min(weights.len() - 1)], body[row as usize]);
+                let (body, factor) = (reader.body.read(&memory.tape), reader.factor(&memory.tape, beta));
+                for Edges { rows, entry } in &reader.edges[usize::from(above)] {
+                    let pairs = steps[*entry..].iter_mut().zip(&body[rows.clone()]);
+                    match reader.weight[..] {
+                        [weight] => pairs.for_each(|(step, &row)| *step += weigh(factor * weight, row)),
+                        ref weights => pairs
+                            .zip(&weights[rows.clone()])
+                            .for_each(|((step, &row), weight)| *step += weigh(factor * weight, row)),
+                    }
                 }
             }
             for member in 0..members {
@@ -88,8 +92,13 @@ impl SitePlan {
                     running += step;
                     *energy += running;
                 };
-                let entries = table[member..].iter_mut().zip(&steps[member..]).step_by(members);
-                if above { entries.for_each(add) } else { entries.rev().for_each(add) }
+                let entries = table[member..].iter_mut().zip(&steps[member..]);
+                match (members, above) {
+                    (1, true) => entries.for_each(add),
+                    (1, false) => entries.rev().for_each(add),
+                    (_, true) => entries.step_by(members).for_each(add),
+                    (_, false) => entries.step_by(members).rev().for_each(add),
+                }
             }
         }
         let width = table.len() / members;

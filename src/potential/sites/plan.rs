@@ -1,6 +1,7 @@
 //! Colours the sites into classes, and lists what each class must compute.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use super::cuts::cuts;
 use super::dependence::{Dependence, MAX_MEMBERS, SetId};
@@ -52,7 +53,13 @@ pub(super) struct Reader {
     pub owners: Owners,
     /// For a stepped term, each row with the last entry of the table at which its first value counts; and each
     /// with the first entry at which its second does.
-    pub edges: [Vec<(u32, u32)>; 2],
+    pub edges: [Vec<Edges>; 2],
+}
+
+/// Consecutive rows, whose entries are consecutive too.
+pub(super) struct Edges {
+    pub rows: Range<usize>,
+    pub entry: usize,
 }
 
 /// Which member of the class each row belongs to.
@@ -75,13 +82,18 @@ impl Owners {
     }
 }
 
-fn edges(cuts: &[Option<f64>], owners: &Owners, low: &[f64], width: f64) -> [Vec<(u32, u32)>; 2] {
-    let mut edges: [Vec<_>; 2] = Default::default();
+fn edges(cuts: &[Option<f64>], owners: &Owners, low: &[f64], width: f64) -> [Vec<Edges>; 2] {
+    let mut edges: [Vec<Edges>; 2] = Default::default();
     owners.for_each(cuts.len(), |row, member| {
         let step = cuts[row].unwrap_or(f64::INFINITY) - low[member];
-        let entry = |step: f64| (row as u32, (step.clamp(0.0, width - 1.0) as usize * low.len() + member) as u32);
-        edges[0].extend((step >= 0.0).then(|| entry(step)));
-        edges[1].extend((step + 1.0 < width).then(|| entry(step + 1.0)));
+        for (edges, (step, counts)) in edges.iter_mut().zip([(step, step >= 0.0), (step + 1.0, step + 1.0 < width)]) {
+            let entry = step.clamp(0.0, width - 1.0) as usize * low.len() + member;
+            match edges.last_mut() {
+                _ if !counts => {}
+                Some(run) if (run.rows.end, run.entry + run.rows.len()) == (row, entry) => run.rows.end += 1,
+                _ => edges.push(Edges { rows: row..row + 1, entry }),
+            }
+        }
     });
     edges
 }

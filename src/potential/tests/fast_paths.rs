@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{is_close, random_state, target, written_energy};
 use crate::graph::Graph;
 use crate::graph::testing::compile;
+use crate::math::add_scaled;
 use crate::math::random::{normal, stream};
 use crate::potential::interface::Potential;
 use crate::potential::taylor::Expansion;
@@ -56,6 +57,23 @@ const OTHERS: [&str; 7] = [
     "z[1:N] ~ bernoulli(inv_logit(b[1] * x)); count ~ poisson((z || count > 0) * s)",
     "n[1:23] ~ poisson(40 * s); count ~ binomial(n[g] + 30, inv_logit(b[1]))",
 ];
+
+#[test]
+fn a_ray_that_turns_is_the_ray_launched_there() {
+    let mut rng = stream(3, 0);
+    for predictor in ["X @ b", "log(s) + X @ b + x", "2 * (X @ b)", "X @ b + b[1] * x", "X @ (s * b)"] {
+        let graph = model(&format!("count ~ poisson_log({predictor})"), 203);
+        let [mut turned, mut launched] = [(); 2].map(|()| Evaluator::new(target(&graph)));
+        let [mut position, first, second] = [(); 3].map(|()| random_state(&graph, 0.2, &mut rng).position);
+        turned.launch(&position, &first);
+        add_scaled(&mut position, 0.7, &first);
+        turned.turn(0.7, &position, &second);
+        launched.launch(&position, &second);
+        let [a, b] = [turned, launched].map(|mut potential| potential.probe(0.4, true));
+        assert!(is_close(a.energy.fixed, b.energy.fixed, 1e-12), "{predictor}");
+        assert!(is_close(a.slope.fixed, b.slope.fixed, 1e-12), "{predictor}");
+    }
+}
 
 #[test]
 fn every_rewriting_keeps_the_energy_and_the_gradient() {

@@ -107,8 +107,8 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
         }
     }
     let mut tuning = build(context, &betas, &best.rungs, shape);
-    // Each round trip brings one independent draw.
-    let tuned = 2.0 * libm::ceil(0.2 * best.switches_per_trip).min(50.0);
+    // Each round trip brings about one independent draw, and the first look should have little more than it needs.
+    let tuned = 2.0 * libm::ceil(0.07 * best.switches_per_trip).min(50.0);
     tuning.switches_per_draw =
         settings.interval.map_or(tuned, |interval| libm::round(interval / tuning.dynamics[0][0].duration())).max(1.0)
             as usize;

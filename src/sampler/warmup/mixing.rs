@@ -16,17 +16,22 @@ pub struct Mixing {
     /// For each variable, over all the runs together.
     pub means: Vec<f64>,
     pub deviations: Vec<f64>,
-    /// For each run, the sum over the coordinates of the log of its standard deviation.
+    /// For each run, the sum of the logs of each coordinate's spread given the others. Their own spreads would make
+    /// the narrow ridge of a funnel look roomy.
     pub log_volumes: Vec<f64>,
 }
 
-/// By the initial positive sequence, from series that are already centred.
+/// By the initial positive sequence, from series that are already centred. It is under one if draws alternate.
 fn autocorrelation_time(series: &[Vec<f64>]) -> f64 {
     let len = series[0].len();
     let covariance = |lag: usize| series.iter().map(|values| dot(&values[lag..], values)).sum::<f64>();
     let variance = covariance(0);
     // A correlation that noise could explain ends the sum, or the worst of many variables would always look slow.
     let noise = 1.5 / ((len * series.len()) as f64).sqrt();
+    let first = (covariance(1) / variance).max(-0.5);
+    if first <= noise {
+        return (1.0 + first) / (1.0 - first);
+    }
     1.0 + 2.0
         * (1..len / 2).map(|lag| covariance(lag) / variance).take_while(|&correlation| correlation > noise).sum::<f64>()
 }
@@ -55,8 +60,11 @@ pub fn mixing(runs: &[Draws]) -> Mixing {
             centres[number] = centre(values);
             let variance = dot(values, values) / len;
             within += variance / runs.len() as f64;
-            mixing.log_volumes[number] +=
-                if variable < coordinates { 0.5 * libm::log(variance.max(1e-300)) } else { 0.0 };
+            if variable < coordinates {
+                let steepness =
+                    run.gradients.iter().map(|gradient| gradient[variable] * gradient[variable]).sum::<f64>() / len;
+                mixing.log_volumes[number] += 0.5 * libm::log(variance.min(1.0 / steepness).max(1e-300));
+            }
         }
         mixing.means.push(centre(&mut centres));
         let between = dot(&centres, &centres) / (runs.len() - 1).max(1) as f64;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::curvature::curvature;
-use super::search::{NEGLIGIBLE, Optimum, Starts, search, settle};
+use super::search::{NEGLIGIBLE, Optimum, Starts, search, walkers_start};
 use super::tails::check_tails;
 use super::walkers::{LONGEST_LEG, Walkers, Window};
 use crate::math::dot;
@@ -40,11 +40,12 @@ pub struct Pilot {
 
 pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
     let optima = search(context, starts, count, rng)?;
-    let (best, mut potential) = (settle(context, &optima[0], rng), context.factory.potential());
+    let (best, mut potential) = (walkers_start(context, &optima[0], rng), context.factory.potential());
     let metric = curvature(&mut *potential, &best, usize::MAX, rng);
     check_tails(context, &best, &metric.scales, 1.0, rng)?;
-    let place =
-        |optimum: &Optimum| if optimum.start == optima[0].start { best.clone() } else { settle(context, optimum, rng) };
+    let place = |optimum: &Optimum| {
+        if optimum.start == optima[0].start { best.clone() } else { walkers_start(context, optimum, rng) }
+    };
     let (size, states) = (metric.dimension(), far_apart(&optima, &metric).into_iter().map(place).collect());
     let mut walkers = Walkers::new(context, states, metric, vec![1.0; best.sites.len()], false, rng);
     let (mut spacing, long) = (walkers.leg, (size / 2).clamp(40, 100));
@@ -87,7 +88,7 @@ fn interval(window: &Window, spacing: f64, leg: f64, size: usize) -> f64 {
     let balanced = 4.0 * (500.0 + 60.0 * size as f64) * flown / window.work.max(1.0);
     let interval = balanced.clamp(SHARES.0 * independent, SHARES.1 * independent).min(MAX_SPACING);
     if interval < leg && window.mixing.means.len() == size {
-        interval.max(0.5 * leg)
+        interval.max(0.35 * leg)
     } else {
         libm::round(interval / leg).max(1.0) * leg
     }
@@ -98,20 +99,22 @@ fn disagree(window: &Window) -> bool {
     window.mixing.disagreement.0 > 1.0
 }
 
-/// The heaviest optimum, and then each time the one furthest from those chosen.
+/// The heaviest optimum, and then each time the one furthest from those chosen, or the heaviest that is far.
 fn far_apart<'a>(optima: &'a [Optimum], metric: &Metric) -> Vec<&'a Optimum> {
     let distance = |a: &State, b: &State| {
         let mut offset: Vec<_> = a.position.iter().zip(&b.position).map(|(a, b)| a - b).collect();
         metric.whiten(&mut offset);
         dot(&offset, &offset) + a.sites.iter().zip(&b.sites).filter(|(a, b)| a != b).count() as f64
     };
-    let mut chosen = vec![&optima[0]];
+    let (mut chosen, far) = (vec![&optima[0]], 100.0 * (metric.dimension() + optima[0].state.sites.len()) as f64);
     while chosen.len() < WALKERS {
-        let nearest = |optimum: &&Optimum| {
-            chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(f64::INFINITY, f64::min)
-        };
-        let furthest =
-            optima.iter().max_by(|a, b| nearest(a).total_cmp(&nearest(b))).filter(|optimum| nearest(optimum) > 1.0);
+        let nearest =
+            |optimum: &&Optimum| chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(far, f64::min);
+        let furthest = optima
+            .iter()
+            .rev()
+            .max_by(|a, b| nearest(a).total_cmp(&nearest(b)))
+            .filter(|optimum| nearest(optimum) > 1.0);
         chosen.push(furthest.unwrap_or(&optima[0]));
     }
     chosen

@@ -38,10 +38,8 @@ pub struct Optimum {
     pub log_mass: f64,
     /// Which start it came from.
     pub start: usize,
-    /// Where the climb began, with the sites that it ended with.
-    first: State,
-    /// The climb converged, and found no more mass on the way than at its end.
-    is_mode: bool,
+    /// If the climb ended at a mode, where it began, with the sites that it ended with.
+    first: Option<State>,
 }
 
 struct Climber<'a> {
@@ -71,9 +69,12 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
     let Some(best) = optima.first() else {
         return Err(results.into_iter().find_map(Result::err).unwrap_or(Fault::Interrupted));
     };
-    // Discrete sites are drawn and not optimised, which adds noise to a mass.
+    // Discrete sites are drawn and not optimised, and many coordinates are probed at random. Both add noise to a mass.
+    let probed = Some(best.state.position.len()).filter(|&size| size > DENSE_MASS).unwrap_or(0);
     let least = best.log_mass - NEGLIGIBLE - 2.0 * (best.state.sites.len() as f64).sqrt();
-    optima.retain(|optimum| optimum.log_mass >= least);
+    optima.retain(|optimum| {
+        optimum.log_mass >= least - if optimum.first.is_some() { (probed as f64).sqrt() } else { 0.0 }
+    });
     Ok(optima)
 }
 
@@ -162,14 +163,19 @@ impl<'a> Climber<'a> {
                 (300 + 10 * state.position.len()).min(1000) / if round + 1 < rounds { 10 } else { rounds.min(3) };
             (state, is_mode) = self.descend(&state, iterations)?;
         }
+        let first = State { sites: state.sites.clone(), ..first };
+        if !is_mode {
+            // The point of a climb that never arrived is worth less than its mass, the more so the more coordinates.
+            state = self.settle(first.clone(), &state, -NEGLIGIBLE.min(0.25 * state.position.len() as f64));
+        }
         let log_volume = curvature(&mut *self.potential, &state, DENSE_MASS, &mut self.rng).log_volume();
         // The chance of the drawn values stands in for the sum over all of them.
         let log_chance = self.sweep(&mut state, 1.0);
         let log_mass = log_volume - self.potential.energy(&state).at(1.0) - log_chance;
-        Ok(Optimum { first: State { sites: state.sites.clone(), ..first }, state, log_mass, start, is_mode })
+        Ok(Optimum { first: is_mode.then_some(first), state, log_mass, start })
     }
 
-    /// The point of a descent with the most mass around it, and whether that is an optimum.
+    /// The point of a descent with the most mass around it, and whether the descent ended at a mode.
     fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, bool), Fault> {
         let (potential, stop, mut path, mut next) = (&mut self.potential, self.context.stop, Vec::new(), 0);
         let mut checker = LazyCell::new(|| self.context.factory.potential());
@@ -200,7 +206,31 @@ impl<'a> Climber<'a> {
         path.retain(|state| is_resolved(&mut **potential, state));
         let to_beat = if resolved { self.rough_mass(&end) + 2.0 } else { f64::NEG_INFINITY };
         let masses = path.into_iter().map(|state| (self.rough_mass(&state), state)).filter(|(mass, _)| *mass > to_beat);
-        Ok(masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or((end, minimum.converged), |(_, state)| (state, false)))
+        let best = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(end, |(_, state)| state);
+        Ok((best, minimum.converged && resolved))
+    }
+
+    /// Minimises the energy averaged over a step of typical size each way. No scale can then shrink below the spread
+    /// of what it governs, much as in EM. Gives the rival instead, unless the log mass is higher by `margin`.
+    fn settle(&mut self, mut state: State, rival: &State, margin: f64) -> State {
+        let Self { context, potential, rng, .. } = self;
+        for _ in 0..SETTLING_ROUNDS {
+            let scales = curvature(&mut **potential, &state, 0, rng).scales;
+            let (step, mut other): (Vec<_>, _) =
+                (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
+            let averaged = |position: &[f64], gradient: &mut [f64]| {
+                let moved = |sign: f64| -> Vec<f64> {
+                    position.iter().zip(&step).map(|(value, step)| value + sign * step).collect()
+                };
+                let total = energy(&mut **potential, &moved(1.0), gradient)
+                    + energy(&mut **potential, &moved(-1.0), &mut other);
+                gradient.iter_mut().zip(&other).for_each(|(slope, other)| *slope = 0.5 * (*slope + other));
+                0.5 * total
+            };
+            state.position = minimise(averaged, &state.position, 40, |_, _| !context.stop.load(Relaxed)).point;
+        }
+        let is_sound = self.is_possible(&state) && is_resolved(&mut *self.potential, &state);
+        if is_sound && self.rough_mass(&state) > self.rough_mass(rival) + margin { state } else { rival.clone() }
     }
 
     fn rough_mass(&mut self, state: &State) -> f64 {
@@ -225,31 +255,11 @@ fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64])
     }
 }
 
-/// A good place for a walker to start. Where there is no useful mode, it minimises the energy averaged over a step
-/// of typical size each way. No scale can then shrink below the spread of what it governs, much as in EM.
-pub fn settle(context: Context, optimum: &Optimum, rng: &mut Generator) -> State {
-    if optimum.is_mode && (optimum.state.position.len() < FUNNEL_SIZE || context.arrays.len() < 2) {
-        return optimum.state.clone();
+/// A good place for a walker to start. A hierarchy's mode, where it has one, may be far from its mass.
+pub fn walkers_start(context: Context, optimum: &Optimum, rng: &mut Generator) -> State {
+    let suspect = |_: &&State| optimum.state.position.len() >= FUNNEL_SIZE && context.arrays.len() > 1;
+    match optimum.first.as_ref().filter(suspect) {
+        Some(first) => Climber::new(context, fork(rng)).settle(first.clone(), &optimum.state, 2.0),
+        None => optimum.state.clone(),
     }
-    let (mut climber, mut state) = (Climber::new(context, fork(rng)), optimum.first.clone());
-    for _ in 0..SETTLING_ROUNDS {
-        let scales = curvature(&mut *climber.potential, &state, 0, rng).scales;
-        let (step, mut other): (Vec<_>, _) =
-            (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
-        let averaged = |position: &[f64], gradient: &mut [f64]| {
-            let moved = |sign: f64| -> Vec<f64> {
-                position.iter().zip(&step).map(|(value, step)| value + sign * step).collect()
-            };
-            let total = energy(&mut *climber.potential, &moved(1.0), gradient)
-                + energy(&mut *climber.potential, &moved(-1.0), &mut other);
-            gradient.iter_mut().zip(&other).for_each(|(slope, other)| *slope = 0.5 * (*slope + other));
-            0.5 * total
-        };
-        state.position = minimise(averaged, &state.position, 40, |_, _| !context.stop.load(Relaxed)).point;
-    }
-    // The point of a climb that never arrived is worth less than its mass, the more so the more coordinates it has.
-    let doubt = if optimum.is_mode { -2.0 } else { NEGLIGIBLE.min(0.25 * state.position.len() as f64) };
-    let to_beat = climber.rough_mass(&optimum.state) - doubt;
-    let is_sound = climber.is_possible(&state) && is_resolved(&mut *climber.potential, &state);
-    if is_sound && climber.rough_mass(&state) > to_beat { state } else { optimum.state.clone() }
 }

@@ -1,4 +1,4 @@
-//! Finds slides for the coordinates that arrays are tied to.
+//! Finds slides for the coordinates that arrays are tied to, and for others that mix slowly.
 //!
 //! A flow ξ is easy to follow if the density changes little along it, that is if `ξ·∇U − div ξ` is small. So a
 //! coordinate's gradient is regressed on that quantity for a few simple flows of each array, in two ways:
@@ -16,10 +16,14 @@ use crate::sampler::slide::Slide;
 
 /// The most coordinates that are tried as leaders, and the most arrays that they may move.
 const MOST: usize = 12;
+/// A slow coordinate that no array follows slides alone, unless there are this many slides already.
+const MOST_ALONE: usize = 2;
 /// An array with at least this many members can be rescaled, and one with fewer can lead.
 const MEMBERS: usize = 6;
 /// A slow coordinate's autocorrelation time is this many times the median.
 const SLOW: f64 = 1.6;
+/// In standard deviations along the flow.
+const STEP: f64 = 2.0;
 
 /// Members move at `drift + growth * (x - x[anchor])`.
 struct Flow {
@@ -41,7 +45,7 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
     let (mut large, small): (Vec<_>, Vec<_>) = arrays.iter().partition(|members| members.len() >= MEMBERS);
     let (mut singles, mut times): (Vec<usize>, _) =
         (small.into_iter().flatten().copied().collect(), mixing.times.clone());
-    if large.is_empty() || singles.is_empty() {
+    if singles.is_empty() {
         return Vec::new();
     }
     let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
@@ -56,7 +60,7 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
     let alone: Vec<_> = singles.iter().map(|&single| fitter.flow(vec![(single, 1.0, 0.0)], None)).collect();
     let scalings: Vec<_> = large.iter().flat_map(|members| fitter.scalings(members, &singles)).collect();
     let general: Vec<_> = large.iter().flat_map(|members| fitter.general_flows(members)).collect();
-    let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * times[times.len() / 2].max(1.5);
+    let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * times[times.len() / 2].max(0.7);
     let mut slides = Vec::new();
     for (&leader, own) in singles.iter().zip(&alone) {
         let pure = scalings
@@ -70,7 +74,9 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
         let to_beat = pure.as_ref().map_or(0.6, |(_, left)| 0.5 * left);
         let mixed =
             is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
-        slides.extend(pure.into_iter().chain(mixed).map(|(slide, _)| slide));
+        let alone = (pure.is_none() && mixed.is_none() && is_slow(leader) && slides.len() < MOST_ALONE)
+            .then(|| fitter.slide(leader, own, &[]));
+        slides.extend(pure.into_iter().chain(mixed).chain(alone.flatten()).map(|(slide, _)| slide));
     }
     slides
 }
@@ -126,9 +132,10 @@ impl Fitter<'_> {
             });
         }
         let step =
-            (2.0 / residual.sqrt()).min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
+            (STEP / residual.sqrt()).min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
         let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
-        step.is_finite().then(|| (Slide { leader, drift, growth, anchor: flows[0].anchor, step }, left))
+        step.is_finite()
+            .then(|| (Slide { leader, drift, growth, anchor: flows.first().and_then(|flow| flow.anchor), step }, left))
     }
 }
 

@@ -13,7 +13,7 @@ use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::{Dynamics, Limits};
 use crate::sampler::metric::Metric;
 use crate::sampler::particle::Particle;
-use crate::sampler::slide::{Slide, TRIES};
+use crate::sampler::slide::{PROBES, Slide};
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
@@ -144,7 +144,7 @@ impl<'a> Walkers<'a> {
         let (flown, bounces) = (total(|chain| chain.paces[0][0].0), total(|chain| chain.events.bounces as f64));
         let flight =
             total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
-        let sliding = total(|chain| chain.events.refreshes as f64) * (2 * TRIES * self.slides.len()) as f64 * cost;
+        let sliding = total(|chain| chain.events.refreshes as f64) * (PROBES * self.slides.len()) as f64 * cost;
         let work = flight + sliding + total(|chain| chain.events.jumps as f64) * sweep_cost;
         let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
         self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
