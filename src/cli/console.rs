@@ -39,17 +39,31 @@ impl Console {
         }
     }
 
-    /// A line on standard error. If that cannot be written, there is nowhere left to say so.
+    /// To standard error. If that cannot be written, there is nowhere left to say so.
+    pub fn write(self, text: &str) {
+        let _ = io::stderr().write_all(text.as_bytes());
+    }
+
     pub fn say(self, line: &str) {
-        let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+        self.write(&format!("{line}\n"));
+    }
+
+    /// On a terminal, lines break between words.
+    fn say_wrapped(self, text: &str) {
+        match terminal_size::terminal_size_of(io::stderr()) {
+            Some((width, _)) => {
+                self.say(&textwrap::fill(text, textwrap::Options::new(width.0.into()).subsequent_indent("  ")))
+            }
+            None => self.say(text),
+        }
     }
 
     pub fn note(self, note: &str) {
-        self.say(&format!("note: {note}"));
+        self.say_wrapped(&format!("note: {note}"));
     }
 
     pub fn warn(self, warning: &str) {
-        self.say(&format!(
+        self.say_wrapped(&format!(
             "{} {warning}",
             if self.errors_are_fancy() { "\x1b[33mwarning:\x1b[0m" } else { "warning:" }
         ));

@@ -5,8 +5,6 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
-
 use super::console::Console;
 use crate::diagnostics::digits;
 use crate::run::{Observer, Phase};
@@ -15,6 +13,9 @@ const DELAY: Duration = Duration::from_millis(400);
 const FRAME: Duration = Duration::from_millis(100);
 const CHAINS_SHOWN: usize = 8;
 const BAR: usize = 30;
+const NO_WRAP: &str = "\x1b[?7l";
+const WRAP: &str = "\x1b[?7h";
+const ERASE_BELOW: &str = "\x1b[J";
 
 pub struct Progress {
     console: Console,
@@ -32,7 +33,7 @@ struct Status {
     /// When this stretch of sampling began, and with how many draws.
     since: Option<(Instant, usize)>,
     least_ess: Option<f64>,
-    display: Option<ProgressBar>,
+    lines_shown: usize,
 }
 
 impl Progress {
@@ -52,36 +53,40 @@ impl Progress {
         let (running, ended) = channel::<()>();
         std::thread::scope(|scope| {
             scope.spawn(move || {
-                while ended.recv_timeout(if self.status().display.is_some() { FRAME } else { DELAY })
+                while ended.recv_timeout(if self.started.elapsed() > DELAY { FRAME } else { DELAY })
                     == Err(RecvTimeoutError::Timeout)
                 {
                     self.draw();
                 }
-                self.status().display.take().inspect(ProgressBar::finish_and_clear);
+                self.erase_then(|| ());
             });
             let _running = running;
             work()
         })
     }
 
+    /// The cursor rests below the lines, where the terminal's echo of Ctrl-C cannot shift them.
     fn draw(&self) {
         let mut status = self.status();
         let text = status.text(self.started.elapsed());
-        let style = || ProgressStyle::with_template("{msg}").unwrap_or_else(|_| ProgressStyle::default_spinner());
-        status
-            .display
-            .get_or_insert_with(|| {
-                ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr()).with_style(style())
-            })
-            .set_message(text);
+        let lines: String = text.lines().map(|line| format!("{line}\x1b[K\n")).collect();
+        let back = std::mem::replace(&mut status.lines_shown, text.lines().count());
+        self.console.write(&format!("{}{NO_WRAP}{lines}{WRAP}{ERASE_BELOW}", up(back)));
     }
 
-    fn above_the_bars(&self, print: impl FnOnce()) {
-        match &self.status().display {
-            Some(display) => display.suspend(print),
-            None => print(),
+    /// The next frame draws the bars again, below whatever is printed.
+    fn erase_then(&self, print: impl FnOnce()) {
+        let mut status = self.status();
+        if status.lines_shown > 0 {
+            self.console.write(&format!("{}{ERASE_BELOW}", up(std::mem::take(&mut status.lines_shown))));
         }
+        print();
     }
+}
+
+/// Moves the cursor to the start of a line above.
+fn up(lines: usize) -> String {
+    if lines == 0 { "\r".to_owned() } else { format!("\r\x1b[{lines}A") }
 }
 
 impl Status {
@@ -135,7 +140,7 @@ impl Observer for Progress {
     }
 
     fn is_watched(&self) -> bool {
-        self.status().display.is_some()
+        self.status().lines_shown > 0
     }
 
     fn least_ess(&self, ess: f64) {
@@ -144,11 +149,11 @@ impl Observer for Progress {
 
     fn note(&self, note: &str) {
         if !self.quiet {
-            self.above_the_bars(|| self.console.note(note));
+            self.erase_then(|| self.console.note(note));
         }
     }
 
     fn warn(&self, warning: &str) {
-        self.above_the_bars(|| self.console.warn(warning));
+        self.erase_then(|| self.console.warn(warning));
     }
 }

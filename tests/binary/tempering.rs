@@ -84,6 +84,19 @@ fn an_optimum_of_negligible_mass_neither_traps_nor_tempers() {
 }
 
 #[test]
+fn both_signs_of_a_factor_are_found_though_every_climb_ends_in_a_funnel() {
+    let scratch = Scratch::new();
+    let model = "f[1:60] ~ normal(0, 1); loading[1:4] ~ normal(0, 2); s[1:4] ~ half_normal(1)
+                 for k in 1:4 { sin(1:60) + 0.5 * sin((1:60)^2 * k) ~ normal(f * loading[k], s[k]) }";
+    for seed in 1..=3 {
+        scratch
+            .write("factor.model", model)
+            .ok(&format!("sample factor.model --sampler bps --draws 10 --seed {seed} -o run --force"))
+            .says("separate modes");
+    }
+}
+
+#[test]
 fn chains_that_disagree_later_are_thrown_away_for_tempering() {
     let scratch = Scratch::new();
     // So much weight is on the barrier that the modes exchange about once in a chain, which a pilot seldom sees.

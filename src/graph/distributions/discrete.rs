@@ -153,7 +153,8 @@ fn of_each_count(x: &Expr, function: impl Fn(&Expr) -> Expr) -> Expr {
 fn negative_binomial(x: &Expr, log_mean: &Expr, phi: &Expr) -> Expr {
     let rising = |x: &Expr| phi.log_rising_excess(x);
     let rising = if phi.len() == 1 { of_each_count(x, rising) } else { rising(x) };
-    rising - log_factorial(x) + x * log_mean - (x + phi) * (log_mean - phi.log()).softplus()
+    let log_ratio = (log_mean - phi.log()).softplus();
+    rising - log_factorial(x) + x * (log_mean - &log_ratio) - phi * log_ratio
 }
 
 fn sigmoid(x: f64) -> f64 {

@@ -4,11 +4,13 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 
 use super::{is_close, random_state, target, written_energy};
+use crate::graph::Graph;
+use crate::graph::algebra::tape::Tape;
 use crate::graph::testing::try_compile;
 use crate::math::random::{Generator, normal, stream};
 use crate::math::{add_scaled, dot};
-use crate::potential::Evaluator;
 use crate::potential::interface::{Potential, State};
+use crate::potential::{Evaluator, Layout};
 
 const VARIABLES: &str = "
     a ~ normal(0, 1); b ~ gamma(2, 1); c ~ beta(2, 3); v[1:5] ~ student_t(4, 0, 1); p ~ dirichlet([1, 2, 3])
@@ -63,8 +65,18 @@ fn expand(pattern: &str, depth: usize, rng: &mut Generator) -> String {
     letters.iter().enumerate().map(expand_letter).collect()
 }
 
-/// Gives each check a launched potential, its state and velocity, its written energy and its text.
-fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f64], f64, &str)) {
+/// How much of the written energy may be rounding, where the largest numbers on the way to it cancel.
+fn rounding(graph: &Graph, state: &State) -> f64 {
+    let (mut slots, mut tape) = (vec![0.0; graph.slots.len()], Tape::default());
+    Layout::new(graph).write(state, &mut slots);
+    graph.terms.iter().for_each(|term| drop(tape.add(&term.column)));
+    let mut memory = tape.memory();
+    tape.run_all(&slots, &mut memory);
+    memory.iter().map(|value| value.abs()).filter(|size| *size < 1e12).fold(0.0, f64::max) * 4.0 * f64::EPSILON
+}
+
+/// Gives each check a launched potential, its state and velocity, its written energy with its rounding, and its text.
+fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f64], (f64, f64), &str)) {
     let (mut rng, mut compiled) = (stream(seed, 0), 0);
     for round in 0..1200 {
         let pattern = TRUNCATIONS.get(round % 30).copied().unwrap_or("target += S");
@@ -79,7 +91,7 @@ fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f6
             potential.set_sites(&state.sites);
             potential.launch(&state.position, &velocity);
             if energy.abs() < 1e4 {
-                check(&mut potential, &state, &velocity, energy, &text);
+                check(&mut potential, &state, &velocity, (energy, rounding(&graph, &state)), &text);
             }
         }
     }
@@ -89,10 +101,10 @@ fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f6
 #[test]
 fn values_rates_and_gradients_agree_with_finite_differences() {
     let mut checked = 0;
-    for_random_rays(1, |potential, state, velocity, energy, text| {
+    for_random_rays(1, |potential, state, velocity, (energy, rounding), text| {
         let (here, mut gradient) = (potential.probe(0.0, true), velocity.to_vec());
         potential.gradient(1.0, &mut gradient);
-        assert!(is_close(here.energy.fixed, energy, 1e-9), "{text}");
+        assert!(is_close(here.energy.fixed, energy, 1e-9 + rounding), "{text}");
         assert!(is_close(here.slope.fixed, dot(&gradient, velocity), 1e-8), "{text}");
         for (coordinate, &slope) in gradient.iter().enumerate().filter(|(_, slope)| slope.abs() < 1e3) {
             let mut energy_at = |step: f64| {
