@@ -112,7 +112,12 @@ impl Splitter {
     fn may_tally(&self, node: &Expr) -> bool {
         match node.op() {
             Op::Take(_) => node.input(0).len() <= 2 * node.len(),
-            Op::Lookup { .. } => self.weights == Weights::Discrete && node.input(0).len() <= node.len(),
+            // A long table may itself be picked from a short one, as the rows of a transition matrix are.
+            Op::Lookup { .. } => {
+                let table = node.input(0);
+                self.weights == Weights::Discrete
+                    && (table.len() <= node.len() || matches!(table.op(), Op::Take(_) | Op::Lookup { .. }))
+            }
             _ => false,
         }
     }

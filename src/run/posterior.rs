@@ -221,7 +221,12 @@ impl Subject for Posterior<'_> {
             }
             _ => None,
         };
-        self.model.error(faults::describe(fault, culprit, path, self))
+        let suspect = graph.infinite_data.as_ref().filter(|_| matches!(fault, Fault::NoStart(_)));
+        let error = faults::describe(fault, culprit, path, self);
+        self.model.error(match suspect {
+            Some(place) => error.help(format!("{place} is infinite.")),
+            None => error,
+        })
     }
 
     fn may_be_improper(&self) -> bool {

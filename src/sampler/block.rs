@@ -66,16 +66,8 @@ impl Block<'_> {
             for (particle, &beta) in
                 self.particles.iter_mut().zip(&self.betas[..count]).filter(|_| dynamics.jump_rate == 0.0)
             {
-                let Particle { jumper, potential, replica, .. } = particle;
-                self.events.jumps += u64::from(!replica.state.sites.is_empty());
-                jumper.jump(
-                    dynamics.jump_kernel,
-                    &mut **potential,
-                    &mut replica.state,
-                    beta,
-                    &dynamics.site_steps,
-                    self.rng,
-                );
+                self.events.jumps += u64::from(!particle.replica.state.sites.is_empty());
+                particle.jump(beta, dynamics, self.rng);
             }
         }
         Ok(flown)
@@ -312,15 +304,7 @@ impl Leg<'_, '_> {
                 }
                 let (particle, beta) = (&mut self.block.particles[which], self.block.betas[self.rungs[which]]);
                 particle.advance(now);
-                let Particle { jumper, potential, replica, .. } = particle;
-                jumper.jump(
-                    dynamics.jump_kernel,
-                    &mut **potential,
-                    &mut replica.state,
-                    beta,
-                    &dynamics.site_steps,
-                    self.block.rng,
-                );
+                particle.jump(beta, dynamics, self.block.rng);
                 particle.launch();
             }
             _ => return self.swap(now),

@@ -138,6 +138,12 @@ impl Particle {
         self.launch();
     }
 
+    /// The ray must be launched again afterwards.
+    pub fn jump(&mut self, beta: f64, dynamics: &Dynamics, rng: &mut Generator) {
+        let Self { jumper, potential, replica, .. } = self;
+        jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, rng);
+    }
+
     /// Turns away from `self.gradient`, and gives the new velocity's component along it.
     pub fn bounce(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> f64 {
         let flown = now - self.launched;

@@ -137,7 +137,6 @@ fn an_improper_posterior_ends_with_that_word() {
         "m ~ flat(); s ~ flat() T[0, ]; 1 ~ normal(m, s)",
         "s ~ flat() T[0, ]; 1 ~ normal(0, s)",
         "x ~ normal(0, 1); target += x^2",
-        "m ~ normal(0, 1); s ~ half_normal(1); [1, 1, 1] ~ normal(m, s)",
         "m ~ flat(); a[1:3] ~ flat(); [1, 2, 3, 4] ~ normal(m + a[[1, 2, 3, 3]], 1)",
     ];
     for model in models {

@@ -3,8 +3,10 @@
 use super::Elaborator;
 use super::arguments::Operand;
 use super::statement::Destination;
+use super::value::unravel;
 use crate::graph::algebra::walk;
 use crate::graph::distributions::{Family, Law};
+use crate::graph::model::title;
 use crate::graph::{Block, Graph, Role};
 use crate::syntax::ModelError;
 use crate::syntax::tree::Draw;
@@ -37,7 +39,7 @@ impl Elaborator<'_> {
         let any_ordered =
             self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
         let (mut warnings, mut swappable) = (Vec::new(), Vec::new());
-        let mut fixed_by_another = any_ordered;
+        let (mut fixed_by_another, mut infinite_data) = (any_ordered, None);
         for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
             let name = &array.name;
             let recorded = self.graph.records.iter().any(|record| record.name == *name);
@@ -45,6 +47,18 @@ impl Elaborator<'_> {
             if !array.used && (!recorded || idle && array.origin.is_none()) {
                 let kind = if array.origin.is_some() { "the data " } else { "" };
                 warnings.push(ModelError::new(format!("{kind}`{name}` is never used"), array.span));
+            }
+            if let (Some(origin), Some(column)) = (&array.origin, array.as_whole()) {
+                if column.is_empty() {
+                    warnings.push(ModelError::new(format!("the data `{name}` is empty"), array.span));
+                }
+                let infinite = column
+                    .values()
+                    .filter(|_| column.may_be_infinite())
+                    .and_then(|values| values.iter().position(|value| value.is_infinite()));
+                let place =
+                    infinite.map(|at| format!("`{}` in {}", title(name, &unravel(at, &array.shape)), origin.place(at)));
+                infinite_data = infinite_data.or(place);
             }
             if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
                 let alike = |block: &&Block| {
@@ -65,7 +79,7 @@ impl Elaborator<'_> {
             self.graph.structure.swappable = swappable.iter().map(|array| array.name.clone()).collect();
         }
         warnings.extend(self.graph.uninformed());
-        self.graph.warnings = warnings;
+        (self.graph.warnings, self.graph.infinite_data) = (warnings, infinite_data);
     }
 }
 

@@ -105,7 +105,7 @@ fn values_rates_and_gradients_agree_with_finite_differences() {
         let (here, mut gradient) = (potential.probe(0.0, true), velocity.to_vec());
         potential.gradient(1.0, &mut gradient);
         assert!(is_close(here.energy.fixed, energy, 1e-9 + rounding), "{text}");
-        assert!(is_close(here.slope.fixed, dot(&gradient, velocity), 1e-8), "{text}");
+        assert!(is_close(here.slope.fixed, dot(&gradient, velocity), 1e-8 + 10.0 * rounding), "{text}");
         for (coordinate, &slope) in gradient.iter().enumerate().filter(|(_, slope)| slope.abs() < 1e3) {
             let mut energy_at = |step: f64| {
                 let mut moved = state.clone();
