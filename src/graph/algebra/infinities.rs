@@ -1,6 +1,7 @@
 //! Infinite constants among continuous values, as in a dose of zero to a latent power, or an open-ended category.
 
 use super::{ByKey, Expr, Op, walk};
+use crate::math::primitive::Primitive::{Abs, Log, Log1pSquare, Sqrt, Square};
 
 /// Every function that has a limit at infinity has reached it here, and the fourth power does not overflow.
 const HUGE: f64 = 1e50;
@@ -25,30 +26,38 @@ impl Expr {
 }
 
 /// An infinite factor gives a product an infinite slope, and a function that has levelled off there then has the
-/// slope `0 · ∞`. So such factors become merely huge. Infinities that are only added stay as they are.
+/// slope `0 · ∞`. So below such a function those factors become merely huge. Anywhere else they stay infinite.
 pub fn tame_products(columns: &mut [&mut Expr]) {
+    const EXACT: usize = 0;
+    const TAME: usize = 1;
+    /// As a factor, in which even an infinity that is only added must go.
+    const FINITE: usize = 2;
     let roots: Vec<Expr> = columns.iter().map(|column| Expr::clone(column)).collect();
-    // Each node as it should be, and as it should be when it is a factor.
-    let mut forms: ByKey<[Expr; 2]> = ByKey::default();
+    let mut forms: ByKey<[Expr; 3]> = ByKey::default();
     for node in walk::in_order(&roots, Expr::may_be_infinite) {
-        let with = |form: &dyn Fn(usize) -> usize| {
+        let form_of_input = |form: usize, which: usize| match node.op() {
+            Op::Multiply if form == TAME && node.input(1 - which).is_continuous() => FINITE,
+            Op::Multiply | Op::Add | Op::Concat | Op::Take(_) | Op::SumRuns => form,
+            // A row that is not chosen has the weight zero.
+            Op::Lookup { .. } if which == 0 => form.max(TAME),
+            Op::Apply(Square | Log | Abs | Sqrt | Log1pSquare) => form.min(TAME),
+            _ => TAME,
+        };
+        let in_form = |form: usize| {
             let input = |(which, input): (usize, &Expr)| {
-                forms.get(&input.key()).map_or(input, |forms| &forms[form(which)]).clone()
+                forms.get(&input.key()).map_or(input, |forms| &forms[form_of_input(form, which)]).clone()
             };
-            let inputs: Vec<_> = node.inputs().iter().enumerate().map(input).collect();
-            if inputs == node.inputs() { node.clone() } else { node.rebuilt(inputs, node.len()) }
+            match node.inputs().iter().enumerate().map(input).collect::<Vec<_>>() {
+                _ if !node.is_continuous() && form == FINITE => node.max(&Expr::from(-HUGE)).min(&Expr::from(HUGE)),
+                inputs if !node.is_continuous() || inputs == node.inputs() => node.clone(),
+                inputs => node.rebuilt(inputs, node.len()),
+            }
         };
-        let both = match node.op() {
-            _ if !node.is_continuous() => [node.clone(), node.max(&Expr::from(-HUGE)).min(&Expr::from(HUGE))],
-            Op::Multiply => [with(&|which| usize::from(node.input(1 - which).is_continuous())), with(&|_| 1)],
-            Op::Add | Op::Concat | Op::Take(_) | Op::Lookup { .. } | Op::SumRuns => [with(&|_| 0), with(&|_| 1)],
-            _ => [with(&|_| 0), with(&|_| 0)],
-        };
-        forms.insert(node.key(), both);
+        forms.insert(node.key(), [EXACT, TAME, FINITE].map(in_form));
     }
     for column in columns {
-        if let Some([tamed, _]) = forms.get(&column.key()) {
-            **column = tamed.clone();
+        if let Some(forms) = forms.get(&column.key()) {
+            **column = forms[EXACT].clone();
         }
     }
 }

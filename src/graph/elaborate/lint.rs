@@ -44,14 +44,13 @@ impl Elaborator<'_> {
             let name = &array.name;
             let recorded = self.graph.records.iter().any(|record| record.name == *name);
             let idle = self.graph.observed && !blocks.is_empty() && blocks.iter().all(|block| is_fixed(&block.law));
-            if !array.used && (!recorded || idle && array.origin.is_none()) {
+            if array.origin.is_some() && array.shape.contains(&0) {
+                warnings.push(ModelError::new(format!("the data `{name}` is empty"), array.span));
+            } else if !array.used && (!recorded || idle && array.origin.is_none()) {
                 let kind = if array.origin.is_some() { "the data " } else { "" };
                 warnings.push(ModelError::new(format!("{kind}`{name}` is never used"), array.span));
             }
             if let (Some(origin), Some(column)) = (&array.origin, array.as_whole()) {
-                if column.is_empty() {
-                    warnings.push(ModelError::new(format!("the data `{name}` is empty"), array.span));
-                }
                 let infinite = column
                     .values()
                     .filter(|_| column.may_be_infinite())

@@ -13,6 +13,8 @@ pub const MAX_DENSE: usize = 250;
 const PRINCIPAL_DIRECTIONS: usize = 8;
 /// The last metric counts as this many draws.
 const PRIOR_DRAWS: f64 = 1.0;
+/// No gradient counts for more than this many times a typical one.
+const OUTLIER: f64 = 6.0;
 /// A stretch shorter than this share of the longest is lost in rounding.
 pub const MAX_ELONGATION: f64 = 1e7;
 
@@ -68,14 +70,34 @@ fn deviations<'a>(groups: impl Iterator<Item = &'a Vec<Vec<f64>>>, centre: bool)
     all
 }
 
+/// Each group's gradients, with the outliers cut down. Near a funnel or a wall their variance may be infinite, and
+/// one of them would all but freeze a direction.
+fn clipped(groups: &[&Draws], last: &Metric) -> Vec<Vec<Vec<f64>>> {
+    let mut gradients: Vec<_> = groups.iter().map(|draws| draws.gradients.clone()).collect();
+    let length = |gradient: &Vec<f64>| {
+        let mut image = gradient.clone();
+        last.covary(&mut image);
+        dot(gradient, &image).sqrt()
+    };
+    let lengths: Vec<f64> = gradients.iter().flatten().map(length).collect();
+    let mut sorted = lengths.clone();
+    let longest = OUTLIER * *sorted.select_nth_unstable_by(lengths.len() * 2 / 3, f64::total_cmp).1;
+    for (gradient, length) in
+        gradients.iter_mut().flatten().zip(lengths).filter(|(_, length)| *length > longest && longest > 0.0)
+    {
+        gradient.iter_mut().for_each(|component| *component *= longest / length);
+    }
+    gradients
+}
+
 /// `walled` says that the density ends at walls, which the gradient does not see.
 pub fn estimate(groups: &[&Draws], last: &Metric, walled: bool, cost: f64) -> Metric {
     let size = last.dimension();
     let mut positions = deviations(groups.iter().map(|draws| &draws.positions), true);
-    let mut gradients = deviations(groups.iter().map(|draws| &draws.gradients), !walled);
     if size == 0 || positions.is_empty() {
         return last.clone();
     }
+    let mut gradients = deviations(clipped(groups, last).iter(), !walled);
     let (count, marginals) = (positions.len() as f64, last.marginal_scales());
     let scale = |coordinate: usize| {
         let square = |vectors: &[Vec<f64>]| {
