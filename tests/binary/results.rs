@@ -24,7 +24,8 @@ fn swapped_labels_and_funnels_are_warned_of() {
     scratch.write("swap.model", scratch.read("models/clusters.model").replace(" ordered", ""));
     scratch.ok("sample swap.model --data models/clusters.csv --seed 1").says("swap labels");
     assert!(!scratch.ok("sample models/clusters.model --seed 1").errors.contains("warning"));
-    let funnel = "tau ~ half_cauchy(5); theta[1:8] ~ normal(0, tau); [9, 2, -3, 7, -1, 1, 12, 4] ~ normal(theta, 12)";
+    // Too few members for a slide, which would cure it.
+    let funnel = "v ~ normal(0, 3); x[1:5] ~ normal(0, exp(v / 2))";
     scratch.write("funnel.model", funnel).ok("sample funnel.model --seed 1 --draws 300").says("non-centred");
 }
 
