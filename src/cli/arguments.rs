@@ -167,7 +167,7 @@ pub struct Destination {
 
 #[derive(Args)]
 pub struct Stopping {
-    /// Go on until every variable has this bulk and tail ESS, and R-hat under 1.01 [default: 400]
+    /// Go on until every variable has this bulk and tail ESS, and R-hat under 1.01 [default for a new run: 400]
     #[arg(long, value_name = "N", value_parser = positive, conflicts_with = "draws")]
     pub ess: Option<f64>,
     /// Take exactly this many draws for each chain instead
@@ -204,7 +204,7 @@ pub struct Display {
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct Data {
-    /// A JSON, CSV, TSV, R dump or .xlsx file; may be repeated [default: MODEL.json or MODEL.csv]
+    /// A JSON, CSV, TSV, R dump or .xlsx file; may be repeated [default: MODEL.json or MODEL.csv, or a resumed run's own]
     #[arg(long, value_name = "FILE")]
     data: Vec<PathBuf>,
     /// A number, or an array such as [1,2]; may be repeated

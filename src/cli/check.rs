@@ -40,12 +40,8 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
         }
         console.print(&text)?;
     }
-    model
-        .graph
-        .warnings
-        .iter()
-        .take(50)
-        .for_each(|warning| console.say(&model.error(warning.clone()).render("warning", console.errors_are_fancy())));
+    let warnings = model.graph.cautions.iter().chain(&model.graph.warnings);
+    warnings.take(50).for_each(|warning| console.caution(&model.error(warning.clone())));
     Ok(())
 }
 

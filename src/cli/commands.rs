@@ -106,6 +106,12 @@ impl Launch {
                 if self.options.simulate { Purpose::Simulate } else { Purpose::Sample },
             )?;
             model.notes.iter().chain(&model.describe_codings(false)).for_each(|note| progress.note(note));
+            model
+                .graph
+                .cautions
+                .iter()
+                .take(if self.options.simulate { 0 } else { 10 })
+                .for_each(|caution| progress.caution(&model.error(caution.clone())));
             if self.options.simulate && model.graph.adds_to_target {
                 progress.warn("`target +=` terms are not part of the prior, and the simulation ignores them");
             }
@@ -159,7 +165,7 @@ fn announce(
             .for_each(|warning| console.warn(warning)),
         _ => show(summary, display, console)?,
     }
-    if !display.quiet {
+    if !display.quiet && summary.draws > 0 {
         console.say(&match shard {
             Some(ids) => format!(
                 "Chains {}-{} are in {place}; `bpsl summary {place}` merges all the chains there.",

@@ -69,6 +69,11 @@ impl Console {
         ));
     }
 
+    /// A warning that points into the model.
+    pub fn caution(self, caution: &Error) {
+        self.say(&caution.render("warning", self.errors_are_fancy()));
+    }
+
     pub fn error(self, error: &Error) {
         self.say(&error.render("error", self.errors_are_fancy()));
     }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::console::Console;
 use crate::diagnostics::digits;
-use crate::run::{Observer, Phase};
+use crate::run::{Error, Observer, Phase};
 
 const DELAY: Duration = Duration::from_millis(400);
 const FRAME: Duration = Duration::from_millis(100);
@@ -63,6 +63,10 @@ impl Progress {
             let _running = running;
             work()
         })
+    }
+
+    pub fn caution(&self, caution: &Error) {
+        self.erase_then(|| self.console.caution(caution));
     }
 
     /// The cursor rests below the lines, where the terminal's echo of Ctrl-C cannot shift them.

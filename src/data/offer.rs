@@ -59,6 +59,10 @@ pub fn choose(offers: Vec<Offer>) -> Result<Dataset, DataError> {
     let mut dataset = Dataset::default();
     let mut rivals: BTreeMap<String, Vec<(String, Entry)>> = BTreeMap::new();
     for offer in offers {
+        if let (true, Some(first)) = (offer.entries.is_empty(), offer.unused.first()) {
+            let rest = if offer.unused.len() > 1 { " or anything else in it" } else { "" };
+            dataset.notes.push(format!("{}: no `data` statement asks for {}{rest}", offer.source, super::quote(first)));
+        }
         dataset.unused.extend(offer.unused);
         dataset.notes.extend(offer.notes);
         for entry in offer.entries {

@@ -57,7 +57,7 @@ pub fn significant(value: f64, digits: i32) -> String {
 
 /// A value with no Monte Carlo error, such as a constant or a category.
 pub fn exact(value: f64) -> String {
-    significant(value, if value.fract() == 0.0 { MOST_DIGITS } else { 6 })
+    if value.fract() == 0.0 && value.abs() < 1e12 { (value + 0.0).to_string() } else { significant(value, 6) }
 }
 
 /// Rounded down, so that a size just short of its goal does not seem to meet it.

@@ -123,7 +123,7 @@ fn not_finite(variables: &[VariableSummary]) -> Option<String> {
     let share = affected.iter().map(|variable| variable.non_finite).reduce(f64::max)?;
     Some(format!(
         "Up to {}% of the draws of {} are NaN or infinite, so there is no mean. Look in the model for an overflow, a \
-         division by zero, or the logarithm or root of a negative number.",
+         division by zero, the logarithm or root of a negative number, or a prediction with an invalid parameter.",
         digits::significant(100.0 * share, 2),
         titles(affected.into_iter())
     ))

@@ -80,7 +80,7 @@ impl Forward {
     ) {
         for stage in &self.stages {
             let block = &graph.blocks[stage.block];
-            self.tape.run(stage.steps.clone(), slots, &mut scratch.memory);
+            self.tape.run_range(stage.steps.clone(), slots, &mut scratch.memory);
             let (law, memory) = (&block.law, &scratch.memory);
             let (lower, upper) = (stage.lower.read(memory), stage.upper.read(memory));
             let run = law.free_width() * block.ordered;

@@ -23,6 +23,8 @@ pub struct Graph {
     pub adds_to_target: bool,
     pub structure: Structure,
     pub warnings: Vec<ModelError>,
+    /// Warnings that the answer is probably not the one that was meant, which a run shows too.
+    pub cautions: Vec<ModelError>,
     /// The first infinite value in the data. That suits a bound, and is a likely cause if no start is found.
     pub infinite_data: Option<String>,
 }

@@ -7,6 +7,7 @@ pub mod interval;
 pub mod lanes;
 pub mod number;
 pub mod optimise;
+pub mod places;
 pub mod primitive;
 pub mod random;
 pub mod simd;

@@ -30,6 +30,13 @@ pub fn uniform(rng: &mut Generator) -> f64 {
     (rng.next_u64() >> 11) as i64 as f64 * (f64::EPSILON / 2.0)
 }
 
+/// The generator is copied so that its state can stay in registers.
+pub fn fill_uniform(values: &mut [f64], rng: &mut Generator) {
+    let mut local = rng.clone();
+    values.fill_with(|| uniform(&mut local));
+    *rng = local;
+}
+
 #[inline(always)]
 pub fn normal(rng: &mut Generator) -> f64 {
     rng.sample(StandardNormal)

@@ -127,6 +127,6 @@ impl Potential for Evaluator {
     }
 
     fn settle_sites(&mut self, class: usize, values: &[f64]) {
-        self.target.sites.slots(class).iter().zip(values).for_each(|(&slot, &value)| self.slots[slot] = value);
+        self.target.sites.slots(class).write(values.iter().copied(), &mut self.slots);
     }
 }

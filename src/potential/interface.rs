@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use crate::math::places::Places;
 use crate::math::random::Generator;
 use crate::math::weigh;
 
@@ -83,7 +84,7 @@ pub enum Fault {
 /// Discrete sites that share no term, and so can be updated at once.
 #[derive(Clone, Debug)]
 pub struct SiteClass {
-    pub sites: Vec<usize>,
+    pub sites: Places,
     pub low: Vec<f64>,
     pub high: Vec<f64>,
     /// The most values that any of them has, if it is cheap to try them all.

@@ -12,13 +12,14 @@ use super::summand::{Summand, Weights, split};
 use crate::graph::algebra::{ByKey, Expr, Op, walk};
 use crate::graph::{Graph, Term};
 use crate::math::blend::Blend;
+use crate::math::places::Places;
 use crate::math::primitive::Primitive;
 use crate::syntax::{ModelError, Span};
 
 /// Which slots of the graph's state are the sampler's coordinates and sites.
 pub struct Layout {
-    pub coordinates: Vec<usize>,
-    pub sites: Vec<usize>,
+    pub coordinates: Places,
+    pub sites: Places,
     /// For each slot, its place among the coordinates or the sites.
     pub position_of: Vec<u32>,
 }
@@ -30,23 +31,21 @@ impl Layout {
         for slots in [&coordinates, &sites] {
             slots.iter().enumerate().for_each(|(position, &slot)| position_of[slot] = position as u32);
         }
-        Self { coordinates, sites, position_of }
+        Self { coordinates: coordinates.into(), sites: sites.into(), position_of }
     }
 
     pub fn write(&self, state: &State, slots: &mut [f64]) {
-        self.coordinates.iter().zip(&state.position).for_each(|(&slot, &value)| slots[slot] = value);
+        self.coordinates.write(state.position.iter().copied(), slots);
         self.write_sites(&state.sites, slots);
     }
 
     pub fn write_sites(&self, sites: &[f64], slots: &mut [f64]) {
-        self.sites.iter().zip(sites).for_each(|(&slot, &value)| slots[slot] = value);
+        self.sites.write(sites.iter().copied(), slots);
     }
 
     pub fn read(&self, slots: &[f64], state: &mut State) {
-        for (values, from) in [(&mut state.position, &self.coordinates), (&mut state.sites, &self.sites)] {
-            values.clear();
-            values.extend(from.iter().map(|&slot| slots[slot]));
-        }
+        self.coordinates.read(slots, &mut state.position);
+        self.sites.read(slots, &mut state.sites);
     }
 }
 

@@ -12,7 +12,7 @@ use super::manifest::Manifest;
 pub const MANIFEST: &str = "run.json";
 pub const MODEL: &str = "model.model";
 pub const SUMMARY: &str = "summary.json";
-const REPORT: &str = "report.html";
+pub const REPORT: &str = "report.html";
 const LOCK: &str = "run.lock";
 
 pub fn chain_path(folder: &Path, id: usize) -> PathBuf {
@@ -53,6 +53,13 @@ pub fn write_atomically(path: &Path, bytes: &[u8], durable: bool) -> Result<(), 
         file.persist(path).map(drop).map_err(|error| error.error)
     };
     write().map_err(Error::file("write", path))
+}
+
+/// Removes a file, if it is there.
+pub fn remove(path: &Path) -> Result<(), Error> {
+    fs::remove_file(path)
+        .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
+        .map_err(Error::file("remove", path))
 }
 
 /// The right to write some chains of a folder. The system takes it back when the process ends, however it ends.
@@ -184,11 +191,7 @@ pub fn claim(
         .help("choose another folder"));
     }
     // The manifest is replaced and not removed, as other shards may be looking for it.
-    for path in stale.into_iter().filter(|name| *name != MANIFEST).map(|name| folder.join(name)) {
-        fs::remove_file(&path)
-            .or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
-            .map_err(Error::file("remove", &path))?;
-    }
+    stale.into_iter().filter(|name| *name != MANIFEST).try_for_each(|name| remove(&folder.join(name)))?;
     if !joins {
         write_atomically(&folder.join(MODEL), text.as_bytes(), false)?;
         write_atomically(&folder.join(MANIFEST), &manifest.encode(), false)?;

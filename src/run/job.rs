@@ -153,11 +153,12 @@ pub fn resume(
     }
     let _lock = Lock::take(folder, extension.ids.as_ref().filter(|_| manifest.sharded))?;
     let purpose = if options.simulate { Purpose::Simulate } else { Purpose::Sample };
-    let model = Model::read(
-        &folder.join(folder::MODEL),
-        &mut extension.inputs.unwrap_or_else(|| manifest.inputs.clone()),
-        purpose,
-    )?;
+    let mut inputs = extension.inputs.unwrap_or_else(|| manifest.inputs.clone());
+    if let Some(path) = inputs.files().find(|path| !path.exists()) {
+        return Err(Error::new(format!("the data file {} is not there", path.display()))
+            .help("say where it is now with `--data`"));
+    }
+    let model = Model::read(&folder.join(folder::MODEL), &mut inputs, purpose)?;
     if digest(&model.text) != manifest.model_digest {
         return Err(Error::new(format!("{} has changed since the run began", model.file))
             .help("start a new run with `bpsl sample`"));
@@ -173,6 +174,9 @@ pub fn resume(
     }
     let posterior = Posterior::new(&model, options)?;
     loaded();
+    if folder.join(folder::REPORT).exists() {
+        control.observer.note("report.html shows the draws so far, until `bpsl report` writes it again");
+    }
     let mut reports = Vec::new();
     for mut checkpoint in shards(folder, &manifest, wanted)? {
         if !checkpoint.fits(posterior.size()) || posterior.columns() != manifest.columns {
@@ -242,6 +246,10 @@ fn carry_on(
                     .map_err(plain)?,
             );
         }
+    }
+    if checkpoint.chains.is_empty() {
+        // They may be another run's, and must not pass for this one's if it is killed before it makes its own.
+        checkpoint.ids.clone().try_for_each(|id| folder::remove(&chain_path(folder, id)))?;
     }
     if manifest.sharded || checkpoint.goal != manifest.options.goal {
         files.write_checkpoint(&checkpoint, false)?;

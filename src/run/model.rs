@@ -24,6 +24,12 @@ pub struct Inputs {
     pub reading: ReadOptions,
 }
 
+impl Inputs {
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.sources.iter().filter_map(|source| if let Source::File(path) = source { Some(path) } else { None })
+    }
+}
+
 pub struct Model {
     /// As messages name it.
     pub file: String,
@@ -53,7 +59,16 @@ impl Model {
                 notes.push(format!("reading the data from {}", beside.display()));
                 inputs.sources.push(Source::File(beside));
             }
-            data::load(&inputs.sources, wanted, &inputs.reading).map_err(plain)
+            let dataset = data::load(&inputs.sources, wanted, &inputs.reading).map_err(plain)?;
+            let absent = wanted.iter().find(|&name| !dataset.arrays.contains_key(name) && purpose != Purpose::Simulate);
+            if let (Some(name), None, Ok(Some(beside))) = (absent, inputs.files().next(), data_beside(path)) {
+                let error = Error::new(format!(
+                    "the data has no `{name}`, as `--set` stops {} from being read unasked",
+                    beside.display()
+                ));
+                return Err(error.help(format!("add `--data {}`", beside.display())));
+            }
+            Ok(dataset)
         })?;
         model.notes.splice(0..0, notes);
         Ok(model)

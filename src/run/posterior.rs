@@ -192,9 +192,9 @@ impl Subject for Posterior<'_> {
 
     fn title(&self, variable: usize) -> String {
         let layout = &self.target.layout;
-        self.model
-            .graph
-            .slot_title(*layout.coordinates.iter().chain(&layout.sites).nth(variable).expect("the variable exists"))
+        self.model.graph.slot_title(
+            *layout.coordinates.iter().chain(layout.sites.iter()).nth(variable).expect("the variable exists"),
+        )
     }
 
     fn arrays(&self) -> Vec<Vec<usize>> {

@@ -37,6 +37,20 @@ impl Recording {
             let error = Error::new(format!("each draw would record {count} numbers, and the limit is {MAX_COLUMNS}"));
             return Err(error.help("define long arrays with `let`, or choose names with `--keep`"));
         }
+        for array in records.iter().filter(|record| record.partial) {
+            let prefix = format!("{}_at_", array.name);
+            let is_element = |name: &&String| {
+                name.strip_prefix(&prefix)
+                    .is_some_and(|index| index.split('_').all(|index| index.parse::<u32>().is_ok()))
+            };
+            if let Some(name) = records.iter().map(|record| &record.name).find(is_element) {
+                return Err(Error::new(format!(
+                    "`{name}` is also what the chain files call an element of `{}`",
+                    array.name
+                ))
+                .help("rename it"));
+            }
+        }
         let mut columns = vec![Column::from_header("lp__")];
         for record in &records {
             let rank = record.labels.len();

@@ -125,8 +125,13 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
     for path in paths {
         match if path.is_dir() { folder::read_manifest(path)? } else { None } {
             Some(manifest) => {
-                let chains: Vec<_> =
-                    folder::chain_files(path)?.into_iter().filter(|(id, _)| *id <= manifest.options.chains).collect();
+                // A shard writes its checkpoint first. A chain without one is left from a run that was replaced.
+                let shards = if manifest.sharded { Some(folder::read_checkpoints(path, &manifest)?) } else { None };
+                let belongs = |id: &usize| match &shards {
+                    Some(shards) => shards.iter().any(|shard| shard.ids.contains(id)),
+                    None => *id <= manifest.options.chains,
+                };
+                let chains: Vec<_> = folder::chain_files(path)?.into_iter().filter(|(id, _)| belongs(id)).collect();
                 files.extend(chains.iter().map(|chain| chain.1.clone()));
                 runs.push((path.as_path(), manifest, chains.into_iter().map(|chain| chain.0).collect()));
             }
@@ -198,10 +203,11 @@ fn of_runs(runs: &[(&Path, Manifest, Vec<usize>)]) -> Result<(Summary, Goal), Er
     summary.seed = summary.seed.filter(|_| one_run);
     let missing: Vec<_> =
         (1..=first.options.chains).filter(|&id| one_run && !seen.contains(&(first.options.seed, id))).collect();
-    let unfinished =
-        checkpoints.iter().filter(|checkpoint| checkpoint.chains.is_empty() || checkpoint.draws < checkpoint.next_look);
-    let unfinished: Vec<_> =
-        unfinished.flat_map(|checkpoint| checkpoint.ids.clone()).filter(|id| !missing.contains(id)).collect();
+    let finished = |id: &usize| {
+        let own = checkpoints.iter().find(|checkpoint| checkpoint.ids.contains(id));
+        own.is_some_and(|checkpoint| !checkpoint.chains.is_empty() && checkpoint.draws >= checkpoint.next_look)
+    };
+    let unfinished: Vec<_> = seen.iter().map(|seen| seen.1).filter(|id| one_run && !finished(id)).collect();
     for (ids, state) in
         [(missing, "missing"), (unfinished, "unfinished")].into_iter().filter(|(ids, _)| !ids.is_empty())
     {

@@ -3,9 +3,9 @@
 use rand::RngExt;
 
 use super::{JumpKernel, gibbs};
-use crate::math::random::{Generator, exponential, locate, uniform};
+use crate::math::random::{Generator, exponential, fill_uniform, locate, uniform};
 use crate::math::simd::{self, Block, WIDTH};
-use crate::math::sum;
+use crate::math::{add_scaled, sum};
 use crate::potential::interface::{Potential, SiteClass, State};
 
 /// Metropolis steps in one sweep, for sites with too many values to try them all.
@@ -55,8 +55,7 @@ impl Jumper {
         let one = (kernel != JumpKernel::Sweep).then(|| self.places[rng.random_range(0..self.places.len())]);
         let mut changed = false;
         for class in one.map_or(0..self.classes.len(), |(class, _)| class..class + 1) {
-            self.values.clear();
-            self.values.extend(self.classes[class].sites.iter().map(|&site| state.sites[site]));
+            self.classes[class].sites.read(&state.sites, &mut self.values);
             match (one, self.classes[class].width) {
                 (None, Some(width)) => self.gibbs(potential, class, width, beta, rng),
                 (Some((_, member)), Some(width)) if kernel == JumpKernel::SuwaTodo => {
@@ -65,9 +64,8 @@ impl Jumper {
                 _ => self.metropolis(potential, (class, one.map(|one| one.1)), beta, steps, rng),
             }
             potential.settle_sites(class, &self.values);
-            for (&site, &value) in self.classes[class].sites.iter().zip(&self.values) {
-                changed |= std::mem::replace(&mut state.sites[site], value) != value;
-            }
+            changed = changed || !self.classes[class].sites.hold(&self.values, &state.sites);
+            self.classes[class].sites.write(self.values.iter().copied(), &mut state.sites);
         }
         if changed {
             potential.set_sites(&state.sites);
@@ -93,7 +91,7 @@ impl Jumper {
     fn gibbs(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64, rng: &mut Generator) {
         let members = self.values.len();
         self.shares.resize(members.next_multiple_of(WIDTH), 0.0);
-        self.shares[..members].fill_with(|| uniform(rng));
+        fill_uniform(&mut self.shares[..members], rng);
         if members == 1 && width > WIDTH {
             self.weigh_one(potential, (class, 0), width, beta);
             let total = sum(&self.proposals);
@@ -116,9 +114,12 @@ impl Jumper {
             self.values.truncate(members);
         }
         let SiteClass { low, high, .. } = &self.classes[class];
-        for (((value, chance), low), high) in self.values.iter_mut().zip(&self.shares).zip(low).zip(high) {
-            // No value is possible only while a start is being sought, and then any is as good as another.
-            *value = low + if chance.is_nan() { libm::floor(uniform(rng) * (high - low + 1.0)) } else { *value };
+        add_scaled(&mut self.values, 1.0, low);
+        // No value is possible only while a start is being sought, and then any is as good as another.
+        if sum(&self.shares[..members]).is_nan() {
+            for member in (0..members).filter(|&member| self.shares[member].is_nan()) {
+                self.values[member] = low[member] + libm::floor(uniform(rng) * (high[member] - low[member] + 1.0));
+            }
         }
         if let Some(log_chance) = &mut self.log_chance {
             *log_chance += self.shares[..members]

@@ -52,8 +52,23 @@ impl Metric {
                 }
             }
         }
-        if !self.stretches.is_empty() {
-            simd::dispatch(Job(self, vector, by));
+        // In a few dimensions, setting up the wide loops takes longer than the arithmetic.
+        match vector.len() {
+            _ if self.stretches.is_empty() => {}
+            2 => self.stretch_short::<2>(vector, by),
+            3 => self.stretch_short::<3>(vector, by),
+            4 => self.stretch_short::<4>(vector, by),
+            5 => self.stretch_short::<5>(vector, by),
+            6 => self.stretch_short::<6>(vector, by),
+            _ => simd::dispatch(Job(self, vector, by)),
+        }
+    }
+
+    #[inline(always)]
+    fn stretch_short<const SIZE: usize>(&self, vector: &mut [f64], by: impl Fn(f64) -> f64) {
+        let before: [f64; SIZE] = std::array::from_fn(|coordinate| vector[coordinate]);
+        for (direction, &stretch) in self.directions.as_chunks::<SIZE>().0.iter().zip(&self.stretches) {
+            add_scaled(&mut vector[..SIZE], (by(stretch) - 1.0) * dot(direction, &before), direction);
         }
     }
 

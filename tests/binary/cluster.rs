@@ -42,6 +42,16 @@ fn mpirun_shares_the_chains() {
 }
 
 #[test]
+fn chains_left_from_a_replaced_run_count_as_missing() {
+    let (scratch, sample) = (Scratch::new(), "sample mu.model --seed 1 --draws 100 -o run");
+    scratch.write("mu.model", "data y; mu ~ normal(0, 10); y ~ normal(mu, 1)").ok(&format!("{sample} --set y=50"));
+    scratch.ok(&format!("{sample} --set y=0 --chain-ids 1-2 --force"));
+    scratch.ok("summary run").says("Chains 3, 4 are missing");
+    scratch.ok("resume run");
+    assert!(scratch.draws("run")["mu"].concat().iter().all(|mu| mu.abs() < 6.0));
+}
+
+#[test]
 fn missing_chains_are_named_and_a_failed_rank_resumes_alone() {
     let scratch = with_whole_run();
     scratch.ok(&format!("{SAMPLE} --chain-ids 1-2 -o run"));

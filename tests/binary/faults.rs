@@ -98,6 +98,9 @@ fn a_kill_at_any_moment_resumes_exactly() {
         wait_for(&scratch, &format!("run/{moment}"), 1000);
         sleep(Duration::from_millis(30));
         assert_eq!(signal(child, "KILL").code, None);
+        if moment != "run.json" {
+            scratch.ok("summary run").says("unfinished");
+        }
         assert_resumes_exactly(&scratch, &sample);
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! The tape is immutable and shared. Each user has its own memory, and runs the steps that it needs.
 
+use std::ops::Range;
+
 use super::kernel::{self, Input};
 use super::node::{ByKey, Expr};
 use super::operation::{Op, Values, padded};
@@ -41,6 +43,8 @@ struct Step {
 #[derive(Default)]
 pub struct Tape {
     steps: Vec<Step>,
+    /// Zero, one, two and so on, as many as there are steps.
+    numbers: Vec<usize>,
     step_of: ByKey<usize>,
     size: usize,
 }
@@ -51,6 +55,7 @@ impl Tape {
         for node in walk::in_order([expr], |node| !node.is_constant() && !self.step_of.contains_key(&node.key())) {
             let inputs = node.inputs().iter().map(|input| self.place(input)).collect();
             self.step_of.insert(node.key(), self.steps.len());
+            self.numbers.push(self.steps.len());
             self.steps.push(Step { op: node.op().clone(), inputs, start: self.size, len: node.len() });
             self.size += padded(node.len());
         }
@@ -94,20 +99,24 @@ impl Tape {
     }
 
     /// Runs steps, with the latent variables at the values in `slots`.
-    pub fn run(&self, steps: impl IntoIterator<Item = usize>, slots: &[f64], memory: &mut [f64]) {
-        simd::dispatch(Run { tape: self, steps: &mut steps.into_iter(), slots, memory });
+    pub fn run(&self, steps: &[usize], slots: &[f64], memory: &mut [f64]) {
+        simd::dispatch(Run { tape: self, steps, slots, memory });
+    }
+
+    pub fn run_range(&self, steps: Range<usize>, slots: &[f64], memory: &mut [f64]) {
+        self.run(&self.numbers[steps], slots, memory);
     }
 
     pub fn run_all(&self, slots: &[f64], memory: &mut [f64]) {
         if !self.steps.is_empty() {
-            self.run(0..self.steps.len(), slots, memory);
+            self.run(&self.numbers, slots, memory);
         }
     }
 }
 
 struct Run<'a> {
     tape: &'a Tape,
-    steps: &'a mut dyn Iterator<Item = usize>,
+    steps: &'a [usize],
     slots: &'a [f64],
     memory: &'a mut [f64],
 }
@@ -117,7 +126,7 @@ impl Kernel for Run<'_> {
 
     #[inline(always)]
     fn run<B: Backend>(self) {
-        for step in self.steps {
+        for &step in self.steps {
             let Step { op, inputs, start, len } = &self.tape.steps[step];
             let (earlier, rest) = self.memory.split_at_mut(*start);
             let (earlier, out) = (&*earlier, &mut rest[..padded(*len)]);

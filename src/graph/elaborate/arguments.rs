@@ -61,7 +61,7 @@ impl Elaborator<'_> {
         if family.draws_vectors() && layout.shape.last().copied().unwrap_or(1) != width {
             let error = value::mismatch((layout.shape, layout.span), (&value.shape, *span));
             return Err(error
-                .help("one draw is a whole vector; for several, use a loop: `for k in 1:K { P[k] ~ ... }`")
+                .help("one draw is a whole vector, as long as the first argument; for several, use a loop: `for k in 1:K { P[k] ~ ... }`")
                 .into());
         }
         let draws = if family.draws_vectors() { size / width } else { size };

@@ -32,6 +32,8 @@ pub struct Array {
     pub labels: Vec<Option<Arc<[String]>>>,
     pub normalised: bool,
     pub used: bool,
+    /// For each position of data, whether it has been observed.
+    pub observed: Vec<bool>,
     /// Its elements have been used as the components of a mixture.
     pub mixed: bool,
 }
@@ -57,6 +59,7 @@ impl Array {
             labels: vec![None; rank],
             normalised: true,
             used: false,
+            observed: Vec::new(),
             mixed: false,
         }
     }

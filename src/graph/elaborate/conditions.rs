@@ -151,12 +151,16 @@ impl Elaborator<'_> {
                 let Some(condition) = condition.filter(|condition| !condition.is_proven()) else { continue };
                 if let Some(row) = first_failure(&condition) {
                     let rule = [["at least", "above"], ["at most", "below"]][side][usize::from(strict)];
-                    let end = if side == 0 { &condition.lesser } else { &condition.greater };
+                    let (end, range) = if side == 0 {
+                        (&condition.lesser, condition.lesser.range().low)
+                    } else {
+                        (&condition.greater, condition.greater.range().high)
+                    };
                     let message = format!(
                         "{} is {}, but must be {rule} {} for {source}",
                         element(self, row),
                         number(x, row),
-                        number(end, row)
+                        end.values().map_or(range, |values| values.at(row))
                     );
                     let zero_based = matches!(law.family.form, Form::Categorical { .. }) && x.range().low == 0.0;
                     let help = zero_based

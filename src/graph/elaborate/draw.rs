@@ -232,6 +232,7 @@ impl Elaborator<'_> {
     /// Observed elements. Those that are missing from an otherwise observed vector are imputed here.
     fn observed_elements(&mut self, law: &Law, to: &Destination, positions: Vec<u32>) -> Outcome<Expr> {
         self.arrays[to.array].used = true;
+        self.note_observations(to, &positions);
         let missing: Vec<_> =
             positions.iter().copied().filter(|&at| self.arrays[to.array].piece_at(at).is_none()).collect();
         if !missing.is_empty() {
@@ -255,7 +256,11 @@ impl Elaborator<'_> {
         };
         let (array, position) = (&self.arrays[to.array], to.positions[row] as usize);
         let source = array.origin.as_ref().map_or(String::new(), |origin| format!(" in {}", origin.place(position)));
-        format!("`{}`{source}", title(&array.name, &unravel(position, array.layout())))
+        let code = array.read(vec![position as u32]).ok().and_then(|element| element.uniform());
+        let text =
+            array.levels.as_ref().zip(code).and_then(|(levels, code)| levels.get((code as usize).wrapping_sub(1)));
+        let coded = text.map_or(String::new(), |text| format!(", the code for `{}`,", text.escape_debug()));
+        format!("`{}`{source}{coded}", title(&array.name, &unravel(position, array.layout())))
     }
 
     fn require_order(&mut self, x: &Expr, run: usize, role: Role, span: Span) -> Result<(), ModelError> {

@@ -152,6 +152,11 @@ impl Elaborator<'_> {
             return self.branch(&left, (open, right.span), (settled, left_span));
         }
         let right = (&self.evaluate(right)?, right.span);
+        let scales = matches!(operator, Operator::Multiply | Operator::Divide | Operator::Power | Operator::Product);
+        for (_, span) in [(&left, left_span), right].into_iter().filter(|(value, _)| scales && value.labels.is_some()) {
+            let help = "use it as an index or in a comparison, or give numbers in the file";
+            self.caution(span, || ("this is text, and its codes 1, 2, ... are used as quantities".to_owned(), help));
+        }
         if operator == Operator::Product {
             return self.product((&left, left_span), right);
         }

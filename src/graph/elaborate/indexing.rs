@@ -1,5 +1,7 @@
 //! Reads elements, rows, slices and gathers, by constant or latent indices.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use super::arrays::{Array, Piece};
@@ -104,9 +106,23 @@ impl Elaborator<'_> {
             _ => {
                 let axes = self.axes(&name, &shape, indices, span)?;
                 let array = &mut self.arrays[number];
+                let mut clash = None;
                 for (labels, axis) in array.labels.iter_mut().zip(&axes) {
+                    if let (Some(known), Some(new)) = (&labels, &axis.value.labels)
+                        && !Arc::ptr_eq(known, new)
+                        && known.iter().zip(new.iter()).any(|(known, new)| known != new)
+                    {
+                        clash = Some(axis.span);
+                    }
                     *labels = labels.take().or_else(|| axis.value.labels.clone());
                     array.mixed |= !axis.value.column.is_constant();
+                }
+                if let Some(span) = clash {
+                    let help =
+                        "each text column is coded by its own sorted values; give both as numbers, or as one column";
+                    self.caution(span, || {
+                        (format!("`{name}` is indexed by text columns whose codes mean different things"), help)
+                    });
                 }
                 self.select(&self.arrays[number], &axes, span)?
             }

@@ -1,15 +1,15 @@
 //! Statistical warnings: things that compile, and are probably not what was meant.
 
-use super::Elaborator;
 use super::arguments::Operand;
 use super::statement::Destination;
 use super::value::unravel;
+use super::{Elaborator, Purpose};
 use crate::graph::algebra::walk;
 use crate::graph::distributions::{Family, Law};
 use crate::graph::model::title;
 use crate::graph::{Block, Graph, Role};
-use crate::syntax::ModelError;
 use crate::syntax::tree::Draw;
+use crate::syntax::{ModelError, Span};
 
 impl Elaborator<'_> {
     /// Notes an array of latent variables that share one latent scale.
@@ -32,7 +32,49 @@ impl Elaborator<'_> {
         }
     }
 
+    /// Adds a caution, once for each place.
+    pub fn caution(&mut self, span: Span, message: impl FnOnce() -> (String, &'static str)) {
+        if self.cautioned.insert(span) {
+            let (message, help) = message();
+            self.graph.cautions.push(ModelError::new(message, span).help(help));
+        }
+    }
+
+    pub fn note_observations(&mut self, to: &Destination, positions: &[u32]) {
+        let array = &mut self.arrays[to.array];
+        if array.origin.is_none() {
+            return;
+        }
+        array.observed.resize(array.layout().iter().product(), false);
+        let again = positions.iter().find(|&&position| std::mem::replace(&mut array.observed[position as usize], true));
+        if let Some(element) = again.map(|&position| title(&array.name, &unravel(position as usize, array.layout()))) {
+            let help = "each `~` counts it again; in a loop, index it by the loop variable";
+            self.caution(to.span, || (format!("`{element}` is observed more than once"), help));
+        }
+    }
+
+    /// Data that was meant to be observed, and is not.
+    fn lint_observations(&mut self) {
+        let idle = self
+            .graph
+            .blocks
+            .iter()
+            .filter(|block| !(block.sampled && self.graph.observed) && self.offered.contains(&block.name));
+        for (name, span) in idle.map(|block| (block.name.clone(), block.span)).collect::<Vec<_>>() {
+            let help = "to observe it, add it to a `data` statement";
+            self.caution(span, || (format!("`{name}` is drawn as an unknown, though the data has that name"), help));
+        }
+        let unused = self.arrays.iter().find(|array| array.origin.is_some() && !array.used && !array.shape.is_empty());
+        if let Some(span) =
+            unused.filter(|_| !self.graph.observed && self.purpose != Purpose::Simulate).map(|array| array.span)
+        {
+            let help = "an observation is data on the left of `~`";
+            self.caution(span, || ("nothing is observed, so the draws will be from the prior".to_owned(), help));
+        }
+    }
+
     pub fn lint(&mut self) {
+        self.lint_observations();
         let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
         let is_fixed = |law: &Law| law.columns().iter().chain(law.kept.iter()).all(|column| column.is_constant());

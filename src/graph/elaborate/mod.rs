@@ -72,6 +72,8 @@ struct Elaborator<'a> {
     array_of: FxHashMap<String, usize>,
     /// Declared as data, but in no file. Only a simulation goes on without it.
     absent: FxHashSet<String>,
+    /// The places that already have a caution.
+    cautioned: FxHashSet<Span>,
     frames: Frames,
     budget: Budget,
     /// The statement that is running.
@@ -103,6 +105,7 @@ pub fn elaborate(
             arrays: Vec::new(),
             array_of: FxHashMap::default(),
             absent: FxHashSet::default(),
+            cautioned: FxHashSet::default(),
             frames: Frames::default(),
             budget,
             statement: Span::default(),

@@ -106,10 +106,18 @@ impl Sum {
         }
     }
 
-    /// The value and two derivatives at the launch, if this is one of the program's parabolas.
+    /// The value and two derivatives at the launch, lane by lane, if this is one of the program's parabolas.
     #[inline(always)]
-    pub fn coefficients<B: Backend>(&self, lines: &[Aligned], frozen: &[f64]) -> [f64; 3] {
+    pub fn coefficients<B: Backend>(&self, lines: &[Aligned], frozen: &[f64]) -> [Lanes<B>; 3] {
         let mut sums = [Lanes::<B>::splat(0.0); 3];
+        if let (Weights::Even(weight), Primitive::Square) = (&self.weights, self.primitive) {
+            for block in 0..self.input.cells() {
+                let line = Tangent::<B>::read(lines, self.input.cell + block)
+                    .masked(Lanes::leading(self.input.len - block * WIDTH));
+                sums = [sums[0] + line.re * line.re, sums[1] + line.re * line.eps, sums[2] + line.eps * line.eps];
+            }
+            return [sums[0] * *weight, sums[1] * (2.0 * weight), sums[2] * (2.0 * weight)];
+        }
         for block in 0..self.input.cells() {
             let (mut weight, mut tilt) = self.weights_at::<B>(frozen, block);
             let line = Tangent::<B>::read(lines, self.input.cell + block)
@@ -124,7 +132,7 @@ impl Sum {
                 sums[2] + weight * line.eps * line.eps,
             ];
         }
-        [sums[0].sum(), sums[1].sum(), 2.0 * sums[2].sum()]
+        [sums[0], sums[1], sums[2] * 2.0]
     }
 }
 

@@ -155,13 +155,21 @@ impl Machine {
             for linear in &program.lines {
                 pass.line(linear, turn.is_some());
             }
-            memory.quadratic = [memory.still, Parts::default(), Parts::default()];
+            let mut totals = [[Lanes::<B>::splat(0.0); 3]; 2];
             for (sum, coefficients) in program.parabolas.iter().zip(&mut memory.parabolas) {
-                *coefficients = sum.coefficients::<B>(&memory.lines, &memory.frozen);
-                if let Total::Potential { tempered, .. } = sum.into {
-                    memory.quadratic.iter_mut().zip(*coefficients).for_each(|(total, coefficient)| *total.part(tempered) += coefficient);
+                let [value, slope, curvature] = sum.coefficients::<B>(&memory.lines, &memory.frozen);
+                match sum.into {
+                    Total::Cell(_) => *coefficients = [value.sum(), slope.sum(), curvature.sum()],
+                    Total::Potential { tempered, .. } => {
+                        let total = &mut totals[usize::from(tempered)];
+                        *total = [total[0] + value, total[1] + slope, total[2] + curvature];
+                    }
                 }
             }
+            for (order, quadratic) in memory.quadratic.iter_mut().enumerate() {
+                *quadratic = Parts { fixed: totals[0][order].sum(), tempered: totals[1][order].sum() };
+            }
+            memory.quadratic[0] = memory.quadratic[0].plus(1.0, memory.still);
         }
     }
 

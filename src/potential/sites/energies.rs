@@ -35,12 +35,12 @@ impl SitePlan {
     }
 
     pub fn begin(&self, slots: &[f64], memory: &mut SiteMemory) {
-        self.tape.run(self.prologue.iter().copied(), slots, &mut memory.tape);
+        self.tape.run(&self.prologue, slots, &mut memory.tape);
     }
 
     fn add_terms(&self, terms: &Terms, beta: f64, slots: &[f64], memory: &mut SiteMemory, energies: &mut [f64]) {
         if !terms.readers.is_empty() {
-            self.tape.run(terms.steps.iter().copied(), slots, &mut memory.tape);
+            self.tape.run(&terms.steps, slots, &mut memory.tape);
             terms.readers.iter().for_each(|reader| reader.add_to(&memory.tape, beta, energies));
         }
     }
@@ -57,9 +57,8 @@ impl SitePlan {
         let (work, sites) = (&self.work[class], &self.classes[class]);
         let members = work.slots.len();
         let set = |slots: &mut [f64], step: f64| {
-            for ((&slot, low), &high) in work.slots.iter().zip(&sites.low).zip(&sites.high) {
-                slots[slot] = if low + step < high { low + step } else { high };
-            }
+            let values = sites.low.iter().zip(&sites.high);
+            work.slots.write(values.map(|(low, &high)| if low + step < high { low + step } else { high }), slots);
         };
         table.fill(0.0);
         for (step, energies) in table.chunks_mut(members).enumerate().filter(|_| !work.general.readers.is_empty()) {
@@ -70,7 +69,7 @@ impl SitePlan {
         // need no subtraction, which an impossible row would spoil.
         for above in [false, true].into_iter().filter(|_| !work.stepped.readers.is_empty()) {
             set(slots, if above { f64::INFINITY } else { 0.0 });
-            self.tape.run(work.stepped.steps.iter().copied(), slots, &mut memory.tape);
+            self.tape.run(&work.stepped.steps, slots, &mut memory.tape);
             let steps = &mut memory.steps;
             steps.clear();
             steps.resize(table.len(), 0.0);
@@ -101,11 +100,9 @@ impl SitePlan {
                 }
             }
         }
-        let width = table.len() / members;
-        for (member, (low, high)) in
-            sites.low.iter().zip(&sites.high).enumerate().filter(|(_, (low, high))| *high - *low + 1.0 < width as f64)
-        {
-            ((high - low) as usize + 1..width).for_each(|step| table[step * members + member] = f64::INFINITY);
+        for &member in &work.narrower {
+            let beyond = (sites.high[member] - sites.low[member]) as usize + 1;
+            table[member..].iter_mut().step_by(members).skip(beyond).for_each(|energy| *energy = f64::INFINITY);
         }
     }
 }

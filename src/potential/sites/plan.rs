@@ -8,6 +8,7 @@ use super::dependence::{Dependence, MAX_MEMBERS, SetId};
 use crate::graph::Graph;
 use crate::graph::algebra::tape::{Place, Tape};
 use crate::graph::algebra::{Expr, Values, walk};
+use crate::math::places::Places;
 use crate::potential::interface::SiteClass;
 use crate::potential::summand::Summand;
 use crate::potential::target::Layout;
@@ -31,7 +32,9 @@ pub struct SitePlan {
 }
 
 pub(super) struct ClassWork {
-    pub slots: Vec<usize>,
+    pub slots: Places,
+    /// The members that have fewer values than the widest.
+    pub narrower: Vec<usize>,
     /// Terms that must be evaluated for each value.
     pub general: Terms,
     /// Terms whose every row has a cut.
@@ -185,11 +188,12 @@ impl SitePlan {
         let (each, twice) = (self.cost_of(&general.steps) + 4.0 * sites.len() as f64, self.cost_of(&stepped.steps));
         let enumerated = width <= NARROW || tabulable && width * each <= AFFORDABLE.max(4.0 * twice);
         self.cost += 50.0 + if enumerated { width * each + 2.0 * twice } else { 4.0 * (each + twice) };
-        self.classes.push(SiteClass { sites, low, high, width: enumerated.then_some(width as usize) });
-        self.work.push(ClassWork { slots, general, stepped });
+        let narrower = (0..sites.len()).filter(|&member| high[member] - low[member] + 1.0 < width).collect();
+        self.classes.push(SiteClass { sites: sites.into(), low, high, width: enumerated.then_some(width as usize) });
+        self.work.push(ClassWork { slots: slots.into(), narrower, general, stepped });
     }
 
-    pub fn slots(&self, class: usize) -> &[usize] {
+    pub fn slots(&self, class: usize) -> &Places {
         &self.work[class].slots
     }
 
