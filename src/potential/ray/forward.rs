@@ -289,6 +289,22 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
         for block in (0..out.cells()).take_while(|_| parts.is_empty()) {
             N::constant(offset.at(block)).write(self.lines, out.cell + block);
         }
+        // The commonest step of all, in one loop.
+        if let [Part { coefficient: None, map: Map::Same(a) }, Part { coefficient: None, map: Map::Same(b) }] =
+            parts[..]
+        {
+            return apart!({
+                let pass = self.copy();
+                for block in 0..out.cells() {
+                    let [a, b] = [
+                        pass.pick::<LINE>(a.line, Pick::Cell(a.at(block) as u32)),
+                        pass.pick::<LINE>(b.line, Pick::Cell(b.at(block) as u32)),
+                    ];
+                    let sum = b.plus(a.plus(N::constant(offset.at(block))));
+                    sum.write(if LINE { &mut *pass.lines } else { &mut *pass.curves }, out.cell + block);
+                }
+            });
+        }
         for (number, part) in parts.iter().enumerate() {
             macro_rules! accumulate {
                 (|$pass:ident, $block:ident| $value:expr) => {

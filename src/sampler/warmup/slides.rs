@@ -11,6 +11,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::estimate::Draws;
 use super::mixing::Mixing;
+use crate::math::special::power;
 use crate::math::{dot, mean};
 use crate::sampler::slide::Slide;
 
@@ -22,8 +23,11 @@ const MOST_ALONE: usize = 2;
 const MEMBERS: usize = 6;
 /// A slow coordinate's autocorrelation time is this many times the median.
 const SLOW: f64 = 1.6;
-/// In standard deviations along the flow.
-const STEP: f64 = 2.0;
+/// Bounces serve a nearly normal coordinate well. These are beyond the noise of a window.
+const SKEWNESS: f64 = 0.6;
+const KURTOSIS: f64 = 1.5;
+/// In standard deviations along the flow: with arrays, and alone.
+const STEPS: (f64, f64) = (2.0, 3.0);
 
 /// Members move at `drift + growth * (x - x[anchor])`.
 struct Flow {
@@ -71,10 +75,13 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
         // Other slow coordinates stay put, or two slides could come out the same.
         let helpers = singles.iter().zip(&alone).filter(|(single, _)| !is_slow(**single)).map(|(_, flow)| flow);
         let flows: Vec<_> = general.iter().chain(helpers).take(fitter.samples.len() / 3).collect();
-        let to_beat = pure.as_ref().map_or(0.6, |(_, left)| 0.5 * left);
+        let to_beat = pure.as_ref().map_or(if is_known(leader) { 0.85 } else { 0.6 }, |(_, left)| 0.5 * left);
         let mixed =
             is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
-        let alone = (pure.is_none() && mixed.is_none() && is_slow(leader) && slides.len() < MOST_ALONE)
+        let lags = is_known(leader)
+            || is_slow(leader) && fitter.is_far_from_normal(leader, 1.0)
+            || mixing.times[leader] >= times[times.len() / 2] && fitter.is_far_from_normal(leader, 2.0);
+        let alone = (pure.is_none() && mixed.is_none() && lags && slides.len() < MOST_ALONE)
             .then(|| fitter.slide(leader, own, &[]));
         slides.extend(pure.into_iter().chain(mixed).chain(alone.flatten()).map(|(slide, _)| slide));
     }
@@ -88,6 +95,24 @@ impl Fitter<'_> {
             members.iter().map(|&(at, drift, growth)| (drift + growth * (x[at] - origin)) * gradient[at] - growth).sum()
         };
         Flow { scores: self.samples.iter().map(score).collect(), members, anchor }
+    }
+
+    /// By the skewness or kurtosis of a coordinate, or of its gradient, against so many times the least that counts.
+    fn is_far_from_normal(&self, coordinate: usize, doubt: f64) -> bool {
+        let columns: [Vec<f64>; 2] = self
+            .samples
+            .iter()
+            .map(|(x, gradient)| (x[coordinate], gradient[coordinate]))
+            .collect::<(Vec<_>, Vec<_>)>()
+            .into();
+        columns.iter().any(|values| {
+            let centre = mean(values);
+            let moment =
+                |order: f64| mean(&values.iter().map(|value| power(value - centre, order)).collect::<Vec<_>>());
+            let variance = moment(2.0);
+            moment(3.0).abs() > doubt * SKEWNESS * variance * variance.sqrt()
+                || moment(4.0) > (3.0 + doubt * KURTOSIS) * variance * variance
+        })
     }
 
     /// About zero, and about the single coordinate that stays nearest to the array's mean.
@@ -131,8 +156,8 @@ impl Fitter<'_> {
                 (drift[at], growth[at]) = (drift[at] - share * shift, growth[at] - share * scaling)
             });
         }
-        let step =
-            (STEP / residual.sqrt()).min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
+        let step = (if flows.is_empty() { STEPS.1 } else { STEPS.0 } / residual.sqrt())
+            .min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
         let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
         step.is_finite()
             .then(|| (Slide { leader, drift, growth, anchor: flows.first().and_then(|flow| flow.anchor), step }, left))
