@@ -53,12 +53,14 @@ def regressions(folder: Path) -> str:
             write_data(folder, N=count, X=design, y=outcomes(design @ np.linspace(-0.3, 0.3, COLUMNS)))
             for spelling, likelihood in spellings.items():
                 set_up = run(folder, priors + likelihood, "--threads 1 --draws 1")
-                full = run(folder, priors + likelihood, "--threads 1 --draws 10000")
+                # The least of three, as other work on the machine only ever adds time.
+                runs = (run(folder, priors + likelihood, "--threads 1 --draws 10000") for _ in range(3))
+                seconds, megabytes = min((sampling_seconds(done), done.megabytes) for done in runs)
                 allowed = 4 * 8 * count * (COLUMNS + 1) / 1e6 + 50
                 figures = [
                     f"{set_up.cpu:.2f}",
-                    f"{sampling_seconds(full) / 40_000 * 1e6:.1f}",
-                    f"{full.megabytes:.0f} of {allowed:.0f}",
+                    f"{seconds / 40_000 * 1e6:.1f}",
+                    f"{megabytes:.0f} of {allowed:.0f}",
                 ]
                 rows.append([name, f"{count:,}", spelling, *figures])
     return table(["Regression", "Rows", "Written as", "Set-up, CPU s", "A further draw, µs", "Peak MB"], rows)
