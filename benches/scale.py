@@ -54,7 +54,7 @@ def regressions(folder: Path) -> str:
             for spelling, likelihood in spellings.items():
                 set_up = run(folder, priors + likelihood, "--threads 1 --draws 1")
                 # The least of three, as other work on the machine only ever adds time.
-                runs = (run(folder, priors + likelihood, "--threads 1 --draws 10000") for _ in range(3))
+                runs = (run(folder, priors + likelihood, "--threads 1 --interval 2 --draws 10000") for _ in range(3))
                 seconds, megabytes = min((sampling_seconds(done), done.megabytes) for done in runs)
                 allowed = 4 * 8 * count * (COLUMNS + 1) / 1e6 + 50
                 figures = [

@@ -116,6 +116,8 @@ fn posteriors_with_closed_forms_come_out_right() {
         ("x ~ flat(); tau ~ half_normal(5); t[1:3] ~ normal(x, tau); [1, 2, 3] ~ normal(t, 1)", 2.0),
         // The same against a wall. The mean is by quadrature.
         ("x ~ normal(1, 1); z ~ normal(0, x); 2 ~ normal(z, 1)", 1.4149),
+        // Far out in a heavy tail.
+        ("z ~ cauchy(0, 1); w ~ cauchy(0, 1); x = abs(z) > 100", 0.01f64.atan() * 2.0 / PI),
         // Correlation 0.9999, and scales eight orders apart.
         ("a ~ normal(0, 1e5); b ~ normal(a * 1e-8, 1.4e-5); x = (b * 1e3)^2", 1.000_196),
     ];

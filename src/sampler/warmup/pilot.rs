@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Context;
 use super::curvature::curvature;
 use super::search::{NEGLIGIBLE, Optimum, Starts, search, walkers_start};
-use super::tails::check_tails;
+use super::tails::{check_tails, tail_slides};
 use super::walkers::{LONGEST_LEG, Walkers, Window};
 use crate::math::dot;
 use crate::math::random::Generator;
@@ -67,8 +67,10 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
         }
         window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
     }
-    let dynamics =
+    let mut dynamics =
         walkers.dynamics(context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size)));
+    let scales = walkers.metric.marginal_scales();
+    dynamics.slides.extend(tail_slides(context, walkers.chains[0].state(0), &scales, &window.draws[0]));
     let apart = window.mixing.separation >= 6.0 || disagree(&window) && window.mixing.slowest <= long as f64 / 8.0;
     let (apart_in, means, mut deviations) =
         (apart.then_some(window.mixing.disagreement.1), window.mixing.means, window.mixing.deviations);

@@ -1,13 +1,20 @@
-//! Looks far out along each axis for a tail that cannot be normalised. A chain may take for ever to show one.
+//! Looks far out along each axis for tails that are heavy, or cannot be normalised. A chain may take for ever to
+//! show one.
 
 use super::Context;
+use super::estimate::Draws;
 use crate::math::random::{Generator, normal};
 use crate::potential::interface::{Fault, State};
+use crate::sampler::slide::Slide;
 
 /// The two distances, in units of a coordinate's scale.
 const NEAR: f64 = 1e6;
 const FAR: f64 = 1e12;
 const MAX_COORDINATES: usize = 2000;
+/// A tail is heavy if, at each of these distances, the energy has risen by less than this.
+const HEAVY: [(f64, f64); 2] = [(30.0, 15.0), (1000.0, 35.0)];
+/// The most coordinates that are looked at for heavy tails.
+const MAX_HEAVY: usize = 12;
 
 /// Fails if, from a point near `state`, the density along an axis falls no faster than one over the distance.
 pub fn check_tails(
@@ -43,4 +50,29 @@ pub fn check_tails(
         }
     }
     Ok(())
+}
+
+/// For each coordinate with a heavy tail, a slide that multiplies its distance from its median. At a steady speed
+/// a particle would seldom get far into such a tail, and take very long to come back.
+pub fn tail_slides(context: Context, state: &State, scales: &[f64], draws: &Draws) -> Vec<Slide> {
+    let (mut potential, mut arrays) = (context.factory.potential(), context.arrays.iter().collect::<Vec<_>>());
+    arrays.sort_by_key(|members| members.len());
+    let here = potential.energy(state).at(1.0);
+    let is_heavy = |&coordinate: &usize| {
+        [1.0, -1.0].into_iter().any(|sign| {
+            HEAVY.iter().all(|(distance, rise)| {
+                let mut moved = state.clone();
+                moved.position[coordinate] += sign * distance * scales[coordinate];
+                potential.energy(&moved).at(1.0) - here < *rise
+            })
+        })
+    };
+    let slide = |leader: usize| {
+        let mut values: Vec<_> = draws.positions.iter().map(|position| position[leader]).collect();
+        let median = *values.select_nth_unstable_by(draws.positions.len() / 2, f64::total_cmp).1;
+        let (mut drift, mut growth) = (vec![0.0; scales.len()], vec![0.0; scales.len()]);
+        (drift[leader], growth[leader]) = (-median, 1.0);
+        Slide { leader, drift, growth, anchor: None, step: 0.8 }
+    };
+    arrays.into_iter().flatten().copied().take(MAX_HEAVY).filter(is_heavy).map(slide).collect()
 }
