@@ -6,7 +6,8 @@ use super::potential::Handwritten;
 use super::{Fit, Model, Potential};
 use crate::diagnostics::DrawStore;
 use crate::run::{
-    self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Subject, drive, on_threads, results,
+    self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Remarks, Subject, drive, on_threads,
+    results,
 };
 
 /// Whether to run parallel tempering.
@@ -77,7 +78,9 @@ impl Sampler {
     /// error: see [`Fit::converged`].
     pub fn sample(&self, model: &Model) -> Result<Fit, Error> {
         model.0.require_informed()?;
-        on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?))
+        let mut fit = on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?))?;
+        Remarks::about(&model.0).add_to(&mut fit.summary);
+        Ok(fit)
     }
 
     /// Samples the density `exp(-energy)`. Its coordinates are recorded as `x[1]`, `x[2]` and so on.

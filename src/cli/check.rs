@@ -9,7 +9,7 @@ use super::dot;
 use crate::graph::distributions::Form;
 use crate::graph::{Block, Purpose};
 use crate::potential::taylor::Refusal;
-use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, point};
+use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, point, second_opinion_at_start};
 use crate::syntax::Span;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
@@ -40,8 +40,10 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
         }
         console.print(&text)?;
     }
-    let warnings = model.graph.cautions.iter().chain(&model.graph.warnings);
-    warnings.take(50).for_each(|warning| console.caution(&model.error(warning.clone())));
+    model.warnings().into_iter().for_each(|warning| console.caution(&model.error(warning)));
+    if let Err(disagreement) = second_opinion_at_start(&posterior, None, &AtomicBool::new(false)) {
+        console.caution(&disagreement);
+    }
     Ok(())
 }
 

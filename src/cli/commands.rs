@@ -15,7 +15,8 @@ use crate::diagnostics::Summary;
 use crate::graph::Purpose;
 use crate::report;
 use crate::run::{
-    self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Report, on_threads, results,
+    self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,
+    WARNINGS_LISTED, on_threads, results,
 };
 
 const GOAL_NOT_MET: u8 = 3;
@@ -99,22 +100,19 @@ impl Launch {
             progress.note("there are more ranks than chains, and this one has none");
             return Ok(0);
         }
+        let mut said = Vec::new();
         let work = || {
             let model = Model::read(
                 &self.model,
                 &mut self.inputs,
                 if self.options.simulate { Purpose::Simulate } else { Purpose::Sample },
             )?;
-            model.notes.iter().chain(&model.describe_codings(false)).for_each(|note| progress.note(note));
-            model
-                .graph
-                .cautions
-                .iter()
-                .take(if self.options.simulate { 0 } else { 10 })
-                .for_each(|caution| progress.caution(&model.error(caution.clone())));
-            if self.options.simulate && model.graph.adds_to_target {
-                progress.warn("`target +=` terms are not part of the prior, and the simulation ignores them");
+            let remarks = Remarks::about(&model);
+            remarks.notes.iter().for_each(|note| progress.note(note));
+            for warning in model.warnings().into_iter().take(WARNINGS_LISTED) {
+                progress.caution(&model.error(warning));
             }
+            said = remarks.warnings.into_iter().take(WARNINGS_LISTED).collect();
             if let Some(path) = &self.init {
                 let (init, warnings) = Init::read(path, &model.graph, &self.inputs.reading)?;
                 warnings.iter().for_each(|warning| progress.warn(warning));
@@ -128,7 +126,7 @@ impl Launch {
             run::start(&model, &self.inputs, &self.options, (self.shard, self.destination.force), &control, folder)
         };
         let (folder, report) = progress.during(|| on_threads(self.threads, work))?;
-        announce(&folder, &report, self.display, interruption, console)
+        announce(&folder, &report, &said, self.display, interruption, console)
     }
 }
 
@@ -144,13 +142,16 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     let control = Control { stop: &interruption.stop, observer: &progress };
     let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());
     let reports = progress.during(|| on_threads(machine.threads, work))?;
-    reports.iter().try_fold(0, |code, report| Ok(code.max(announce(&folder, report, display, &interruption, console)?)))
+    reports
+        .iter()
+        .try_fold(0, |code, report| Ok(code.max(announce(&folder, report, &[], display, &interruption, console)?)))
 }
 
-/// Prints how a run ended, and gives its exit code.
+/// Prints how a run ended, and gives its exit code. `said` are the warnings that were shown before it began.
 fn announce(
     folder: &Path,
     report: &Report,
+    said: &[String],
     display: Display,
     interruption: &Interruption,
     console: Console,
@@ -163,7 +164,7 @@ fn announce(
             .iter()
             .take(usize::from(*ending == Ending::Stopped))
             .for_each(|warning| console.warn(warning)),
-        _ => show(summary, display, console)?,
+        _ => show(summary, said, display, console)?,
     }
     if !display.quiet && summary.draws > 0 {
         console.say(&match shard {
@@ -182,20 +183,20 @@ fn announce(
     })
 }
 
-fn show(summary: &Summary, display: Display, console: Console) -> Result<(), Error> {
+fn show(summary: &Summary, said: &[String], display: Display, console: Console) -> Result<(), Error> {
     if display.json {
         console.print(&summary.to_json())?;
     } else if !display.quiet && !summary.variables.is_empty() {
         console.print(&table::render(summary, console.width(), display.all, console.output_is_fancy()))?;
     }
-    summary.warnings.iter().for_each(|warning| console.warn(warning));
+    summary.warnings.iter().filter(|warning| !said.contains(warning)).for_each(|warning| console.warn(warning));
     Ok(())
 }
 
 fn summary(runs: &[PathBuf], display: Display, console: Console) -> Result<u8, Error> {
     let summary = results::read(runs)?.summary;
     summary.notes.iter().filter(|_| !display.quiet).for_each(|note| console.note(note));
-    show(&summary, display, console).map(|()| 0)
+    show(&summary, &[], display, console).map(|()| 0)
 }
 
 fn write_report(folder: PathBuf, console: Console) -> Result<u8, Error> {

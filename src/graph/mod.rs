@@ -1,12 +1,16 @@
 //! Syntax tree and data to a checked graph of variables and terms.
 
 pub mod algebra;
+mod bindings;
 pub mod distributions;
 mod elaborate;
 pub mod forward;
 mod model;
 #[cfg(test)]
 pub mod testing;
+pub mod written;
 
-pub use elaborate::{Purpose, elaborate, suggest};
-pub use model::{Block, Graph, Record, Role, Term};
+pub use bindings::{Bindings, Levels};
+use elaborate::elaborate_as_written;
+pub use elaborate::{elaborate, suggest};
+pub use model::{Block, Graph, Purpose, Record, Role, Term};

@@ -4,11 +4,24 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::algebra::{Expr, range};
+use super::bindings::{Bindings, Levels};
 use super::distributions::{Form, Law};
 use crate::syntax::{ModelError, Span};
 
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Purpose {
+    #[default]
+    Sample,
+    /// Observations become latent, to be drawn from the prior.
+    Simulate,
+    /// Variables stay on their own scale, with no Jacobian, to evaluate the density at a point.
+    Evaluate,
+}
+
 #[derive(Default)]
 pub struct Graph {
+    pub purpose: Purpose,
+    pub data: Bindings,
     /// In an order in which each depends only on those before it.
     pub blocks: Vec<Block>,
     /// The terms of the sampled blocks and of the likelihood. Their sum is the log density.
@@ -22,9 +35,8 @@ pub struct Graph {
     pub observed: bool,
     pub adds_to_target: bool,
     pub structure: Structure,
+    /// What compiles, and is probably not what was meant.
     pub warnings: Vec<ModelError>,
-    /// Warnings that the answer is probably not the one that was meant, which a run shows too.
-    pub cautions: Vec<ModelError>,
     /// The first infinite value in the data. That suits a bound, and is a likely cause if no start is found.
     pub infinite_data: Option<String>,
 }
@@ -103,7 +115,7 @@ pub struct Record {
     /// Some elements of the array are not recorded.
     pub partial: bool,
     /// For each dimension, the levels of a text column that indexes it.
-    pub labels: Vec<Option<Arc<[String]>>>,
+    pub labels: Vec<Option<Arc<Levels>>>,
 }
 
 /// Patterns that are known to trouble a sampler.

@@ -70,6 +70,17 @@ impl<B: Backend> Interval<B> {
         Self { mid: self.mid, radius: self.radius | mask }
     }
 
+    /// Infinite from end to end, and not merely overflowing at one.
+    #[inline(always)]
+    pub fn is_at_infinity(self) -> Lanes<B> {
+        self.mid.is_infinite() & self.radius.is_finite()
+    }
+
+    #[inline(always)]
+    pub fn has_one_sign(self) -> Lanes<B> {
+        self.radius.less(self.mid.abs())
+    }
+
     #[inline(always)]
     pub fn is_zero(self) -> Lanes<B> {
         (self.mid.abs() + self.radius).equal(0.0)

@@ -101,6 +101,17 @@ impl<B: Backend> Lanes<B> {
         self.equal(0.0).unless(self * value)
     }
 
+    /// The product, where a zero on either side silences the other.
+    #[inline(always)]
+    pub fn times(self, other: Self) -> Self {
+        other.equal(0.0).unless(self.weigh(other))
+    }
+
+    #[inline(always)]
+    pub fn is_infinite(self) -> Self {
+        self.abs().equal(f64::INFINITY)
+    }
+
     /// A mask of the first `count` lanes.
     #[inline(always)]
     pub fn leading(count: usize) -> Self {

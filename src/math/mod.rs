@@ -5,6 +5,7 @@ mod dual;
 mod elementary;
 pub mod interval;
 pub mod lanes;
+mod normal;
 pub mod number;
 pub mod optimise;
 pub mod places;
@@ -39,6 +40,12 @@ pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
 #[inline]
 pub fn weigh(weight: f64, value: f64) -> f64 {
     if weight == 0.0 { 0.0 } else { weight * value }
+}
+
+/// The product, where a zero on either side silences the other.
+#[inline]
+pub fn times(a: f64, b: f64) -> f64 {
+    if b == 0.0 { 0.0 } else { weigh(a, b) }
 }
 
 pub fn mean(values: &[f64]) -> f64 {

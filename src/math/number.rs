@@ -190,6 +190,8 @@ pub trait Curve<B: Backend>: Number<B> {
     /// The same for `value + slope t + curvature t² / 2`.
     fn parabola(coefficients: [Lanes<B>; 3], time: Lanes<B>, reach: Lanes<B>) -> Self;
     fn times(self, other: Self) -> Self;
+    /// The same, where a factor may rest at zero or at infinity.
+    fn times_carefully(self, other: Self) -> Self;
     /// `weight * primitive(self) + tilt * self`. If `straight`, this is known to be a line.
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>);
     fn blend(self, other: Self, blend: Blend, valued: bool) -> (Self, (Lanes<B>, Lanes<B>));
@@ -208,6 +210,8 @@ pub struct Shape<B> {
     pub straight: bool,
     /// The value is needed, not only the derivatives.
     pub valued: bool,
+    /// The input may rest at infinity, where the result does not move.
+    pub careful: bool,
 }
 
 impl<B: Backend> Curve<B> for Tangent<B> {
@@ -229,10 +233,20 @@ impl<B: Backend> Curve<B> for Tangent<B> {
     }
 
     #[inline(always)]
+    fn times_carefully(self, other: Self) -> Self {
+        let value = self.re.times(other.re);
+        Dual::new(value, value.is_infinite().unless(self.re.times(other.eps) + self.eps.times(other.re)))
+    }
+
+    #[inline(always)]
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
         let [mut value, mut slope, _] = primitive.at(self.re, shape.valued);
         if let Some((weight, tilt)) = shape.weight_and_tilt {
             (value, slope) = (weight.weigh(value) + tilt.weigh(self.re), weight.weigh(slope) + tilt);
+        }
+        if shape.careful {
+            slope = self.re.is_infinite().unless(slope);
+            return (Dual::new(value, slope.times(self.eps)), slope);
         }
         let rate = if shape.weight_and_tilt.is_some() { slope.weigh(self.eps) } else { slope * self.eps };
         (Dual::new(value, if primitive.is_tame() { rate } else { self.eps.equal(0.0).unless(rate) }), slope)
@@ -285,6 +299,20 @@ impl<B: Backend> Curve<B> for Jet<B> {
     }
 
     #[inline(always)]
+    fn times_carefully(self, other: Self) -> Self {
+        let product = self.times(other);
+        let silenced = self.value.is_zero() | other.value.is_zero();
+        // Where the other factor may change sign, the product jumps, and has no enclosure.
+        let infinite = (self.value.is_at_infinity() & other.value.has_one_sign())
+            | (other.value.is_at_infinity() & self.value.has_one_sign());
+        let resting = Self::constant(silenced.unless(self.value.mid * other.value.mid));
+        Self::from_planes(
+            #[inline(always)]
+            |plane| (silenced | infinite).select(resting.plane(plane), product.plane(plane)),
+        )
+    }
+
+    #[inline(always)]
     fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
         let [mut value, mut first, mut second] = primitive.over(self.value, shape.valued);
         // An input that a discrete variable holds at zero may sit on a pole, and still contributes nothing.
@@ -296,6 +324,10 @@ impl<B: Backend> Curve<B> for Jet<B> {
             first = first.scale(weight).cleared(silent) + Interval::point(tilt);
             second = second.scale(weight).cleared(silent);
             still = still | (silent & tilt.equal(0.0));
+        }
+        if shape.careful {
+            still = still | self.value.is_at_infinity();
+            value.radius = self.value.is_at_infinity().unless(value.radius);
         }
         let (slope, curvature) = if let (Primitive::Identity, None) = (primitive, shape.weight_and_tilt) {
             (self.slope, self.curvature)

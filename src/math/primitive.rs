@@ -7,7 +7,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, PI, TAU};
 use super::interval::Interval;
 use super::lanes::Lanes;
 use super::simd::Backend;
-use super::special;
+use super::{normal, special};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Primitive {
@@ -21,6 +21,8 @@ pub enum Primitive {
     Log1pSquare,
     /// log(1 − eˣ).
     Log1mExp,
+    /// log(1 − exp(−eˣ)).
+    LogInvCloglog,
     Sqrt,
     Reciprocal,
     Power(f64),
@@ -35,6 +37,8 @@ pub enum Primitive {
     StirlingError,
     NormalCdf,
     LogNormalCdf,
+    /// log Φ(x) − log Φ(−x).
+    NormalLogOdds,
     CauchyCdf,
 }
 
@@ -54,7 +58,12 @@ const SQRT_3: f64 = 1.732_050_807_568_877_2;
 const SIGMOID_BEND: f64 = 1.316_957_896_924_816_6;
 /// The largest size of the sigmoid's second derivative.
 pub const SIGMOID_CURVATURE: f64 = SQRT_3 / 18.0;
-const NORMAL_PEAK: f64 = 0.398_942_280_401_432_7;
+/// Where the second derivative of `LogInvCloglog` is least, and its value there.
+const CLOGLOG_BEND: (f64, f64) = (0.620_829_654_565_572_1, -0.412_531_618_913_141_44);
+/// Below this hazard, `1 − exp(−hazard)` is the hazard to every digit.
+const SLIGHT_HAZARD: f64 = 1e-17;
+/// Above this one, it is one.
+const CERTAIN_HAZARD: f64 = 800.0;
 const NORMAL_AT_ONE: f64 = 0.241_970_724_519_143_37;
 
 impl Primitive {
@@ -85,9 +94,16 @@ impl Primitive {
                 [costly!((x * x).ln_1p()), (x + x) * inverse, (inverse * 4.0 - 2.0) * inverse]
             }
             Self::Log1mExp => {
-                let (kept, rest) = (x.exp(), -x.exp_m1());
+                let (kept, rest) = (x.exp(), 0.0 - x.exp_m1());
                 let odds = (kept / rest) | zero.less(x);
                 [costly!(x.less(-1.0).select((-kept).ln_1p(), rest.ln())), -odds, -(odds * (odds + 1.0))]
+            }
+            Self::LogInvCloglog => {
+                let hazard = Lanes::splat(CERTAIN_HAZARD).min(x.exp());
+                let slight = hazard.less(SLIGHT_HAZARD);
+                let odds = hazard.exp_m1();
+                let slope = slight.select(one, hazard / odds);
+                [costly!(slight.select(x, -(1.0 / odds).ln_1p())), slope, slope * (1.0 - hazard - slope)]
             }
             Self::Sqrt => {
                 let root = x.sqrt();
@@ -133,13 +149,22 @@ impl Primitive {
                 [costly!(x.map(special::stirling_error)), slope, curvature]
             }
             Self::NormalCdf => {
-                let density = (x * x * -0.5).exp() * NORMAL_PEAK;
+                let density = (x * x * -0.5).exp() * normal::PEAK;
                 [costly!(x.map(special::normal_cdf)), density, -density.weigh(x)]
             }
-            Self::LogNormalCdf => {
-                let hazards = x.store().map(special::normal_hazard);
-                let (hazard, excess) = (Lanes::load(&hazards.map(|h| h.0)), Lanes::load(&hazards.map(|h| h.1)));
-                [costly!(x.map(special::log_normal_cdf)), hazard, -hazard.weigh(excess)]
+            Self::LogNormalCdf | Self::NormalLogOdds => {
+                let (beyond, within) = normal::log_tails(x, valued);
+                if matches!(self, Self::NormalLogOdds) {
+                    let sign = x.sign();
+                    [(within[0] - beyond[0]).xor(sign), within[1] + beyond[1], (within[2] - beyond[2]).xor(sign)]
+                } else {
+                    let below = x.less(0.0);
+                    [
+                        below.select(beyond[0], within[0]),
+                        below.select(beyond[1], within[1]),
+                        below.select(beyond[2], within[2]),
+                    ]
+                }
             }
             Self::CauchyCdf => {
                 let inverse = 1.0 / (x * x + 1.0);
@@ -183,7 +208,9 @@ impl Primitive {
             }
             Self::Softplus => turns![(2, 0.0, 0.25)],
             Self::LogGamma => turns![(0, 1.461_632_144_968_362_3, -0.121_486_290_535_849_6)],
-            Self::NormalCdf => turns![(1, 0.0, NORMAL_PEAK), (2, -1.0, NORMAL_AT_ONE), (2, 1.0, -NORMAL_AT_ONE)],
+            Self::NormalCdf => turns![(1, 0.0, normal::PEAK), (2, -1.0, NORMAL_AT_ONE), (2, 1.0, -NORMAL_AT_ONE)],
+            Self::NormalLogOdds => turns![(1, 0.0, 4.0 * normal::PEAK)],
+            Self::LogInvCloglog => turns![(2, CLOGLOG_BEND.0, CLOGLOG_BEND.1)],
             Self::CauchyCdf => {
                 turns![(1, 0.0, FRAC_1_PI), (2, -1.0 / SQRT_3, CAUCHY_BEND), (2, 1.0 / SQRT_3, -CAUCHY_BEND)]
             }
@@ -262,10 +289,10 @@ mod tests {
     use crate::math::simd::Portable;
 
     #[rustfmt::skip]
-    const ALL: [Primitive; 27] = [
+    const ALL: [Primitive; 29] = [
         Identity, Square, Exp, ExpM1, Log, Log1p, Log1pSquare, Log1mExp, Sqrt, Reciprocal, Power(3.0), Power(4.0),
         Power(1.5), Power(0.3), Power(-2.0), Power(-1.5), Abs, Sin, Cos, Tanh, Sigmoid, Softplus, LogGamma, NormalCdf,
-        LogNormalCdf, CauchyCdf, StirlingError,
+        LogNormalCdf, CauchyCdf, StirlingError, NormalLogOdds, LogInvCloglog,
     ];
 
     fn at(primitive: Primitive, x: f64) -> [f64; 3] {
@@ -319,6 +346,9 @@ mod tests {
     fn far_tails_stay_defined() {
         assert_eq!(at(Tanh, 800.0), [1.0, 0.0, 0.0]);
         assert_eq!(at(Softplus, 800.0), [800.0, 1.0, 0.0]);
+        assert_eq!(at(LogInvCloglog, -800.0), [-800.0, 1.0, 0.0]);
+        assert_eq!(at(LogInvCloglog, 800.0), [0.0, 0.0, 0.0]);
+        assert_eq!(at(LogNormalCdf, f64::INFINITY), [0.0, 0.0, 0.0]);
         assert_eq!(at(Power(1.5), 0.0)[..2], [0.0, 0.0]);
         assert!((at(LogNormalCdf, -100.0)[0] + 5_005.524_208_694_205).abs() < 1e-9);
     }

@@ -60,7 +60,7 @@ pub fn normal_cdf(x: f64) -> f64 {
 
 pub fn log_normal_cdf(x: f64) -> f64 {
     if x < FAR_TAIL {
-        -0.5 * x * x - LOG_SQRT_TAU - log(normal_hazard(x).0)
+        -0.5 * x * x - LOG_SQRT_TAU - log(far_normal_hazard(-x))
     } else if x < 0.0 {
         log(normal_cdf(x))
     } else {
@@ -68,14 +68,9 @@ pub fn log_normal_cdf(x: f64) -> f64 {
     }
 }
 
-/// φ(x) / Φ(x), and that plus x, which would cancel in the far tail.
-pub fn normal_hazard(x: f64) -> (f64, f64) {
-    if x < FAR_TAIL {
-        let excess = (1..=16).rev().fold(0.0, |rest, level| f64::from(level) / (rest - x));
-        return (excess - x, excess);
-    }
-    let hazard = exp(-0.5 * x * x - LOG_SQRT_TAU) / normal_cdf(x);
-    (hazard, hazard + x)
+/// φ(z) / Φ(−z), far in the tail.
+fn far_normal_hazard(z: f64) -> f64 {
+    z + (1..=16).rev().fold(0.0, |rest, level| f64::from(level) / (rest + z))
 }
 
 /// The recurrence for digamma and trigamma takes this many steps, after which the asymptotic series serves.

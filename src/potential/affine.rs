@@ -102,8 +102,9 @@ impl Reader {
                 }
                 (a, b) => Form::Sum(vec![a, b]),
             },
-            (Op::Multiply, [weights, rest]) if let Some(weights) = weights.values() => {
-                Form::Scaled(weights.clone(), inner(rest)?)
+            (Op::Multiply, [weights, rest]) if let Some(values) = weights.values() => {
+                (!weights.may_be_infinite()).then_some(())?;
+                Form::Scaled(values.clone(), inner(rest)?)
             }
             (Op::Take(rows), [input]) => Form::Take(rows.clone(), inner(input)?),
             (Op::SumRuns, [input]) => Form::Runs(input.len() / node.len(), inner(input)?),

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State};
+use super::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State, Undefined};
 use super::ray::Machine;
 use super::sites::SiteMemory;
 use super::target::Target;
@@ -117,13 +117,17 @@ impl Potential for Evaluator {
         self.target.sites.begin(&self.slots, &mut self.sites);
     }
 
-    fn site_energies(&mut self, class: usize, values: &[f64], beta: f64, out: &mut [f64]) {
+    fn site_energies(&mut self, class: usize, values: &[f64], beta: f64, out: &mut [f64]) -> Result<(), Undefined> {
         self.settle_sites(class, values);
-        self.target.sites.energies(class, beta, &self.slots, &mut self.sites, out);
+        self.target.sites.energies(class, beta, &self.slots, &mut self.sites, out)
     }
 
-    fn site_table(&mut self, class: usize, beta: f64, table: &mut [f64]) {
-        self.target.sites.table(class, beta, &mut self.slots, &mut self.sites, table);
+    fn site_table(&mut self, class: usize, beta: f64, table: &mut [f64]) -> Result<(), Undefined> {
+        self.target.sites.table(class, beta, &mut self.slots, &mut self.sites, table)
+    }
+
+    fn forced_sites(&self, sites: &[f64], candidates: &[usize]) -> Vec<usize> {
+        self.target.sites.forced(&self.target.layout, sites, candidates)
     }
 
     fn settle_sites(&mut self, class: usize, values: &[f64]) {

@@ -77,8 +77,18 @@ pub enum Fault {
     Escaped { coordinate: usize, beta: f64 },
     /// No point of positive density was found. The state is the last that was tried.
     NoStart(State),
+    /// No value of this site is possible, not even the one that it has.
+    NoValue { site: usize },
+    /// The density is undefined or infinite at this value of a site.
+    UndefinedValue { site: usize, value: f64 },
     /// The caller asked to stop.
     Interrupted,
+}
+
+/// The first of some energies that is neither a number nor impossible. All the others have been filled in too.
+#[derive(Clone, Copy, Debug)]
+pub struct Undefined {
+    pub entry: usize,
 }
 
 /// Discrete sites that share no term, and so can be updated at once.
@@ -152,11 +162,21 @@ pub trait Potential: Send {
     /// Sets the state for the site energies that follow.
     fn begin_jump(&mut self, _state: &State) {}
 
-    /// Each site's own energy, were the sites of a class to take these values. They keep them afterwards.
-    fn site_energies(&mut self, _class: usize, _values: &[f64], _beta: f64, _out: &mut [f64]) {}
+    /// Each site's own energy, were the sites of a class to take these values. They keep them afterwards. An
+    /// impossible value has infinite energy.
+    fn site_energies(&mut self, _class: usize, _values: &[f64], _beta: f64, _out: &mut [f64]) -> Result<(), Undefined> {
+        Ok(())
+    }
 
     /// The same for every value: row `k` of `table` has each site's energy at its lowest value plus `k`.
-    fn site_table(&mut self, _class: usize, _beta: f64, _table: &mut [f64]) {}
+    fn site_table(&mut self, _class: usize, _beta: f64, _table: &mut [f64]) -> Result<(), Undefined> {
+        Ok(())
+    }
+
+    /// Those of some sites that can be proved to have no possible value but the one in `sites`.
+    fn forced_sites(&self, _sites: &[f64], _candidates: &[usize]) -> Vec<usize> {
+        Vec::new()
+    }
 
     /// Gives the sites of a class these values, for the site energies of other classes.
     fn settle_sites(&mut self, _class: usize, _values: &[f64]) {}

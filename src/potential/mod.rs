@@ -1,7 +1,9 @@
 //! Graph to plates: the potential's value, gradient and rate bound, and the conditional laws of discrete sites.
 
 mod affine;
+pub mod audit;
 mod collapse;
+pub mod conditional;
 mod evaluator;
 mod fuse;
 pub mod interface;

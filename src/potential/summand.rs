@@ -11,9 +11,9 @@ use crate::syntax::Span;
 #[derive(Clone)]
 pub struct Summand {
     pub tempered: bool,
-    /// A single continuous number.
+    /// A single continuous number, which is finite.
     pub scale: Option<Expr>,
-    /// Not continuous. One row, or one for each of the body's.
+    /// Finite, and not continuous. One row, or one for each of the body's.
     pub weight: Expr,
     pub body: Expr,
     pub span: Span,
@@ -106,7 +106,9 @@ impl Splitter {
     }
 
     fn may_weigh(&self, factor: &Expr) -> bool {
-        factor.is_constant() || self.weights == Weights::Discrete && !factor.is_continuous()
+        // Infinity times a sum is not the sum of infinity times each part.
+        let is_still = factor.is_constant() || self.weights == Weights::Discrete && !factor.is_continuous();
+        is_still && !factor.may_be_infinite()
     }
 
     fn may_tally(&self, node: &Expr) -> bool {
@@ -152,7 +154,8 @@ impl Splitter {
             (Op::Multiply, [a, b]) => {
                 let is_scale = |factor: &Expr, rest: &Expr| {
                     let sweepable = self.weights == Weights::Discrete || !factor.dependence().discrete;
-                    factor.len() == 1 && sweepable && (rest.len() > 1 || matches!(rest.op(), Op::SumRuns))
+                    let is_single = factor.len() == 1 && !factor.may_be_infinite();
+                    is_single && sweepable && (rest.len() > 1 || matches!(rest.op(), Op::SumRuns))
                 };
                 let Some((factor, rest)) = [(a, b), (b, a)].into_iter().find(|(factor, rest)| is_scale(factor, rest))
                 else {

@@ -39,6 +39,13 @@ impl Layout {
         self.write_sites(&state.sites, slots);
     }
 
+    /// All the slots at a state. Those that are not sampled are zero.
+    pub fn slots(&self, state: &State) -> Vec<f64> {
+        let mut slots = vec![0.0; self.position_of.len()];
+        self.write(state, &mut slots);
+        slots
+    }
+
     pub fn write_sites(&self, sites: &[f64], slots: &mut [f64]) {
         self.sites.write(sites.iter().copied(), slots);
     }
@@ -143,10 +150,20 @@ impl Target {
     }
 }
 
-/// Of margins that differ only by a constant, the least is the only one that can be met.
+/// The rows of a margin that can be met: one of each that is repeated, and the least of those that differ only by
+/// a constant.
 fn nearest(margin: &Expr) -> Expr {
     match (margin.op(), margin.inputs()) {
         (Op::Add, [offsets, shared]) if offsets.is_constant() && shared.len() == 1 => shared + offsets.range().low,
+        (Op::Take(_) | Op::Concat, _) => {
+            let mut seen = rustc_hash::FxHashSet::default();
+            let can_be_met = |&row: &usize| {
+                let (source, row) = margin.origin_of(row);
+                !source.is_nonnegative() && seen.insert((source.key(), row))
+            };
+            let rows: Vec<_> = (0..margin.len()).filter(can_be_met).collect();
+            if rows.is_empty() { margin.row(0) } else { margin.take(rows) }
+        }
         _ => margin.shrunk(),
     }
 }

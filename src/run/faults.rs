@@ -12,6 +12,7 @@ pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Su
     let named = |culprit: Option<std::ops::Range<usize>>| {
         culprit.filter(|range| !range.is_empty()).map(|range| Span::new(range.start, range.end))
     };
+    let site_title = |site: usize| subject.title(subject.size().0 + site);
     let improper = subject.may_be_improper() || matches!(path, Path::Power);
     let or_improper = if improper { " If the posterior is improper, it needs proper priors." } else { "" };
     let (message, help, place) = match fault {
@@ -45,6 +46,16 @@ pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Su
             "Check that the model can produce the data, or give starting values with `--init`.".to_owned(),
             place,
         ),
+        Fault::NoValue { site } => (
+            format!("no value of `{}` was possible while sampling, not even the one that it had", site_title(site)),
+            "Its weights probably overflow. Rescale the data, or narrow the priors that they depend on.".to_owned(),
+            place,
+        ),
+        Fault::UndefinedValue { site, value } => (
+            format!("the density is undefined or infinite where `{}` is {value}", site_title(site)),
+            "Look for the `log` or `sqrt` of a negative number, or weights that are all zero. To rule the value out, truncate it with `T[ , ]`, or write `condition ? term : -inf`.".to_owned(),
+            place,
+        ),
         Fault::Interrupted => ("interrupted".to_owned(), String::new(), None),
     };
     let error = place.map_or_else(|| ModelError::general(&message), |span| ModelError::new(&message, span));
@@ -53,8 +64,8 @@ pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Su
 
 /// The first statement whose density is zero or undefined at a state.
 pub fn impossible_statement(graph: &Graph, layout: &Layout, state: &State) -> Option<Span> {
-    let (mut slots, mut tape) = (vec![0.0; graph.slots.len()], Tape::default());
-    layout.write(state, &mut slots);
+    let slots = layout.slots(state);
+    let mut tape = Tape::default();
     let terms = graph.walls.iter().map(|wall| (wall, 0.0)).chain(graph.terms.iter().map(|term| (term, f64::MIN)));
     let places: Vec<_> = terms.map(|(term, least)| (tape.add(&term.column), least, term.span)).collect();
     let mut memory = tape.memory();

@@ -266,7 +266,8 @@ fn carry_on(
     let outcome = outcome?;
     closed?;
     let ending = outcome.ending;
-    let summary = results::conclude(&manifest.model, posterior, &manifest.options, &checkpoint, outcome)?.0;
+    let mut summary = results::conclude(&manifest.model, posterior, &manifest.options, &checkpoint, outcome)?.0;
+    manifest.remarks.add_to(&mut summary);
     if !manifest.sharded {
         write_atomically(&folder.join(folder::SUMMARY), summary.to_json().as_bytes(), false)?;
     }

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::checkpoint::{FORMAT, check_format};
-use super::{Inputs, Model, Options, Subject};
+use super::{Inputs, Model, Options, Remarks, Subject};
 use crate::data::Source;
 use crate::diagnostics::{Column, Hints};
 use crate::math::random::GENERATOR_NAME;
@@ -26,6 +26,8 @@ pub struct Manifest {
     /// The run is shared out by chain.
     pub sharded: bool,
     pub hints: Hints,
+    #[serde(default)]
+    pub remarks: Remarks,
     /// The header of a chain file does not say which are discrete, or what their labels are.
     pub columns: Vec<Column>,
 }
@@ -57,6 +59,7 @@ impl Manifest {
             options: options.clone(),
             sharded,
             hints: subject.hints(),
+            remarks: Remarks::about(model),
             columns: subject.columns().to_vec(),
         }
     }

@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::error::{Error, plain};
 use crate::data::{self, Dataset, ReadOptions, Source};
-use crate::graph::{Graph, Purpose, elaborate};
+use crate::graph::{Graph, Levels, Purpose, elaborate};
 use crate::syntax::tree::{Statement, data_names};
 use crate::syntax::{self, MAX_MODEL_BYTES, ModelError};
 use crate::text;
@@ -38,8 +38,6 @@ pub struct Model {
     pub graph: Arc<Graph>,
     /// For each name in the data, a digest of its shape and values.
     pub digests: BTreeMap<String, String>,
-    /// For each text column, its levels.
-    pub codings: Vec<(String, Vec<String>)>,
     /// What was assumed or found while reading.
     pub notes: Vec<String>,
 }
@@ -86,11 +84,9 @@ impl Model {
         let statements = syntax::parse(&text).map_err(place)?;
         let mut dataset = load(&data_names(&statements))?;
         let digests = dataset.arrays.iter().map(|(name, array)| (name.clone(), digest(array))).collect();
-        let codings =
-            dataset.arrays.iter().filter_map(|(name, array)| Some((name.clone(), array.labels.clone()?))).collect();
         let notes = std::mem::take(&mut dataset.notes);
         let graph = Arc::new(elaborate(&text, &statements, dataset, purpose).map_err(place)?);
-        Ok(Self { file: file.to_owned(), text, statements, graph, digests, codings, notes })
+        Ok(Self { file: file.to_owned(), text, statements, graph, digests, notes })
     }
 
     /// The file's name without its folder or extension.
@@ -110,7 +106,7 @@ impl Model {
 
     /// How each text column is coded: in full, or only its first levels.
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
-        let describe = |(name, levels): &(String, Vec<String>)| {
+        let describe = |Levels { column: name, labels: levels }: &Levels| {
             let shown = if in_full { levels.len() } else { LEVELS_SHOWN };
             let codes: Vec<_> = levels
                 .iter()
@@ -125,7 +121,7 @@ impl Model {
             };
             format!("`{name}` is text, coded {}{rest}", codes.join(", "))
         };
-        self.codings.iter().map(describe).collect()
+        self.graph.data.text_columns().map(describe).collect()
     }
 }
 

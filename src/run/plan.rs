@@ -2,22 +2,28 @@
 //!
 //! A plan depends only on the model, the data and the options, so every machine of a cluster makes the same one.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use serde::{Deserialize, Serialize};
 
 use super::driver::{Control, Phase};
-use super::subject::Subject;
+use super::subject::{Subject, Subsampling, second_opinion_at_start};
 use super::{Error, Likelihood, Options, PathKind, Sampler};
+use crate::diagnostics::VariableSummary;
+use crate::diagnostics::digits::counted;
 use crate::math::random::{Generator, stream};
 use crate::potential::interface::{Fault, State};
+use crate::potential::taylor::Expansion;
 use crate::potential::{Path, Reference};
 use crate::sampler::warmup::{Context, Pilot, check_tails, feasible_start, pilot, tune_ladder, untuned};
 use crate::sampler::{ChainState, Factory, Tuning};
 
 /// Searches for modes begin at this many points.
 const STARTS: usize = 20;
+/// Or at this many, if they are to stay near the user's starting values.
+const STARTS_AT_INIT: usize = 4;
 /// The draw intervals that a chain runs by itself before its first draw: from a pilot's walker, and from elsewhere.
 const BURN_IN: (u64, u64) = (25, 100);
 /// Without a pilot, the reference's normal coordinates are this wide.
@@ -53,6 +59,9 @@ pub struct Plan {
     /// What was decided, and why.
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
+    /// The sites that the pilot could not move, and could not rule out other values of.
+    #[serde(default)]
+    pub unsettled: Vec<String>,
 }
 
 /// A plan, with the potential that it samples.
@@ -88,6 +97,7 @@ impl<'a> Planner<'a> {
             stage: 0,
             notes,
             warnings: Vec::new(),
+            unsettled: Vec::new(),
         }
     }
 
@@ -100,10 +110,13 @@ impl<'a> Planner<'a> {
         if self.control.stop.load(Relaxed) {
             return Err(Halt::Interrupted);
         }
-        let (exact, approximate) = match subsampling {
-            Some(subsampling) => (subsampling.exact, Some(subsampling.approximate)),
-            None => (subject.factory(&Path::Posterior)?, None),
+        let (exact, approximate, expansion) = match subsampling {
+            Some(Subsampling { exact, approximate, expansion }) => (exact, Some(approximate), Some(expansion)),
+            None => (subject.factory(&Path::Posterior)?, None, None),
         };
+        if options.no_adapt && dimension + sites > 0 {
+            second_opinion_at_start(subject, expansion.as_deref(), self.control.stop)?;
+        }
         if dimension + sites == 0 || options.no_adapt && !tempered {
             return Ok((Self::plain(untuned(&options.settings, None, dimension, sites), approximate.is_some()), exact));
         }
@@ -116,12 +129,11 @@ impl<'a> Planner<'a> {
             let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
-        let arrays = if approximate.is_some() { Vec::new() } else { subject.arrays() };
-        let context =
-            Context { arrays: &arrays, ..self.context(approximate.as_deref().unwrap_or(&*exact), &Path::Posterior) };
-        let count = if options.sampler == Sampler::Bps && options.init.is_some() { 4 } else { STARTS };
-        let pilot = pilot(context, subject, count, &mut stream(options.seed, 0))
-            .map_err(|fault| self.halt(fault, &Path::Posterior))?;
+        let pilot = match approximate.as_deref().zip(expansion.as_deref()) {
+            Some((approximate, expansion)) => self.subsampled_pilot(approximate, expansion)?,
+            None => self.pilot(&*exact, &subject.arrays())?,
+        };
+        subject.second_opinion(expansion.as_deref(), &pilot.states, &pilot.dynamics.metric)?;
         if tempered {
             return self.temper(&pilot, 0, None);
         }
@@ -130,6 +142,13 @@ impl<'a> Planner<'a> {
             Some(home) if options.sampler == Sampler::Auto => (vec![vec![home]], BURN_IN.1),
             _ => (pilot.states.iter().map(|state| vec![state.clone()]).collect(), BURN_IN.0),
         };
+        plan.unsettled = self.unsettled(&pilot);
+        plan.warnings.extend(pilot.heavy_without_slide.map(|coordinate| {
+            format!(
+                "`{}` and many other variables have tails so heavy that the chains may not reach their far ends. Central quantiles are sounder than means.",
+                subject.title(coordinate)
+            )
+        }));
         if options.init.is_some() && pilot.first_optimum.is_none() {
             plan.notes.push(
                 "the starting values lead to an optimum of negligible mass, so the chains start elsewhere".to_owned(),
@@ -149,6 +168,30 @@ impl<'a> Planner<'a> {
         }
         plan.pilot = may_temper.then_some(pilot);
         Ok((plan, exact))
+    }
+
+    fn pilot(&self, factory: &dyn Factory, arrays: &[Vec<usize>]) -> Result<Pilot, Halt> {
+        let options = self.options;
+        let context = Context { arrays, ..self.context(factory, &Path::Posterior) };
+        let count = if options.sampler == Sampler::Bps && options.init.is_some() { STARTS_AT_INIT } else { STARTS };
+        pilot(context, self.subject, count, &mut stream(options.seed, 0))
+            .map_err(|fault| self.halt(fault, &Path::Posterior))
+    }
+
+    /// Tunes on the expansion alone, unless that leads where the expansion does not hold.
+    fn subsampled_pilot(&self, approximate: &dyn Factory, expansion: &Expansion) -> Result<Pilot, Halt> {
+        match self.pilot(approximate, &[]) {
+            Ok(pilot) if pilot.states.iter().all(|state| expansion.reaches(&state.position)) => Ok(pilot),
+            Err(Halt::Interrupted) => Err(Halt::Interrupted),
+            _ => self.pilot(&*self.subject.factory(&Path::Posterior)?, &[]),
+        }
+    }
+
+    fn unsettled(&self, pilot: &Pilot) -> Vec<String> {
+        let mut sites = pilot.unsettled.clone();
+        sites.sort_unstable();
+        sites.dedup();
+        sites.into_iter().map(|site| self.subject.title(self.subject.size().0 + site)).collect()
     }
 
     /// Where the user's starting values lead, if anywhere of weight.
@@ -184,7 +227,16 @@ impl<'a> Planner<'a> {
             tune_ladder(self.context(&*factory, &path), pilot, &mut rng).map_err(|fault| self.halt(fault, &path))?;
         let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);
         let notes = reason.map(|reason| format!("tempering: {reason}")).into_iter().collect();
-        Ok((Plan { starts: vec![states], stage, notes, ..self.tempered(path, tuning) }, factory))
+        Ok((
+            Plan {
+                starts: vec![states],
+                stage,
+                notes,
+                unsettled: self.unsettled(pilot),
+                ..self.tempered(path, tuning)
+            },
+            factory,
+        ))
     }
 
     /// Tempers if it can, and otherwise carries on as before, with a warning.
@@ -249,6 +301,19 @@ impl<'a> Planner<'a> {
 impl Plan {
     pub fn shared_tuning(&self) -> Arc<Tuning> {
         Arc::new(self.tuning.clone())
+    }
+
+    /// A warning, if a site that the pilot left in doubt is not seen to move in the draws either.
+    pub fn doubt(&self, variables: &[VariableSummary]) -> Option<String> {
+        let moved: HashSet<String> =
+            variables.iter().filter(|variable| !variable.constant).map(|variable| variable.column.title()).collect();
+        let mut still = self.unsettled.iter().filter(|&title| !moved.contains(title));
+        let first = still.next()?;
+        let others = Some(still.count()).filter(|&count| count > 0);
+        let others = others.map_or(String::new(), |count| format!(" and {}", counted(count, "other variable")));
+        Some(format!(
+            "`{first}`{others} never moved, and other values could not be ruled out. Variables that can only change together may be stuck: sum them out, or compare a run that starts elsewhere, by `--init` and `--sampler bps`."
+        ))
     }
 
     pub fn sampler_name(&self) -> &'static str {

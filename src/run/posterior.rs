@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::recorder::Recording;
+use super::second_opinion::{self, Compiled};
 use super::subject::{Record, Subject, Subsampling};
 use super::{Error, Model, Options, Sampler, faults};
 use crate::diagnostics::{Column, Hints};
@@ -15,8 +16,8 @@ use crate::math::random::{Generator, normal, stream};
 use crate::potential::interface::{Fault, Potential, Source, State};
 use crate::potential::taylor::{Expansion, Refusal, Subsampled};
 use crate::potential::{Evaluator, Layout, Path, Reference, ReferenceDraws, Target};
-use crate::sampler::Factory;
 use crate::sampler::warmup::Starts;
+use crate::sampler::{Factory, Metric};
 use crate::syntax::ModelError;
 
 pub struct Posterior<'a> {
@@ -174,10 +175,9 @@ impl Subject for Posterior<'_> {
     fn subsampling(&self, forced: bool, stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
         let reason = match self.expansion(forced, stop) {
             Ok(expansion) => {
-                return Ok(Some(Subsampling {
-                    approximate: Box::new(expansion.near.clone()),
-                    exact: Box::new(Arc::new(expansion)),
-                }));
+                let expansion = Arc::new(expansion);
+                let approximate = Box::new(expansion.near.clone());
+                return Ok(Some(Subsampling { approximate, exact: Box::new(expansion.clone()), expansion }));
             }
             Err(refusal) if !forced || refusal == Refusal::Interrupted => return Ok(None),
             Err(Refusal::NoCentre) => "no point was found to expand the likelihood about",
@@ -188,6 +188,12 @@ impl Subject for Posterior<'_> {
         };
         let help = "leave the flag out; a normal likelihood with a linear mean is collapsed without it";
         Err(Error::new(format!("`--likelihood taylor` does not apply: {reason}")).help(help))
+    }
+
+    fn second_opinion(&self, expansion: Option<&Expansion>, states: &[State], metric: &Metric) -> Result<(), Error> {
+        let potential = expansion.map_or(&self.target, |expansion| &expansion.near).potential();
+        second_opinion::check(self.model, &self.target.layout, Compiled { potential, expansion }, states, metric)
+            .map_err(|error| self.model.error(error))
     }
 
     fn title(&self, variable: usize) -> String {
@@ -218,6 +224,9 @@ impl Subject for Posterior<'_> {
             Fault::NoStart(state) => faults::impossible_statement(graph, layout, state),
             Fault::Escaped { coordinate, .. } => {
                 Some(graph.blocks[graph.block_of(layout.coordinates[*coordinate])].span)
+            }
+            Fault::NoValue { site } | Fault::UndefinedValue { site, .. } => {
+                Some(graph.blocks[graph.block_of(layout.sites[*site])].span)
             }
             _ => None,
         };

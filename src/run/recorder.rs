@@ -61,7 +61,7 @@ impl Recording {
                     .labels
                     .iter()
                     .zip(&index)
-                    .filter_map(|(labels, index)| Some(labels.as_ref()?.get(index - 1)?.as_str()));
+                    .filter_map(|(labels, index)| Some(labels.as_ref()?.labels.get(index - 1)?.as_str()));
                 let label = Some(labels.collect::<Vec<_>>().join(", ")).filter(|label| !label.is_empty());
                 Column {
                     name: record.name.clone(),

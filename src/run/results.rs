@@ -107,6 +107,7 @@ pub fn conclude(
         wanders
             .then(|| "The posterior may be improper. Give each flat variable a proper prior, and compare.".to_owned()),
     );
+    summary.warnings.extend(checkpoint.plan.as_ref().and_then(|plan| plan.doubt(&variables)));
     let mut summary = with_draws(summary, &store, variables, checkpoint.goal, &subject.hints())?;
     summary.converged &= ending != Ending::Stopped || summary.draws >= super::stopping::first_look(checkpoint.goal);
     Ok((summary, store))

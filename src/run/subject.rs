@@ -1,14 +1,19 @@
 //! What a run samples: a compiled model, or a potential written by hand.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::Error;
 use crate::diagnostics::{Column, Hints};
-use crate::math::random::Generator;
+use crate::math::random::{Generator, stream};
 use crate::potential::Path;
 use crate::potential::interface::{Fault, State};
-use crate::sampler::Factory;
-use crate::sampler::warmup::Starts;
+use crate::potential::taylor::Expansion;
+use crate::sampler::warmup::{Context, Starts, feasible_start};
+use crate::sampler::{Factory, Metric, Settings};
+
+/// With no pilot to give the spread of the coordinates, this stands in for it.
+const START_SPREAD: f64 = 0.3;
 
 /// Turns a state into a row of draws.
 pub trait Record: Send {
@@ -21,6 +26,7 @@ pub struct Subsampling {
     pub exact: Box<dyn Factory>,
     /// The expansion alone, which is good enough to tune on.
     pub approximate: Box<dyn Factory>,
+    pub expansion: Arc<Expansion>,
 }
 
 pub trait Subject: Starts {
@@ -37,6 +43,11 @@ pub trait Subject: Starts {
     /// `None` if there is nothing to subsample, or nothing to gain and it is not `forced`.
     fn subsampling(&self, _forced: bool, _stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
         Ok(None)
+    }
+
+    /// Fails unless what was compiled agrees with the model as written, at and around some states.
+    fn second_opinion(&self, _expansion: Option<&Expansion>, _states: &[State], _metric: &Metric) -> Result<(), Error> {
+        Ok(())
     }
 
     /// The name of a coordinate, or of a site, which are numbered after them.
@@ -65,4 +76,18 @@ pub trait Subject: Starts {
     fn hints(&self) -> Hints {
         Hints::default()
     }
+}
+
+/// The second opinion where there is no pilot: at a start, if one can be found.
+pub fn second_opinion_at_start(
+    subject: &dyn Subject,
+    expansion: Option<&Expansion>,
+    stop: &AtomicBool,
+) -> Result<(), Error> {
+    let factory = subject.factory(&Path::Posterior)?;
+    let context =
+        Context { factory: &*factory, settings: &Settings::default(), stop, may_be_improper: false, arrays: &[] };
+    let Ok(start) = feasible_start(context, subject, 0, &mut stream(0, 0)) else { return Ok(()) };
+    let metric = Metric::diagonal(vec![START_SPREAD; start.position.len()]);
+    subject.second_opinion(expansion, &[start], &metric)
 }

@@ -8,6 +8,7 @@ use rand::seq::SliceRandom;
 
 use super::MAX_BLOCK;
 use super::dynamics::{Dynamics, Events, Limits};
+use super::leap::leap;
 use super::particle::{Next, Particle};
 use super::tempering::Omega;
 use crate::math::random::{Generator, choose, exponential, normal, uniform};
@@ -67,7 +68,11 @@ impl Block<'_> {
                 self.particles.iter_mut().zip(&self.betas[..count]).filter(|_| dynamics.jump_rate == 0.0)
             {
                 self.events.jumps += u64::from(!particle.replica.state.sites.is_empty());
-                particle.jump(beta, dynamics, self.rng);
+                particle.jump(beta, dynamics, self.rng)?;
+            }
+            for (particle, &beta) in self.particles.iter_mut().zip(&self.betas[..count]) {
+                let Particle { jumper, potential, replica, .. } = particle;
+                leap(&dynamics.leaps, jumper, &mut **potential, &mut replica.state, beta, self.rng);
             }
         }
         Ok(flown)
@@ -197,16 +202,35 @@ impl Leg<'_, '_> {
 
     /// Gives a particle a new bound from `now`, where it may have been probed already.
     fn renew(&mut self, which: usize, now: f64, here: Option<Probe>, others_ready: bool) -> Result<(), Fault> {
-        let Block { particles, dynamics, rng, events, .. } = self.block;
+        let Block { particles, dynamics, events, .. } = self.block;
         let particle = &mut particles[which];
         if dynamics.metric.dimension() == 0 {
             particle.next = (f64::INFINITY, Next::Expiry);
             return Ok(());
         }
         let here = here.unwrap_or_else(|| particle.probe(now, self.shared));
-        particle.enclose(now, dynamics.leg, here, events)?;
-        particle.schedule(now, rng)?;
+        if let Some(rise) = particle.enclose(now, dynamics.leg, here, events)?
+            && !self.passes(which, now, rise)
+        {
+            self.block.particles[which].reverse(now);
+            return self.renew(which, now, None, others_ready);
+        }
+        self.block.particles[which].schedule(now, self.block.rng)?;
         if others_ready && self.shared { self.lower_ceilings(now) } else { Ok(()) }
+    }
+
+    /// Whether a particle gets over a sudden rise in energy: with the chance that is the ratio of the densities.
+    #[cold]
+    fn passes(&mut self, which: usize, now: f64, rise: Parts) -> bool {
+        let betas = &self.block.betas[..self.count];
+        let ratio = |beta: f64| libm::exp(-rise.at(beta));
+        let chance = if self.shared {
+            self.weigh_rungs(now, None);
+            self.block.omega.marginal(which).iter().zip(betas).map(|(&share, &beta)| weigh(share, ratio(beta))).sum()
+        } else {
+            ratio(betas[self.rungs[which]])
+        };
+        uniform(self.block.rng) < chance
     }
 
     /// A particle far above the others in energy is all but sure to be on the hottest rung, and a bound for the
@@ -304,7 +328,7 @@ impl Leg<'_, '_> {
                 }
                 let (particle, beta) = (&mut self.block.particles[which], self.block.betas[self.rungs[which]]);
                 particle.advance(now);
-                particle.jump(beta, dynamics, self.block.rng);
+                particle.jump(beta, dynamics, self.block.rng)?;
                 particle.launch();
             }
             _ => return self.swap(now),

@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use serde::{Deserialize, Serialize};
 
+use super::leap::Leap;
 use super::metric::Metric;
 use super::slide::Slide;
 use super::{Bounce, JumpKernel, Settings};
@@ -34,6 +35,8 @@ pub struct Dynamics {
     pub swap_rate: Option<f64>,
     /// Only without tempering.
     pub slides: Vec<Slide>,
+    #[serde(default)]
+    pub leaps: Vec<Leap>,
 }
 
 impl Dynamics {
@@ -57,6 +60,7 @@ impl Dynamics {
             site_steps,
             swap_rate: settings.swap_rate,
             slides: Vec::new(),
+            leaps: Vec::new(),
         }
     }
 

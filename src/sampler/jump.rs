@@ -6,7 +6,7 @@ use super::{JumpKernel, gibbs};
 use crate::math::random::{Generator, exponential, fill_uniform, locate, uniform};
 use crate::math::simd::{self, Block, WIDTH};
 use crate::math::{add_scaled, sum};
-use crate::potential::interface::{Potential, SiteClass, State};
+use crate::potential::interface::{Fault, Potential, SiteClass, State, Undefined};
 
 /// Metropolis steps in one sweep, for sites with too many values to try them all.
 const STEPS: usize = 3;
@@ -26,6 +26,10 @@ pub struct Jumper {
     energies: [Vec<f64>; 2],
     /// If set, sweeps add the log probability of the values that they choose.
     pub log_chance: Option<f64>,
+    /// While a start is being sought, a site may have no possible value, and then takes any. Otherwise that is a fault.
+    pub searching: bool,
+    /// A site that keeps its value.
+    pub held: Option<usize>,
 }
 
 impl Jumper {
@@ -35,10 +39,21 @@ impl Jumper {
             class.sites.iter().enumerate().for_each(|(member, &site)| places[site] = (number, member));
         }
         let (table, values, proposals, shares, sums, energies) = Default::default();
-        Self { classes: classes.to_vec(), places, table, values, proposals, shares, sums, energies, log_chance: None }
+        let classes = classes.to_vec();
+        let (log_chance, searching, held) = (None, false, None);
+        Self { classes, places, table, values, proposals, shares, sums, energies, log_chance, searching, held }
     }
 
-    /// Applies one jump, and tells the potential. Returns whether anything changed.
+    pub fn allows(&self, site: usize, value: f64) -> bool {
+        let (class, member) = self.places[site];
+        (self.classes[class].low[member]..=self.classes[class].high[member]).contains(&value)
+    }
+
+    fn unless_searching(&self, fault: Fault) -> Result<(), Fault> {
+        if self.searching { Ok(()) } else { Err(fault) }
+    }
+
+    /// Applies one jump, and tells the potential.
     pub fn jump(
         &mut self,
         kernel: JumpKernel,
@@ -47,9 +62,9 @@ impl Jumper {
         beta: f64,
         steps: &[f64],
         rng: &mut Generator,
-    ) -> bool {
+    ) -> Result<(), Fault> {
         if self.places.is_empty() {
-            return false;
+            return Ok(());
         }
         potential.begin_jump(state);
         let one = (kernel != JumpKernel::Sweep).then(|| self.places[rng.random_range(0..self.places.len())]);
@@ -62,6 +77,9 @@ impl Jumper {
                     self.suwa_todo(potential, (class, member), width, beta, rng)
                 }
                 _ => self.metropolis(potential, (class, one.map(|one| one.1)), beta, steps, rng),
+            }?;
+            if let Some(site) = self.held.filter(|&site| self.places[site].0 == class) {
+                self.values[self.places[site].1] = state.sites[site];
             }
             potential.settle_sites(class, &self.values);
             changed = changed || !self.classes[class].sites.hold(&self.values, &state.sites);
@@ -70,35 +88,59 @@ impl Jumper {
         if changed {
             potential.set_sites(&state.sites);
         }
-        changed
+        Ok(())
     }
 
-    fn fill_table(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64) {
-        let len = width * self.values.len();
-        self.table.resize(len + WIDTH, 0.0);
-        potential.site_table(class, beta, &mut self.table[..len]);
+    fn fill_table(
+        &mut self,
+        potential: &mut dyn Potential,
+        class: usize,
+        width: usize,
+        beta: f64,
+    ) -> Result<(), Fault> {
+        let members = self.values.len();
+        self.table.resize(width * members + WIDTH, 0.0);
+        potential.site_table(class, beta, &mut self.table[..width * members]).or_else(|Undefined { entry }| {
+            let SiteClass { sites, low, .. } = &self.classes[class];
+            let value = low[entry % members] + (entry / members) as f64;
+            self.unless_searching(Fault::UndefinedValue { site: sites[entry % members], value })
+        })
     }
 
     /// Leaves one member's weights in `proposals`.
-    fn weigh_one(&mut self, potential: &mut dyn Potential, (class, member): (usize, usize), width: usize, beta: f64) {
-        self.fill_table(potential, class, width, beta);
+    fn weigh_one(
+        &mut self,
+        potential: &mut dyn Potential,
+        (class, member): (usize, usize),
+        width: usize,
+        beta: f64,
+    ) -> Result<(), Fault> {
+        self.fill_table(potential, class, width, beta)?;
         self.proposals.clear();
         self.proposals.extend(self.table[member..].iter().step_by(self.values.len()).take(width));
         self.proposals.resize(width.next_multiple_of(WIDTH), f64::INFINITY);
         gibbs::weigh(&mut self.proposals);
+        Ok(())
     }
 
-    fn gibbs(&mut self, potential: &mut dyn Potential, class: usize, width: usize, beta: f64, rng: &mut Generator) {
+    fn gibbs(
+        &mut self,
+        potential: &mut dyn Potential,
+        class: usize,
+        width: usize,
+        beta: f64,
+        rng: &mut Generator,
+    ) -> Result<(), Fault> {
         let members = self.values.len();
         self.shares.resize(members.next_multiple_of(WIDTH), 0.0);
         fill_uniform(&mut self.shares[..members], rng);
         if members == 1 && width > WIDTH {
-            self.weigh_one(potential, (class, 0), width, beta);
+            self.weigh_one(potential, (class, 0), width, beta)?;
             let total = sum(&self.proposals);
             let step = locate(&self.proposals, self.shares[0] * total);
             (self.values[0], self.shares[0]) = (step as f64, self.proposals[step] / total);
         } else {
-            self.fill_table(potential, class, width, beta);
+            self.fill_table(potential, class, width, beta)?;
             self.values.iter_mut().zip(&self.classes[class].low).for_each(|(value, low)| *value -= low);
             self.values.resize(self.shares.len(), 0.0);
             self.sums.resize(width, [0.0; WIDTH]);
@@ -113,11 +155,11 @@ impl Jumper {
             });
             self.values.truncate(members);
         }
-        let SiteClass { low, high, .. } = &self.classes[class];
+        let SiteClass { sites, low, high, .. } = &self.classes[class];
         add_scaled(&mut self.values, 1.0, low);
-        // No value is possible only while a start is being sought, and then any is as good as another.
         if sum(&self.shares[..members]).is_nan() {
             for member in (0..members).filter(|&member| self.shares[member].is_nan()) {
+                self.unless_searching(Fault::NoValue { site: sites[member] })?;
                 self.values[member] = low[member] + libm::floor(uniform(rng) * (high[member] - low[member] + 1.0));
             }
         }
@@ -128,6 +170,7 @@ impl Jumper {
                 .map(|&chance| libm::log(chance))
                 .sum::<f64>();
         }
+        Ok(())
     }
 
     fn suwa_todo(
@@ -137,11 +180,15 @@ impl Jumper {
         width: usize,
         beta: f64,
         rng: &mut Generator,
-    ) {
-        self.weigh_one(potential, (class, member), width, beta);
+    ) -> Result<(), Fault> {
+        self.weigh_one(potential, (class, member), width, beta)?;
+        if sum(&self.proposals) == 0.0 {
+            return self.unless_searching(Fault::NoValue { site: self.classes[class].sites[member] });
+        }
         let low = self.classes[class].low[member];
         self.values[member] =
             low + suwa_todo(&self.proposals, (self.values[member] - low) as usize, uniform(rng)) as f64;
+        Ok(())
     }
 
     /// Symmetric proposals for one member of a class, or for all.
@@ -152,11 +199,22 @@ impl Jumper {
         beta: f64,
         steps: &[f64],
         rng: &mut Generator,
-    ) {
-        let (SiteClass { sites, low, high, width }, [current, proposed]) = (&self.classes[class], &mut self.energies);
+    ) -> Result<(), Fault> {
+        let SiteClass { sites, low, high, width } = &self.classes[class];
+        let [current, proposed] = &mut self.energies;
+        let mut weigh =
+            |values: &[f64], energies: &mut [f64]| match potential.site_energies(class, values, beta, energies) {
+                Err(Undefined { entry }) if !self.searching => {
+                    Err(Fault::UndefinedValue { site: sites[entry], value: values[entry] })
+                }
+                _ => Ok(()),
+            };
         current.resize(sites.len(), 0.0);
         proposed.resize(sites.len(), 0.0);
-        potential.site_energies(class, &self.values, beta, current);
+        weigh(&self.values, current)?;
+        if let Some(member) = current.iter().position(|energy| energy.is_infinite()).filter(|_| !self.searching) {
+            return Err(Fault::NoValue { site: sites[member] });
+        }
         let members = only.map_or(0..sites.len(), |member| member..member + 1);
         for _ in 0..if only.is_some() { 1 } else { STEPS } {
             self.proposals.clone_from(&self.values);
@@ -173,7 +231,7 @@ impl Jumper {
                 self.proposals[member] =
                     if (low[member]..=high[member]).contains(&proposal) { proposal } else { value };
             }
-            potential.site_energies(class, &self.proposals, beta, proposed);
+            weigh(&self.proposals, proposed)?;
             for member in members.clone() {
                 if !current[member].is_finite()
                     || proposed[member].is_finite() && proposed[member] - current[member] < exponential(rng)
@@ -182,6 +240,7 @@ impl Jumper {
                 }
             }
         }
+        Ok(())
     }
 }
 

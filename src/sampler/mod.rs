@@ -8,6 +8,7 @@ mod chain;
 mod dynamics;
 mod gibbs;
 mod jump;
+mod leap;
 mod metric;
 mod particle;
 mod settings;
@@ -19,6 +20,7 @@ pub mod warmup;
 
 pub use chain::{Chain, ChainState, Tuning};
 pub use dynamics::Events;
+pub use metric::Metric;
 pub use settings::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
 use crate::potential::interface::{Potential, Source};

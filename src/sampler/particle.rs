@@ -10,7 +10,7 @@ use super::dynamics::{Dynamics, Events};
 use super::jump::Jumper;
 use crate::math::random::{Generator, exponential, normal};
 use crate::math::{add_scaled, dot};
-use crate::potential::interface::{Fault, Obstacle, Potential, Probe, State};
+use crate::potential::interface::{Fault, Obstacle, Parts, Potential, Probe, State};
 
 /// The horizon aims at this slack, and a bound with more than `MAX_SLACK` is made again on a shorter one.
 const SLACK: f64 = 0.8;
@@ -19,6 +19,11 @@ const MAX_SLACK: f64 = 8.0;
 const MASS: f64 = 6.0;
 /// No posterior that a double can describe reaches this far.
 const ESCAPE: f64 = 1e100;
+/// A stretch this short, as a share of the leg, that still has no bound holds a single point with no slope.
+const SLIVER: f64 = 1e-12;
+/// More slivers than this, with no window of at least `CLEAR` between them, are a region with no slope.
+const MAX_SLIVERS: usize = 300;
+const CLEAR: f64 = 1e-6;
 
 /// All that a particle carries from one leg to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -61,6 +66,8 @@ pub struct Particle {
     /// The first probe of the next leg, if it was taken early for the sake of its energy.
     pub begun: Option<Probe>,
     lines: [Line; 2],
+    /// Since the last window of ordinary length.
+    slivers: usize,
     launched: f64,
     velocity: Vec<f64>,
     scratch: Vec<f64>,
@@ -82,6 +89,7 @@ impl Particle {
             gradient: zeros.clone(),
             begun: None,
             lines: Default::default(),
+            slivers: 0,
             launched: 0.0,
             velocity: zeros.clone(),
             scratch: zeros,
@@ -139,9 +147,15 @@ impl Particle {
     }
 
     /// The ray must be launched again afterwards.
-    pub fn jump(&mut self, beta: f64, dynamics: &Dynamics, rng: &mut Generator) {
+    pub fn jump(&mut self, beta: f64, dynamics: &Dynamics, rng: &mut Generator) -> Result<(), Fault> {
         let Self { jumper, potential, replica, .. } = self;
-        jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, rng);
+        jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, rng)
+    }
+
+    pub fn reverse(&mut self, now: f64) {
+        self.advance(now);
+        self.velocity.iter_mut().for_each(|component| *component = -*component);
+        self.launch();
     }
 
     /// Turns away from `self.gradient`, and gives the new velocity's component along it.
@@ -163,7 +177,8 @@ impl Particle {
     }
 
     /// Bounds the rate from `now`, where `here` was taken. The horizon follows only the past, so it biases nothing.
-    pub fn enclose(&mut self, now: f64, until: f64, here: Probe, events: &mut Events) -> Result<(), Fault> {
+    /// If the window is a sliver, which has no events, gives the rise in energy across it.
+    pub fn enclose(&mut self, now: f64, until: f64, here: Probe, events: &mut Events) -> Result<Option<Parts>, Fault> {
         let (start, beta) = (now - self.launched, self.betas.1);
         self.energy = here.energy.tempered;
         loop {
@@ -190,13 +205,35 @@ impl Particle {
                 if room < 1.0 || length == self.replica.horizon {
                     self.replica.horizon = (length * room).max(1e-12 * until);
                 }
-                return Ok(());
+                if length > CLEAR * until {
+                    self.slivers = 0;
+                }
+                return Ok(None);
+            }
+            if slack.is_infinite()
+                && length <= SLIVER * until
+                && let Some(rise) = self.rise_across_sliver(start, SLIVER * until)
+            {
+                return Ok(Some(rise));
             }
             if length <= 1e-15 * until {
                 return Err(self.breakdown(start + length, |culprit| Fault::Unbounded { culprit }));
             }
             self.replica.horizon = length * (SLACK / slack).sqrt().clamp(0.1, 0.4);
         }
+    }
+
+    /// Where the density is defined on both sides of a point that has no slope, as `log(max(0, x))` may be part of
+    /// one at zero, the energy on each side settles whether the particle passes.
+    #[cold]
+    fn rise_across_sliver(&mut self, start: f64, length: f64) -> Option<Parts> {
+        let before = self.potential.probe(start, true).energy;
+        let rise = self.potential.probe(start + length, true).energy.plus(-1.0, before);
+        (self.slivers < MAX_SLIVERS && (rise.fixed + rise.tempered).is_finite()).then_some(())?;
+        self.slivers += 1;
+        self.replica.horizon = length;
+        self.window = Window { start, end: start + length, ..Window::default() };
+        Some(rise)
     }
 
     /// Finds the next event after `now`, under the present window and temperatures.

@@ -12,8 +12,20 @@ pub fn too_deep(span: Span) -> ModelError {
         .help("name the inner parts with `let`")
 }
 
-fn without_comment(line: &str) -> &str {
-    &line[..[line.find('#'), line.find("//")].into_iter().flatten().min().unwrap_or(line.len())]
+/// A line up to its comment, with its labels blanked out, byte for byte.
+pub fn code_of(line: &str) -> String {
+    let mut code = String::new();
+    for (number, piece) in line.split_inclusive('"').enumerate() {
+        let is_label = number % 2 == 1 && piece.ends_with('"');
+        if is_label {
+            code.extend(std::iter::repeat_n(' ', piece.len() - 1).chain(['"']));
+        } else if let Some(comment) = [piece.find('#'), piece.find("//")].into_iter().flatten().min() {
+            return code + &piece[..comment];
+        } else {
+            code += piece;
+        }
+    }
+    code
 }
 
 /// Finds an unmatched bracket, which the grammar would report far from its cause, and nesting that would
@@ -22,7 +34,7 @@ pub fn check_brackets(text: &str) -> Result<(), ModelError> {
     let mut open: Vec<(char, Span)> = Vec::new();
     let mut line_start = 0;
     for line in text.split_inclusive('\n') {
-        for (offset, character) in without_comment(line).char_indices() {
+        for (offset, character) in code_of(line).char_indices() {
             let span = Span::new(line_start + offset, line_start + offset + 1);
             let partner = match character {
                 '(' | '[' | '{' if open.len() == MAX_NESTING => return Err(too_deep(span)),
@@ -60,7 +72,7 @@ pub fn explain(text: &str, position: usize, expected: &str) -> ModelError {
         _ => (format!("`{}`", found.escape_debug()), Span::new(position, position + found.len())),
     };
     let line_start = text[..position].rfind('\n').map_or(0, |at| at + 1);
-    let line = without_comment(text[line_start..].lines().next().unwrap_or_default());
+    let line = code_of(text[line_start..].lines().next().unwrap_or_default());
     ModelError::new(format!("expected {expected}, but found {description}"), span).maybe_help(habit(line.trim(), found))
 }
 
@@ -92,6 +104,8 @@ fn habit(line: &str, found: &str) -> Option<String> {
         "there are no `if` statements; choose between values with `condition ? a : b`"
     } else if line.contains("/*") {
         "a comment starts with `#` or `//`, and runs to the end of its line"
+    } else if matches!(found, "\"" | "'" | "“" | "‘") {
+        "a label goes between two plain double quotes on one line, as in `sex == \"female\"`"
     } else if found == "." {
         "a name cannot hold a dot; use `_`"
     } else if line.contains("+=") && first_word != "target" {

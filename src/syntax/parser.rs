@@ -59,8 +59,7 @@ fn child<'a>(pairs: &mut impl Iterator<Item = Pair<'a>>) -> Pair<'a> {
 fn span(pair: &Pair) -> Span {
     let text = pair.as_str();
     let last_line = text.rfind('\n').map_or(0, |at| at + 1);
-    let comment = [text[last_line..].find('#'), text[last_line..].find("//")].into_iter().flatten().min();
-    let code = &text[..comment.map_or(text.len(), |at| last_line + at)];
+    let code = &text[..last_line + advice::code_of(&text[last_line..]).len()];
     Span::new(pair.as_span().start(), pair.as_span().start() + code.trim_end().len())
 }
 
@@ -150,6 +149,7 @@ fn primary(pair: Pair) -> Parsed<Expression> {
             Ok(number) if number.is_finite() => ExpressionKind::Number(number),
             _ => return Err(ModelError::new("this number is too large to represent", span).help("infinity is `inf`")),
         },
+        Rule::label => ExpressionKind::Label(pair.as_str().trim_matches('"').to_owned()),
         Rule::name => ExpressionKind::Name(pair.as_str().to_owned()),
         Rule::group => inner_expression(pair)?.kind,
         Rule::call => call(pair).map(|(function, arguments)| ExpressionKind::Call(function, arguments))?,

@@ -43,6 +43,8 @@ pub struct Expression {
 #[derive(Debug)]
 pub enum ExpressionKind {
     Number(f64),
+    /// Text in quotes.
+    Label(String),
     Name(String),
     Array(Vec<Expression>),
     Comprehension {
@@ -93,6 +95,12 @@ pub enum Operator {
     Power,
 }
 
+impl Operator {
+    pub fn compares(self) -> bool {
+        matches!(self, Self::Equal | Self::NotEqual | Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
+    }
+}
+
 impl Index {
     pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
         let (first, second) = match self {
@@ -118,7 +126,7 @@ impl Expression {
 
     pub fn children(&self) -> Vec<&Self> {
         match &self.kind {
-            ExpressionKind::Number(_) | ExpressionKind::Name(_) => Vec::new(),
+            ExpressionKind::Number(_) | ExpressionKind::Label(_) | ExpressionKind::Name(_) => Vec::new(),
             ExpressionKind::Array(items) | ExpressionKind::Call(_, items) => items.iter().collect(),
             ExpressionKind::Comprehension { element: a, range: b, .. } | ExpressionKind::Range(a, b) => vec![a, b],
             ExpressionKind::Negate(inner) | ExpressionKind::Not(inner) => vec![inner],

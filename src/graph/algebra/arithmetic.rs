@@ -50,6 +50,7 @@ impl Expr {
             return b;
         }
         if a.is(1.0)
+            && !b.is_as_written()
             && let Some(negated) = b.negation_of()
             && let Op::Apply(cdf @ (Primitive::Sigmoid | Primitive::NormalCdf)) = negated.op()
         {
@@ -63,6 +64,7 @@ impl Expr {
         match (a.uniform(), b.op()) {
             (Some(0.0), _) => Self::from(0.0),
             (Some(1.0), _) => b,
+            _ if a.is_as_written() || b.is_as_written() => Self::pair(Op::Multiply, a, b),
             (Some(outer), Op::Multiply)
                 if b.is_continuous()
                     && let Some(inner) = b.input(0).uniform() =>
@@ -80,11 +82,27 @@ impl Expr {
                 b.input(0) * (&a * b.input(1))
             }
             _ if a == b && a.is_continuous() => a.square(),
+            _ if let Some(share) = a.share_of(&b).or_else(|| b.share_of(&a)) => share,
             _ => Self::pair(Op::Multiply, a, b),
         }
     }
 
-    fn negation_of(&self) -> Option<&Self> {
+    /// `a / (a + b)` is a probability, and as a sigmoid it has a complement that does not cancel.
+    fn share_of(&self, reciprocal: &Self) -> Option<Self> {
+        let total = reciprocal.argument_of(Primitive::Reciprocal)?;
+        let (Op::Add, [first, second]) = (total.op(), total.inputs()) else { return None };
+        let rest = [(first, second), (second, first)].into_iter().find(|(part, _)| *part == self)?.1;
+        let has_log = |part: &Self| part.is_nonnegative() && (!part.may_be_zero() || part.has_fixed_zeros());
+        (self.nature().has_tail && has_log(self) && has_log(rest))
+            .then(|| (self.log() - rest.log()).apply(Primitive::Sigmoid))
+    }
+
+    /// Whether its zeros are those of the data or the discrete variables, as in a dose to a latent power.
+    fn has_fixed_zeros(&self) -> bool {
+        !self.is_continuous() || self.nature().holds_infinity
+    }
+
+    pub(super) fn negation_of(&self) -> Option<&Self> {
         (matches!(self.op(), Op::Multiply) && self.input(0).is(-1.0)).then(|| self.input(1))
     }
 

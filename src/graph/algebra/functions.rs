@@ -3,44 +3,37 @@
 
 use super::node::Expr;
 use super::operation::{Guard, Op};
-use crate::math::blend::Blend;
 use crate::math::primitive::Primitive::{self, *};
 use crate::syntax::Span;
 
-/// How many levels a logarithm is pushed down, so that a long recurrence is not walked at every step.
-const LOG_DEPTH: usize = 6;
-/// A logarithm is taken of each part of a joined column only up to this many parts.
-const FEW_PARTS: usize = 64;
-
 impl Expr {
     pub fn apply(&self, primitive: Primitive) -> Self {
-        self.apply_within(primitive, LOG_DEPTH)
-    }
-
-    fn apply_within(&self, primitive: Primitive, depth: usize) -> Self {
-        if let Some(few) = self.spread_from() {
-            return self.respread(few.apply_within(primitive, depth));
+        if primitive == Log {
+            return self.log();
         }
-        let simpler = match primitive {
-            _ if !self.is_continuous() => None,
-            Log if depth > 0 => self.simple_log(depth - 1),
-            _ => self.simple(primitive),
-        };
-        let result = simpler.unwrap_or_else(|| Self::plain(Op::Apply(primitive), vec![self.clone()], self.len()));
-        result.broadcast(self.len())
+        if let Some(few) = self.spread_from() {
+            return self.respread(few.apply(primitive));
+        }
+        let simpler = if self.may_be_simplified() { self.simple(primitive) } else { None };
+        simpler.unwrap_or_else(|| self.apply_plainly(primitive)).broadcast(self.len())
     }
 
-    fn argument_of(&self, primitive: Primitive) -> Option<&Self> {
+    pub(super) fn apply_plainly(&self, primitive: Primitive) -> Self {
+        Self::plain(Op::Apply(primitive), vec![self.clone()], self.len())
+    }
+
+    /// Arithmetic on discrete variables alone keeps its digits, as it may be compared for equality.
+    fn may_be_simplified(&self) -> bool {
+        self.is_continuous() && !self.is_as_written()
+    }
+
+    pub(super) fn argument_of(&self, primitive: Primitive) -> Option<&Self> {
         matches!(self.op(), Op::Apply(applied) if *applied == primitive).then(|| self.input(0))
     }
 
     /// `u`, if this is `1 + exp(u)`.
-    fn exponent_after_one(&self) -> Option<&Self> {
+    pub(super) fn exponent_after_one(&self) -> Option<&Self> {
         (matches!(self.op(), Op::Add) && self.input(0).is(1.0)).then(|| self.input(1).argument_of(Exp))?
-    }
-
-    fn is_nonnegative(&self) -> bool {
-        self.range().low >= 0.0
     }
 
     fn simple(&self, outer: Primitive) -> Option<Self> {
@@ -64,39 +57,24 @@ impl Expr {
                 ((inner.log() + self.input(1).argument_of(Exp)?) * 2.0).softplus()
             }
             (Log1p, Op::Apply(Exp)) => inner.apply(Softplus),
+            (Log1p, _) if self.nature().has_tail && !self.is_nonnegative() => (1.0 + self).rearranged_log()?,
+            (Log1mExp, _) => (-self).log_chance_of_event()?,
             (Abs, _) if self.is_nonnegative() => self.clone(),
             _ => return None,
         })
     }
 
-    fn simple_log(&self, depth: usize) -> Option<Self> {
-        let log = |expr: &Self| expr.apply_within(Log, depth);
-        let inner = self.inputs().first()?;
-        Some(match self.op() {
-            Op::Apply(Exp) => inner.clone(),
-            Op::Apply(Sigmoid) => -(-inner).apply(Softplus),
-            Op::Apply(NormalCdf) => inner.apply(LogNormalCdf),
-            Op::Apply(Sqrt) => log(inner) * 0.5,
-            Op::Apply(Reciprocal) => -log(inner),
-            Op::Apply(Square) if inner.is_nonnegative() => log(inner) * 2.0,
-            Op::Apply(Power(exponent)) if inner.is_nonnegative() => log(inner) * *exponent,
-            Op::Multiply if self.inputs().iter().all(Self::is_nonnegative) => log(inner) + log(self.input(1)),
-            Op::Add if let Some(exponent) = self.exponent_after_one() => exponent.apply(Softplus),
-            Op::Add => inner.argument_of(Exp)?.blend(self.input(1).argument_of(Exp)?, Blend::LogAddExp),
-            Op::Concat if self.inputs().len() <= FEW_PARTS => Self::concat(self.inputs().iter().map(log).collect()),
-            Op::Take(_) | Op::Lookup { .. } if matches!(inner.op(), Op::Apply(Exp | Sigmoid) | Op::Concat) => {
-                self.respread(inner.simple_log(depth.checked_sub(1)?)?)
-            }
-            _ => return None,
-        })
+    /// `log(1 − exp(−self))`, where this cumulative hazard has a form that could underflow.
+    fn log_chance_of_event(&self) -> Option<Self> {
+        if let Some(log_odds) = self.before(Softplus) {
+            return Some(-(-log_odds).softplus());
+        }
+        let is_product = matches!(self.op(), Op::Apply(Exp) | Op::Multiply);
+        (is_product && self.nature().has_tail && self.is_nonnegative()).then(|| self.log().apply(LogInvCloglog))
     }
 
     pub fn exp(&self) -> Self {
         self.apply(Exp)
-    }
-
-    pub fn log(&self) -> Self {
-        self.apply(Log)
     }
 
     pub fn square(&self) -> Self {
@@ -131,6 +109,7 @@ impl Expr {
     /// `u`, if this is that function of `u`, perhaps spread over more rows.
     pub fn before(&self, primitive: Primitive) -> Option<Self> {
         match self.op() {
+            _ if self.is_as_written() => None,
             Op::Take(_) | Op::Lookup { .. } => Some(self.respread(self.input(0).argument_of(primitive)?.clone())),
             _ => self.argument_of(primitive).cloned(),
         }

@@ -46,7 +46,7 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
         Op::Apply(primitive) => row_by_row!(|a| primitive.at(a, true)[0]),
         Op::Blend(blend) => row_by_row!(|a, b| blend.value(a, b)),
         Op::Add => row_by_row!(|a, b| a + b),
-        Op::Multiply => row_by_row!(|a, b| b.equal(0.0).unless(a.weigh(b))),
+        Op::Multiply => row_by_row!(|a, b| a.times(b)),
         Op::Divide => row_by_row!(|a, b| a / b),
         Op::Power => row_by_row!(|a, b| a.zip(b, special::power)),
         Op::Compare(Comparison::Less, _) => row_by_row!(|a, b| a.less(b) & 1.0),

@@ -4,17 +4,23 @@
 //! The constructors fold constants and simplify as they go.
 
 mod arithmetic;
+mod arrangement;
 mod functions;
 mod infinities;
 pub mod kernel;
+mod logarithm;
 pub mod matrix;
+mod nature;
 mod node;
 mod operation;
+mod polynomial;
 pub mod range;
+mod sign;
 mod structure;
 pub mod tape;
 pub mod walk;
 
-pub use infinities::tame_products;
+pub use infinities::keep_factors_from_zero;
 pub use node::{ByKey, Expr};
 pub use operation::{Comparison, Guard, Op, Rows, Values};
+pub use polynomial::CANCELLED;

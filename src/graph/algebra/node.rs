@@ -4,6 +4,7 @@ use std::hash::Hasher;
 use std::sync::Arc;
 
 use super::kernel;
+use super::nature::Nature;
 use super::operation::{Digest, Op, Rows, Values};
 use super::range::Range;
 
@@ -28,9 +29,7 @@ struct Node {
     key: u128,
     dependence: Dependence,
     range: Range,
-    /// There is a guard, or a comparison of something continuous, at or below this node.
-    abrupt: bool,
-    infinite: bool,
+    nature: Nature,
 }
 
 impl Drop for Node {
@@ -47,13 +46,37 @@ impl Drop for Node {
 
 impl Expr {
     pub fn constant(values: Vec<f64>) -> Self {
-        let (len, range) = (values.len(), Range::of(&values));
-        Self::assemble(Op::Constant(Values::new(values)), Vec::new(), len, Dependence::default(), range)
+        let len = values.len();
+        let range = Range::of(&values);
+        let nature = Nature::of_constant(&values, range);
+        Self::assemble(Op::Constant(Values::new(values)), Vec::new(), len, Dependence::default(), range, nature)
     }
 
     pub fn latent(slots: Rows, discrete: bool, range: Range) -> Self {
-        let (len, dependence) = (slots.len(), Dependence { discrete, continuous: !discrete });
-        Self::assemble(Op::Latent(slots), Vec::new(), len, dependence, range)
+        Self::leaf(slots, discrete, range, false)
+    }
+
+    /// The same, but whatever is built on it stays as it is written.
+    pub fn written_latent(slots: Rows, discrete: bool, range: Range) -> Self {
+        Self::leaf(slots, discrete, range, true)
+    }
+
+    /// Other slots, of the same kind as this leaf's.
+    pub(super) fn sibling(&self, slots: Rows, range: Range) -> Self {
+        Self::leaf(slots, !self.is_continuous(), range, self.is_as_written())
+    }
+
+    fn leaf(slots: Rows, discrete: bool, range: Range, written: bool) -> Self {
+        let len = slots.len();
+        let dependence = Dependence { discrete, continuous: !discrete };
+        Self::assemble(
+            Op::Latent(slots),
+            Vec::new(),
+            len,
+            dependence,
+            range,
+            Nature::of_latent(discrete, range, written),
+        )
     }
 
     /// The operation exactly as given, unless it folds to a constant.
@@ -69,30 +92,25 @@ impl Expr {
             return Self::constant(kernel::fold(&op, &inputs, len));
         }
         let range = Range::after(&op, &inputs, len, |which| inputs[which].range());
-        Self::assemble(op, inputs, len, dependence, range)
+        let nature = Nature::after(&op, &inputs, range, dependence.continuous);
+        Self::assemble(op, inputs, len, dependence, range, nature)
     }
 
-    fn assemble(op: Op, inputs: Vec<Self>, len: usize, dependence: Dependence, range: Range) -> Self {
+    fn assemble(op: Op, inputs: Vec<Self>, len: usize, dependence: Dependence, range: Range, nature: Nature) -> Self {
         let mut digest = Digest::default();
         op.hash_kind(&mut digest);
         op.hash_data(&mut digest);
         digest.write_usize(len);
         inputs.iter().for_each(|input| digest.key(input.key()));
-        let abrupt = dependence.continuous && matches!(op, Op::Compare(..) | Op::Guard(..))
-            || inputs.iter().any(Self::is_abrupt);
-        let infinite = match dependence.continuous {
-            true => inputs.iter().any(Self::may_be_infinite),
-            false => !range.whole && (range.low.is_infinite() || range.high.is_infinite()),
-        };
-        Self(Arc::new(Node { op, inputs, len, key: digest.value(), dependence, range, abrupt, infinite }))
+        Self(Arc::new(Node { op, inputs, len, key: digest.value(), dependence, range, nature }))
     }
 
     /// The same node, with a range that the caller knows and the graph could not derive.
     #[must_use]
     pub fn within(&self, low: f64, high: f64) -> Self {
-        let Node { op, inputs, len, dependence, range, .. } = &*self.0;
+        let Node { op, inputs, len, dependence, range, nature, .. } = &*self.0;
         let range = Range { low: range.low.max(low), high: range.high.min(high), ..*range };
-        Self::assemble(op.clone(), inputs.clone(), *len, *dependence, range)
+        Self::assemble(op.clone(), inputs.clone(), *len, *dependence, range, *nature)
     }
 
     pub fn op(&self) -> &Op {
@@ -136,13 +154,37 @@ impl Expr {
         self.values().is_some()
     }
 
-    pub fn is_abrupt(&self) -> bool {
-        self.0.abrupt
+    pub(super) fn nature(&self) -> Nature {
+        self.0.nature
     }
 
-    /// Whether something at or below it, that is not continuous, may be infinite.
+    /// Whether it is part of the model as written, to which no identity is applied.
+    pub fn is_as_written(&self) -> bool {
+        self.0.nature.written
+    }
+
+    /// Whether there is a guard, or a comparison of something continuous, at or below it.
+    pub fn is_abrupt(&self) -> bool {
+        self.0.nature.abrupt
+    }
+
+    /// Whether it is exactly zero with some probability. Rounding does not count.
+    pub fn may_be_zero(&self) -> bool {
+        self.0.nature.zero
+    }
+
+    /// Whether it is infinite with some probability. Overflow does not count.
     pub fn may_be_infinite(&self) -> bool {
-        self.0.infinite
+        self.0.nature.infinite
+    }
+
+    pub fn is_nonnegative(&self) -> bool {
+        self.range().low >= 0.0
+    }
+
+    /// With probability one.
+    pub fn is_positive(&self) -> bool {
+        self.is_nonnegative() && !self.may_be_zero()
     }
 
     pub fn values(&self) -> Option<&Values> {

@@ -1,7 +1,8 @@
 //! What a column can hold, over all states. It proves parameters valid and latent indices in bounds.
 
-use super::node::Expr;
-use super::operation::Op;
+use super::node::{ByKey, Expr};
+use super::operation::{Comparison, Op};
+use super::walk;
 use crate::math::blend::Blend;
 use crate::math::lanes::Lanes;
 use crate::math::primitive::Primitive;
@@ -39,6 +40,14 @@ impl Range {
         Self { low: self.low.min(other.low), high: self.high.max(other.high), whole: self.whole && other.whole }
     }
 
+    pub fn holds(self, value: f64) -> bool {
+        (self.low..=self.high).contains(&value)
+    }
+
+    pub fn is_bounded(self) -> bool {
+        self.low.is_finite() && self.high.is_finite()
+    }
+
     /// Unbounded at an end that came out undefined.
     fn new(low: f64, high: f64, whole: bool) -> Self {
         Self { low: low.max(f64::NEG_INFINITY), high: high.min(f64::INFINITY), whole }
@@ -57,11 +66,25 @@ impl Range {
         self.corners(other, |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b }, self.whole && other.whole)
     }
 
+    /// The values that a comparison can have.
+    fn compared(self, comparison: Comparison, other: Self) -> Self {
+        let may_equal = self.low <= other.high && other.low <= self.high;
+        let may_differ = self.low < other.high || other.low < self.high;
+        let (may_hold, may_fail) = match comparison {
+            Comparison::Less => (self.low < other.high, self.high >= other.low),
+            Comparison::AtMost => (self.low <= other.high, self.high > other.low),
+            Comparison::Equal => (may_equal, may_differ),
+            Comparison::NotEqual => (may_differ, may_equal),
+        };
+        Self::new(f64::from(!may_fail), f64::from(may_hold), true)
+    }
+
     fn through(self, primitive: Primitive) -> Self {
         let low = match primitive {
             Primitive::Sqrt | Primitive::Log => self.low.max(0.0),
             Primitive::Power(exponent) if !is_whole(exponent) => self.low.max(0.0),
             Primitive::Reciprocal if self.low >= 0.0 => return Self::new(1.0 / self.high, 1.0 / self.low.abs(), false),
+            Primitive::Log1mExp => return Self::new(f64::NEG_INFINITY, 0.0, false),
             Primitive::LogGamma | Primitive::StirlingError if self.low <= 0.0 => return Self::REAL,
             _ => self.low,
         };
@@ -128,6 +151,57 @@ impl Range {
                 Self::after(op, expr.inputs(), expr.len(), |which| ranges[which])
             }
             _ => expr.range(),
+        }
+    }
+}
+
+/// The range of every row of some columns, given a range for each discrete variable.
+pub struct RowRanges(ByKey<Vec<Range>>);
+
+impl RowRanges {
+    pub fn new<'a>(roots: impl IntoIterator<Item = &'a Expr>, slots: &[Range]) -> Self {
+        let mut known = Self(ByKey::default());
+        for node in walk::in_order(roots, |node| node.dependence().discrete) {
+            let rows = match node.op() {
+                Op::Concat => {
+                    let known = &known;
+                    node.inputs().iter().flat_map(|part| (0..part.len()).map(move |row| known.at(part, row))).collect()
+                }
+                _ => (0..node.len()).map(|row| known.derive(node, row, slots)).collect(),
+            };
+            known.0.insert(node.key(), rows);
+        }
+        known
+    }
+
+    pub fn at(&self, node: &Expr, row: usize) -> Range {
+        match (node.values(), self.0.get(&node.key())) {
+            (Some(values), _) => Range::of(&[values.at(row)]),
+            (_, Some(rows)) => rows[row.min(rows.len() - 1)],
+            _ => node.range(),
+        }
+    }
+
+    fn derive(&self, node: &Expr, row: usize, slots: &[Range]) -> Range {
+        let input = |which: usize, row: usize| self.at(node.input(which), row);
+        match node.op() {
+            Op::Latent(own) => slots[own[row] as usize],
+            Op::Take(rows) => input(0, rows[row] as usize),
+            Op::Lookup { groups, group } => {
+                let choices = (group[row] as usize..node.input(0).len()).step_by(*groups);
+                let reached = choices.filter(|&at| input(1, row).holds(at as f64));
+                reached.map(|at| input(0, at)).reduce(Range::union).unwrap_or(node.range())
+            }
+            Op::SumRuns => {
+                let width = node.input(0).len() / node.len();
+                (row * width..(row + 1) * width).map(|at| input(0, at)).fold(Range::of(&[0.0]), Range::plus)
+            }
+            Op::Compare(comparison, _) => input(0, row).compared(*comparison, input(1, row)),
+            Op::Add if (0..2).any(|which| input(which, row).high == f64::NEG_INFINITY) => {
+                Range::of(&[f64::NEG_INFINITY])
+            }
+            op if op.is_row_by_row() => Range::after(op, node.inputs(), node.len(), |which| input(which, row)),
+            _ => node.range(),
         }
     }
 }

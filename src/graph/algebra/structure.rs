@@ -29,7 +29,7 @@ impl Expr {
         match self.op() {
             _ if len == 0 => Self::constant(Vec::new()),
             // A spread of a few values stays visible as one, for the identities that work on the few.
-            Op::Latent(slots) if len <= self.len() => Self::latent(through(slots), !self.is_continuous(), self.range()),
+            Op::Latent(slots) if len <= self.len() => self.sibling(through(slots), self.range()),
             Op::Take(inner) if len <= self.len() || self.spread_from().is_some() => {
                 self.input(0).take_rows(through(inner))
             }
@@ -180,7 +180,7 @@ impl Expr {
         match parts.iter().map(slots).collect::<Option<Vec<_>>>() {
             Some(slots) => {
                 let range = parts.iter().map(Self::range).fold(first.range(), Range::union);
-                Self::latent(slots.concat().into(), !first.is_continuous(), range)
+                first.sibling(slots.concat().into(), range)
             }
             None => Self::plain(Op::Concat, parts, len),
         }
@@ -269,8 +269,10 @@ impl Expr {
     /// This matrix, row after row, times a vector.
     pub fn times_vector(&self, vector: &Self) -> Self {
         let rows = self.len() / vector.len();
+        // A dense product multiplies its zeros out, which only finite and defined values allow.
+        let is_ordinary = !self.may_be_infinite() && !vector.may_be_infinite() && !vector.is_abrupt();
         match self.values() {
-            Some(values) if rows > 1 => {
+            Some(values) if rows > 1 && is_ordinary => {
                 let matrix = Dense::new(values.clone(), vector.len(), self.key());
                 Self::plain(Op::Dense(Arc::new(matrix)), vec![vector.clone()], rows)
             }

@@ -8,6 +8,7 @@ use super::kernel::{self, Input};
 use super::node::{ByKey, Expr};
 use super::operation::{Op, Values, padded};
 use super::walk;
+use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Kernel, WIDTH};
 
 /// Where a node's values are.
@@ -94,6 +95,20 @@ impl Tape {
         }
     }
 
+    /// Whether an exponential or a power among these steps has just overflowed or underflowed.
+    pub fn left_range<'a>(&self, steps: impl IntoIterator<Item = &'a usize>, memory: &[f64]) -> bool {
+        steps.into_iter().map(|&step| &self.steps[step]).any(|Step { op, inputs, start, len }| {
+            let grows = matches!(op, Op::Power | Op::Apply(Primitive::Exp | Primitive::Square | Primitive::Power(_)));
+            let is_extreme = |value: f64| value == 0.0 || value.is_infinite();
+            let arguments = || inputs[0].read(memory).iter().cycle();
+            grows
+                && memory[*start..][..*len]
+                    .iter()
+                    .zip(arguments())
+                    .any(|(&out, &of)| is_extreme(out) && !is_extreme(of))
+        })
+    }
+
     pub fn memory(&self) -> Vec<f64> {
         vec![0.0; self.size]
     }
@@ -148,7 +163,6 @@ impl Kernel for Run<'_> {
 }
 
 /// The values of one node.
-#[cfg(test)]
 pub fn evaluate(expr: &Expr, slots: &[f64]) -> Vec<f64> {
     let mut tape = Tape::default();
     let place = tape.add(expr);

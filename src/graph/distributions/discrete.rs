@@ -7,7 +7,7 @@ use super::Domain::{Count, NonNegative, Positive, Probability, Real, Whole};
 use super::continuous::{log_gamma, positive};
 use super::{Bounds, Cdf, Draw, Family, Form, Scalar};
 use crate::graph::algebra::Expr;
-use crate::math::primitive::Primitive::{LogNormalCdf, NormalCdf, Sigmoid};
+use crate::math::primitive::Primitive::{Log1p, LogNormalCdf, NormalCdf, Sigmoid};
 use crate::math::random::{Generator, uniform};
 use crate::math::special::{Tails, beta_tails, gamma_tails};
 
@@ -100,7 +100,14 @@ pub(super) static FAMILIES: &[Family] = &[
         parameters: &[("mu", NonNegative), ("phi", Positive)],
         form: counts(
             positive,
-            |x, p| negative_binomial(x, &p[0].log(), &p[1]),
+            |x, p| {
+                // The log of a mean that rests at zero has no slope there, though the density has.
+                let log_ratio = match p[0].may_be_zero() {
+                    true => (&p[0] / &p[1]).apply(Log1p),
+                    false => (p[0].log() - p[1].log()).softplus(),
+                };
+                negative_binomial(x, &p[0].log(), &p[1], &log_ratio)
+            },
             |p, rng| draw_negative_binomial(p[0], p[1], rng),
             |x, p| negative_binomial_tails(x, p[0], p[1]),
         ),
@@ -110,7 +117,7 @@ pub(super) static FAMILIES: &[Family] = &[
         parameters: &[("eta", Real), ("phi", Positive)],
         form: counts(
             positive,
-            |x, p| negative_binomial(x, &p[0], &p[1]),
+            |x, p| negative_binomial(x, &p[0], &p[1], &(&p[0] - p[1].log()).softplus()),
             |p, rng| draw_negative_binomial(exp(p[0]), p[1], rng),
             |x, p| negative_binomial_tails(x, exp(p[0]), p[1]),
         ),
@@ -129,6 +136,9 @@ fn trials(successes: &Expr, count: &Expr, chance: &Expr) -> Expr {
 }
 
 fn logit_trials(successes: &Expr, count: &Expr, logit: &Expr) -> Expr {
+    if logit.may_be_infinite() {
+        return -(successes * (-logit).softplus() + (count - successes) * logit.softplus());
+    }
     successes * logit - count * logit.softplus()
 }
 
@@ -150,11 +160,11 @@ fn of_each_count(x: &Expr, function: impl Fn(&Expr) -> Expr) -> Expr {
     table.lookup(x, 1, vec![0; x.len()].into())
 }
 
-fn negative_binomial(x: &Expr, log_mean: &Expr, phi: &Expr) -> Expr {
+/// `log_ratio` is `log(1 + mean / phi)`.
+fn negative_binomial(x: &Expr, log_mean: &Expr, phi: &Expr, log_ratio: &Expr) -> Expr {
     let rising = |x: &Expr| phi.log_rising_excess(x);
     let rising = if phi.len() == 1 { of_each_count(x, rising) } else { rising(x) };
-    let log_ratio = (log_mean - phi.log()).softplus();
-    rising - log_factorial(x) + x * (log_mean - &log_ratio) - phi * log_ratio
+    rising - log_factorial(x) + x * (log_mean - log_ratio) - phi * log_ratio
 }
 
 fn sigmoid(x: f64) -> f64 {

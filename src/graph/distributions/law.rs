@@ -45,10 +45,9 @@ impl Condition {
         Self { lesser: lesser.into(), greater: greater.into(), strict }
     }
 
-    /// Whether the ranges alone show it. A continuous variable is on the very edge with probability zero.
+    /// Whether it holds with probability one. In the model as written, only constants prove anything.
     pub fn is_proven(&self) -> bool {
-        let (most, least) = (self.lesser.range().high, self.greater.range().low);
-        most < least || most == least && (!self.strict || self.is_continuous())
+        self.margin().is_none()
     }
 
     pub fn is_continuous(&self) -> bool {
@@ -60,8 +59,20 @@ impl Condition {
         if self.strict { self.lesser.less(&self.greater) } else { self.lesser.at_most(&self.greater) }
     }
 
-    pub fn margin(&self) -> Expr {
-        &self.greater - &self.lesser
+    /// A column that is at least zero just where it holds. `None` if that is always.
+    pub fn margin(&self) -> Option<Expr> {
+        if self.lesser.is_as_written() || self.greater.is_as_written() {
+            return Some(self.indicator() - 1.0);
+        }
+        let (most, least) = (self.lesser.range().high, self.greater.range().low);
+        if most < least || most == least && !self.strict {
+            return None;
+        }
+        if !self.is_continuous() {
+            return Some(self.indicator() - 1.0);
+        }
+        let room = &self.greater - &self.lesser;
+        if most == least && !room.may_be_zero() { None } else { room.margin(self.strict) }
     }
 }
 

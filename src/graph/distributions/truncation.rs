@@ -140,20 +140,8 @@ impl Law {
             Form::Flat => return Some(Expr::from(0.0)),
             _ if self.kept.is_unbounded() || lower.is_none() && upper.is_none() => return Some(Expr::from(0.0)),
             Form::Scalar(scalar) if let Cdf::Graph(tails) = scalar.cdf => {
-                // A bound at the end of the support has its tails without the CDF, whose slope may be undefined there.
-                let tails = |bound: Option<Expr>, is_end: &dyn Fn(&Expr) -> Expr, at_end: (f64, f64)| {
-                    bound.map(|bound| {
-                        let is_end = is_end(&bound);
-                        let inside = tails(&Expr::choose(&is_end, &1.0.into(), &bound), &self.columns());
-                        choose_both(&is_end, (at_end.0.into(), at_end.1.into()), inside)
-                    })
-                };
-                let is_bottom = |bound: &Expr| match &support.lower {
-                    Some(end) if !bound.is_continuous() => bound.at_most(end),
-                    _ => bound.is_at(f64::NEG_INFINITY),
-                };
-                let lower = tails(lower, &is_bottom, (f64::NEG_INFINITY, 0.0));
-                return match (lower, tails(upper, &|bound| bound.is_at(f64::INFINITY), (0.0, f64::NEG_INFINITY))) {
+                let tails = |bound: Option<Expr>| bound.map(|bound| tails(&bound, &self.columns()));
+                return match (tails(lower), tails(upper)) {
                     // F(b) − F(a) = F(b) S(a) − F(a) S(b), which cancels in neither tail.
                     (Some((below_a, above_a)), Some((below_b, above_b))) => {
                         let leading = below_b + above_a;

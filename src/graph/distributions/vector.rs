@@ -30,15 +30,21 @@ pub fn log_normalised(column: &Expr, runs: usize) -> Expr {
 
 pub(super) fn categorical_density(x: &Expr, weights: &Argument, logit: bool) -> Expr {
     let (width, lists) = (weights.width, weights.lists());
-    let logs = if logit { weights.column.clone() } else { weights.column.log() };
+    let log = |weights: &Expr| if logit { weights.clone() } else { weights.log() };
     let total = match () {
-        () if logit => log_sum_exp(&logs, lists),
+        () if logit => log_sum_exp(&weights.column, lists),
         () if weights.normalised => Expr::from(0.0),
         () => weights.column.sum_runs(lists).log(),
     };
     let draws = x.len().max(lists);
-    let by_choice = logs.take((0..logs.len()).map(|at| at % lists * width + at / lists));
-    by_choice.lookup(&(x - 1.0), lists, (0..draws).map(|draw| (draw % lists) as u32).collect()) - total
+    let chosen = |column: &Expr| {
+        let by_choice = column.take((0..column.len()).map(|at| at % lists * width + at / lists));
+        by_choice.lookup(&(x - 1.0), lists, (0..draws).map(|draw| (draw % lists) as u32).collect())
+    };
+    // Of an observation's own weights, only one needs a logarithm.
+    let log_weight =
+        if x.is_constant() && lists > 1 { log(&chosen(&weights.column)) } else { chosen(&log(&weights.column)) };
+    log_weight - total
 }
 
 pub(super) fn dirichlet_density(x: &Expr, alpha: &Argument) -> Expr {

@@ -112,23 +112,25 @@ impl Elaborator<'_> {
         let (law, mut x) =
             (self.law(family, &operands[1..], layout)?, self.for_each_draw(&operands[0], layout)?.broadcast(len));
         let spans: Vec<_> = operands[1..].iter().map(|operand| operand.1).collect();
+        if let Some(levels) = &operands[0].0.labels {
+            x = self.outcome_of_text(&law, x, levels, operands[0].1)?;
+        }
         self.check_whole(&law, &x, layout, operands[0].1)?;
         let mut total = Expr::from(0.0);
         let per_pass = |column: Expr| if column.len() == 1 { column } else { column.sum_runs(copies) };
         for condition in self.parameter_conditions(&law, &spans, layout)? {
-            let column = if condition.is_continuous() {
-                condition.margin().guard(Guard::Parameter, span)
-            } else {
-                condition.indicator().log()
-            };
+            let Some(margin) = condition.margin() else { continue };
+            let column = margin.guard(Guard::Parameter, span);
             total = total + if column.len() % copies == 0 { per_pass(column) } else { column.sum() };
         }
         let mut inside = Expr::from(1.0);
         for condition in law.support().conditions(&x, law.excludes_its_ends()).into_iter().flatten() {
-            match condition.is_continuous() {
-                _ if condition.is_proven() => {}
-                true => total = total + per_pass(condition.margin().guard(Guard::Support, span)),
-                false => inside = inside * condition.indicator(),
+            match condition.margin() {
+                None => {}
+                Some(margin) if condition.is_continuous() => {
+                    total = total + per_pass(margin.guard(Guard::Support, span));
+                }
+                Some(_) => inside = inside * condition.indicator(),
             }
         }
         if !inside.is(1.0) {

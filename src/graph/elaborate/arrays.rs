@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::value::{Value, unravel};
 use crate::data::Origin;
-use crate::graph::Record;
 use crate::graph::algebra::Expr;
+use crate::graph::{Levels, Record};
 use crate::syntax::Span;
 
 /// Which row of which piece an element is.
@@ -27,9 +27,13 @@ pub struct Array {
     /// Where it comes from, if it is data.
     pub origin: Option<Origin>,
     /// The levels, if it is a text column.
-    pub levels: Option<Arc<[String]>>,
+    pub levels: Option<Arc<Levels>>,
     /// For each dimension, the levels of a text column that indexes it.
-    pub labels: Vec<Option<Arc<[String]>>>,
+    pub labels: Vec<Option<Arc<Levels>>>,
+    /// The constant vectors that it is made from, element by element.
+    pub ancestors: Vec<usize>,
+    /// It is text, and some elements have been drawn as 0 or 1, which are not its codes.
+    pub drawn_as_binary: bool,
     pub normalised: bool,
     pub used: bool,
     /// For each position of data, whether it has been observed.
@@ -57,6 +61,8 @@ impl Array {
             origin: None,
             levels: None,
             labels: vec![None; rank],
+            ancestors: Vec::new(),
+            drawn_as_binary: false,
             normalised: true,
             used: false,
             observed: Vec::new(),
@@ -111,6 +117,12 @@ impl Array {
     pub fn piece_at(&self, position: u32) -> Option<(Piece, &Expr)> {
         let piece = self.cells.as_ref().map_or(0, |cells| cells[position as usize].0) as usize;
         Some((*self.pieces.get(piece)?, &self.columns[piece]))
+    }
+
+    /// The column and row of the element at a position, if it is defined.
+    pub fn source_of(&self, position: usize) -> Option<(&Expr, usize)> {
+        let (piece, row) = self.cells.as_ref().map_or((0, position as u32), |cells| cells[position]);
+        Some((self.columns.get(piece as usize)?, row as usize))
     }
 
     /// The elements at these positions, or which of them is the first to be undefined.

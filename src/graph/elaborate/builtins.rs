@@ -3,7 +3,7 @@
 use std::f64::consts::LOG10_E;
 
 use super::value::{Value, combine, describe};
-use super::{Elaborator, Outcome, names};
+use super::{Elaborator, Outcome, suggestions};
 use crate::graph::algebra::Expr;
 use crate::graph::distributions::{self, Family, log_normalised};
 use crate::math::blend::Blend;
@@ -78,6 +78,12 @@ pub fn names<'a>() -> impl Iterator<Item = &'a str> {
     FUNCTIONS.iter().map(|function| function.0)
 }
 
+/// Whether each element of a call's result comes from the same element of its arguments.
+pub fn keeps_places(name: &Name, arguments: usize) -> bool {
+    let function = FUNCTIONS.iter().find(|function| function.0 == name.text);
+    matches!((function, arguments), (Some((_, Elements(..) | Scan(_))), _) | (Some((_, Either(_))), 2))
+}
+
 pub fn density_name(family: &Family) -> String {
     format!("{}_{}", family.name, if family.is_discrete() { "lpmf" } else { "lpdf" })
 }
@@ -94,7 +100,7 @@ impl Elaborator<'_> {
             let family = name.text.rsplit_once('_').and_then(|(family, _)| distributions::family(family));
             let family = family
                 .filter(|family| density_name(family) == name.text)
-                .ok_or_else(|| names::unknown_function(name))?;
+                .ok_or_else(|| suggestions::unknown_function(name))?;
             check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
             self.mixture_depth.1 += 1;
             let density = self.log_density(family, arguments, span)?;

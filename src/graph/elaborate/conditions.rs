@@ -15,6 +15,9 @@ use crate::syntax::{ModelError, Span};
 /// The first row in which a condition fails whatever the variables are.
 fn first_failure(condition: &Condition) -> Option<usize> {
     let (lesser, greater) = (&condition.lesser, &condition.greater);
+    if lesser.range().high < greater.range().low {
+        return None;
+    }
     let low = |row: usize| lesser.values().map_or(lesser.range().low, |values| values.at(row));
     let high = |row: usize| greater.values().map_or(greater.range().high, |values| values.at(row));
     (0..lesser.len().max(greater.len()))
@@ -41,7 +44,7 @@ impl Elaborator<'_> {
         element + &self.frames.describe(row / size)
     }
 
-    /// The conditions on a law's parameters that are neither proven nor constant. `spans` are its arguments'.
+    /// The conditions on a law's parameters that are not constant. `spans` are its arguments'.
     pub fn parameter_conditions(
         &self,
         law: &Law,
@@ -72,7 +75,7 @@ impl Elaborator<'_> {
                 }
                 None => {}
             }
-            for condition in domain.conditions(column).into_iter().filter(|condition| !condition.is_proven()) {
+            for condition in domain.conditions(column) {
                 first_failure(&condition).map_or(Ok(()), |row| Err(refuse(row)))?;
                 open.push(condition);
             }
@@ -101,7 +104,7 @@ impl Elaborator<'_> {
             }
             open.push(room);
         }
-        open.retain(|condition| !condition.is_proven() && !condition.indicator().is_constant());
+        open.retain(|condition| !(condition.lesser.is_constant() && condition.greater.is_constant()));
         Ok(open)
     }
 
@@ -174,10 +177,11 @@ impl Elaborator<'_> {
     }
 
     pub fn require(&mut self, condition: &Condition, role: Role) -> Result<(), ModelError> {
-        if condition.is_continuous() {
-            self.graph.walls.push(Term { column: condition.margin(), role, span: self.statement });
-            return Ok(());
+        let Some(column) = condition.margin() else { return Ok(()) };
+        if !condition.is_continuous() {
+            return self.add_term(condition.indicator().log(), role);
         }
-        self.add_term(condition.indicator().log(), role)
+        self.graph.walls.push(Term { column, role, span: self.statement });
+        Ok(())
     }
 }

@@ -1,17 +1,18 @@
 //! The `~` statement: sorts its left side into observations and latent variables.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::arguments::{Layout, Operand, natural_shape};
 use super::builtins::{check_count, density_name};
 use super::indexing::{positions, selected_shape};
 use super::statement::Destination;
 use super::value::unravel;
-use super::{Elaborator, Outcome, Purpose, limits, names};
-use crate::graph::Role;
+use super::{Elaborator, Outcome, Purpose, limits, names, suggestions};
 use crate::graph::algebra::Expr;
 use crate::graph::distributions::{self, Bounds, Condition, Family, Form, Law};
 use crate::graph::model::title;
+use crate::graph::{Levels, Role};
 use crate::syntax::tree::{Draw, Expression};
 use crate::syntax::{ModelError, Span};
 
@@ -19,8 +20,8 @@ use crate::syntax::{ModelError, Span};
 enum Left {
     /// Elements of an array. Those that are not defined become latent.
     Elements(Destination),
-    /// An expression of data, with its shape in one pass.
-    Constant(Expr, Vec<usize>),
+    /// An expression of data, with its shape in one pass, and its levels if it is text.
+    Constant(Expr, Vec<usize>, Option<Arc<Levels>>),
 }
 
 /// Whether some draws are latent, and which they are. `None` is all of them.
@@ -28,11 +29,11 @@ type Group = (bool, Option<Vec<usize>>);
 
 impl Elaborator<'_> {
     pub fn draw(&mut self, draw: &Draw) -> Outcome<()> {
-        let family = names::family(&draw.distribution)?;
+        let family = suggestions::family(&draw.distribution)?;
         check_count(&family.signature(), family.parameters.len(), draw.arguments.len(), draw.distribution.span)?;
         let operands = self.operands(draw.inputs())?;
         let left = self.left(&draw.left, family, natural_shape(family, operands.iter()))?;
-        let (Left::Elements(Destination { shape, .. }) | Left::Constant(_, shape)) = &left;
+        let (Left::Elements(Destination { shape, .. }) | Left::Constant(_, shape, _)) = &left;
         let layout = Layout { shape, span: draw.left.span, copies: self.frames.passes() };
         let (arguments, bounds) = operands.split_at(draw.arguments.len());
         let mut law = self.law(family, arguments, layout)?;
@@ -58,10 +59,11 @@ impl Elaborator<'_> {
             let x = match &left {
                 Left::Elements(to) if latent => self.add_block(&law, run, to, &chosen(to))?,
                 Left::Elements(to) => self.observed_elements(&law, to, chosen(to))?,
-                Left::Constant(column, _) => {
+                Left::Constant(column, ..) => {
                     rows.as_ref().map_or_else(|| column.clone(), |rows| column.take(rows.iter().copied()))
                 }
             };
+            let x = self.read_any_text(&law, &left, x, latent, draw.left.span)?;
             if !latent {
                 self.check_whole(
                     &law,
@@ -96,14 +98,23 @@ impl Elaborator<'_> {
         Ok(())
     }
 
+    /// The values as their law sees them, which differ only if the left side is text.
+    fn read_any_text(&mut self, law: &Law, left: &Left, x: Expr, latent: bool, span: Span) -> Outcome<Expr> {
+        let levels = match left {
+            Left::Elements(to) if latent => return Ok(self.note_drawn_text(law, to.array, span).map(|()| x)?),
+            Left::Elements(to) => self.arrays[to.array].levels.clone(),
+            Left::Constant(.., levels) => levels.clone(),
+        };
+        levels.map_or(Ok(x.clone()), |levels| self.outcome_of_text(law, x, &levels, span))
+    }
+
     fn left(&mut self, left: &Expression, family: &Family, natural: Option<&Operand>) -> Outcome<Left> {
         let (span, passes) = (left.span, self.frames.passes());
         let Some((name, indices)) = left.as_element().filter(|(name, _)| self.frames.get(name).is_none()) else {
             return self.constant_left(left, family);
         };
         if let Some(&array) = self.array_of.get(name).filter(|&&array| self.is_given(array, indices.len(), natural)) {
-            let shape = self.arrays[array].shape.clone();
-            let axes = self.axes(name, &shape, indices, span)?;
+            let axes = self.axes_of(array, indices, span)?;
             if axes.iter().any(|axis| !axis.value.column.is_constant()) {
                 return self.constant_left(left, family);
             }
@@ -148,7 +159,7 @@ impl Elaborator<'_> {
             return Ok(Left::Elements(self.stand_in(left.span, &value.shape)?));
         }
         let len = limits::elements([value.size(), passes], left.span)?;
-        Ok(Left::Constant(value.spread(value.size(), passes).broadcast(len), value.shape))
+        Ok(Left::Constant(value.spread(value.size(), passes).broadcast(len), value.shape, value.labels))
     }
 
     fn truncation(
@@ -257,8 +268,7 @@ impl Elaborator<'_> {
         let (array, position) = (&self.arrays[to.array], to.positions[row] as usize);
         let source = array.origin.as_ref().map_or(String::new(), |origin| format!(" in {}", origin.place(position)));
         let code = array.read(vec![position as u32]).ok().and_then(|element| element.uniform());
-        let text =
-            array.levels.as_ref().zip(code).and_then(|(levels, code)| levels.get((code as usize).wrapping_sub(1)));
+        let text = array.levels.as_ref().zip(code).and_then(|(levels, code)| levels.label_of(code));
         let coded = text.map_or(String::new(), |text| format!(", the code for `{}`,", text.escape_debug()));
         format!("`{}`{source}{coded}", title(&array.name, &unravel(position, array.layout())))
     }

@@ -1,8 +1,11 @@
 //! Evaluates expressions.
 
+use std::sync::Arc;
+
 use super::frames::Frame;
 use super::value::{self, Value, combine, describe};
-use super::{Elaborator, Outcome, Stop, limits};
+use super::{Elaborator, Outcome, Stop, labels, limits};
+use crate::graph::Levels;
 use crate::graph::algebra::range::is_whole;
 use crate::graph::algebra::{Comparison, Expr, Values};
 use crate::syntax::tree::{Expression, ExpressionKind, Name, Operator};
@@ -14,6 +17,7 @@ impl Elaborator<'_> {
         self.budget.step(span)?;
         match &expression.kind {
             ExpressionKind::Number(number) => Ok(Value::scalar(*number)),
+            ExpressionKind::Label(_) => Err(labels::misplaced_label(span).into()),
             ExpressionKind::Name(name) => self.read_name(name, span),
             ExpressionKind::Array(items) => {
                 let items =
@@ -33,6 +37,10 @@ impl Elaborator<'_> {
             ExpressionKind::Negate(inner) => Ok(self.evaluate(inner)?.map(|column| -column)),
             ExpressionKind::Not(inner) => Ok(self.evaluate(inner)?.map(|column| 1.0 - truth(column, span))),
             ExpressionKind::Chain(first, rest) => {
+                if let (ExpressionKind::Label(label), [(operator, column)]) = (&first.kind, &rest[..]) {
+                    let codes = self.evaluate(column)?;
+                    return self.compare_with_label(*operator, (&codes, column.span), (label, first.span));
+                }
                 let mut left = (self.evaluate(first)?, first.span);
                 for (operator, right) in rest {
                     left = (self.operate(*operator, left, right)?, first.span.to(right.span));
@@ -99,7 +107,8 @@ impl Elaborator<'_> {
         let column =
             joined.take((0..len).map(|at| (at / size % count * copies + at / size / count) * size + at % size));
         let normalised = items.iter().all(|(item, _)| item.normalised);
-        Ok(Value { normalised, ..Value::new([&[count], &first.shape[..]].concat(), column, varies) })
+        let labels = self.levels_of_all(items.iter().map(|(item, _)| item))?;
+        Ok(Value { normalised, labels, ..Value::new([&[count], &first.shape[..]].concat(), column, varies) })
     }
 
     fn comprehension(
@@ -135,7 +144,11 @@ impl Elaborator<'_> {
         limits::elements([count, item.size()], span)?;
         let column = if item.varies { item.column } else { item.column.tile(count) };
         let shape = [&[count], &item.shape[..]].concat();
-        Ok(Value { normalised: item.normalised, ..Value::new(shape, column, item.varies && passes > 1) })
+        Ok(Value {
+            normalised: item.normalised,
+            labels: item.labels,
+            ..Value::new(shape, column, item.varies && passes > 1)
+        })
     }
 
     fn operate(&mut self, operator: Operator, (left, left_span): (Value, Span), right: &Expression) -> Outcome<Value> {
@@ -151,11 +164,14 @@ impl Elaborator<'_> {
                 if operator == Operator::And { truth(&left.column, span) } else { 1.0 - truth(&left.column, span) };
             return self.branch(&left, (open, right.span), (settled, left_span));
         }
+        if let ExpressionKind::Label(label) = &right.kind {
+            return self.compare_with_label(operator, (&left, left_span), (label, right.span));
+        }
         let right = (&self.evaluate(right)?, right.span);
-        let scales = matches!(operator, Operator::Multiply | Operator::Divide | Operator::Power | Operator::Product);
-        for (_, span) in [(&left, left_span), right].into_iter().filter(|(value, _)| scales && value.labels.is_some()) {
-            let help = "use it as an index or in a comparison, or give numbers in the file";
-            self.caution(span, || ("this is text, and its codes 1, 2, ... are used as quantities".to_owned(), help));
+        self.check_use_of_text(operator, &left, left_span);
+        self.check_use_of_text(operator, right.0, right.1);
+        if operator.compares() {
+            self.common_levels([&left.labels, &right.0.labels])?;
         }
         if operator == Operator::Product {
             return self.product((&left, left_span), right);
@@ -192,7 +208,8 @@ impl Elaborator<'_> {
         let operands = [(&test, condition.span), (&a, then.span), (&b, otherwise.span)];
         let chosen =
             combine(&operands, self.frames.passes(), |columns| Expr::choose(&columns[0], &columns[1], &columns[2]))?;
-        Ok(Value { normalised: a.normalised && b.normalised && test.shape.is_empty(), ..chosen })
+        let labels = self.levels_of_all([&a, &b])?;
+        Ok(Value { labels, normalised: a.normalised && b.normalised && test.shape.is_empty(), ..chosen })
     }
 
     /// Evaluates each side only in the passes that a constant condition gives it.
@@ -220,11 +237,14 @@ impl Elaborator<'_> {
             *next += 1;
             (*next - 1) * size..*next * size
         });
-        Ok(Value::new(
-            a.shape.clone(),
-            Expr::concat(vec![filled(&a, counts[0]), filled(&b, counts[1])]).take(rows),
-            true,
-        ))
+        let column = Expr::concat(vec![filled(&a, counts[0]), filled(&b, counts[1])]).take(rows);
+        Ok(Value { labels: self.levels_of_all([&a, &b])?, ..Value::new(a.shape.clone(), column, true) })
+    }
+
+    /// The levels of values that are put together, if they are all text.
+    fn levels_of_all<'v>(&self, values: impl IntoIterator<Item = &'v Value> + Clone) -> Outcome<Option<Arc<Levels>>> {
+        let levels = self.common_levels(values.clone().into_iter().map(|value| &value.labels))?;
+        Ok(levels.filter(|_| values.into_iter().all(|value| value.labels.is_some())))
     }
 
     fn within_passes(&mut self, passes: Vec<u32>, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Outcome<Value> {

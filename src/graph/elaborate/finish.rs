@@ -2,7 +2,7 @@
 
 use super::arrays::Array;
 use super::{Elaborator, Purpose, guards};
-use crate::graph::algebra::{ByKey, Expr, Op, tame_products};
+use crate::graph::algebra::{ByKey, Expr, Op, keep_factors_from_zero};
 use crate::graph::{Graph, Role, Term};
 use crate::syntax::ModelError;
 
@@ -20,6 +20,9 @@ impl Elaborator<'_> {
                 array.span,
             ));
         }
+        if self.as_written {
+            return Ok(self.graph);
+        }
         match self.purpose {
             Purpose::Simulate => self.graph.blocks.iter_mut().for_each(|block| block.sampled = false),
             _ if self.graph.observed => mark_sampled(&mut self.graph),
@@ -27,7 +30,7 @@ impl Elaborator<'_> {
         }
         self.graph.records = self.arrays.iter().filter_map(Array::record).collect();
         self.lint();
-        let Graph { blocks, terms, walls, .. } = &mut self.graph;
+        let Graph { blocks, terms, walls, records, .. } = &mut self.graph;
         let counts = |term: &Term| match term.role {
             Role::Prior(block) => {
                 blocks[block].sampled || self.purpose == Purpose::Evaluate && !term.column.is_abrupt()
@@ -36,14 +39,25 @@ impl Elaborator<'_> {
         };
         terms.retain(counts);
         walls.retain(counts);
-        let mut found = Vec::new();
-        for term in terms.iter_mut().chain(walls.iter_mut()).filter(|term| term.column.is_abrupt()) {
-            term.column = guards::lift(term, &mut found)?;
-        }
-        walls.append(&mut found);
-        tame_products(&mut terms.iter_mut().chain(walls).map(|term| &mut term.column).collect::<Vec<_>>());
+        settle_walls(terms, walls)?;
+        let recorded = records.iter_mut().map(|record| &mut record.value);
+        let mut columns: Vec<_> = terms.iter_mut().chain(walls).map(|term| &mut term.column).chain(recorded).collect();
+        keep_factors_from_zero(&mut columns);
         Ok(self.graph)
     }
+}
+
+/// Guards become walls, and a wall that only a discrete variable can cross becomes a term.
+fn settle_walls(terms: &mut Vec<Term>, walls: &mut Vec<Term>) -> Result<(), ModelError> {
+    let mut found = Vec::new();
+    for term in terms.iter_mut().chain(walls.iter_mut()).filter(|term| term.column.is_abrupt()) {
+        term.column = guards::lift(term, &mut found)?;
+    }
+    walls.append(&mut found);
+    walls.retain(|wall| !wall.column.is_nonnegative());
+    let still = walls.extract_if(.., |wall| !wall.column.is_continuous());
+    terms.extend(still.map(|wall| Term { column: Expr::from(0.0).at_most(&wall.column).log(), ..wall }));
+    Ok(())
 }
 
 /// A block is sampled if the likelihood depends on it, directly or through another such block.

@@ -19,7 +19,8 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
     };
     // Nodes that reach the term other than by being added to it. There, minus infinity need not mean zero density.
     let mut inside = ByKey::default();
-    // For each node, positive in the rows that the term reads. A branch that is not taken has no wall.
+    // For each node, positive in the rows that the term reads. A branch that is not taken has no wall, nor has a
+    // row of weight zero.
     let mut reads: ByKey<Expr> = ByKey::default();
     for node in walk::in_order([&term.column], Expr::is_abrupt).into_iter().rev() {
         let (enclosed, read) = (inside.contains_key(&node.key()), reads.remove(&node.key()).unwrap_or(1.0.into()));
@@ -40,14 +41,17 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
             _ => {}
         }
         let adds = match node.op() {
-            Op::Multiply => node.input(0).is_constant() && node.input(0).range().low > 0.0,
+            Op::Multiply => !node.input(0).is_continuous() && node.input(0).is_nonnegative(),
             op => matches!(op, Op::Add | Op::SumRuns | Op::Concat | Op::Take(_) | Op::Lookup { .. }),
         };
         inside.extend(node.inputs().iter().filter(|_| enclosed || !adds).map(|input| (input.key(), ())));
         let mut start = 0;
-        for input in node.inputs() {
+        for (which, input) in node.inputs().iter().enumerate() {
             if input.is_abrupt() {
-                let more = reads_of(input, start, node, &read);
+                let more = match node.op() {
+                    Op::Multiply => reads_of(input, start, node, &(&read * node.input(1 - which).rows_not_silenced())),
+                    _ => reads_of(input, start, node, &read),
+                };
                 let all = reads.remove(&input.key()).map_or(more.clone(), |before| before + more);
                 reads.insert(input.key(), if all.range().low > 0.0 { 1.0.into() } else { all });
             }

@@ -1,7 +1,5 @@
 //! Reads elements, rows, slices and gathers, by constant or latent indices.
 
-use std::sync::Arc;
-
 use rustc_hash::FxHashMap;
 
 use super::arrays::{Array, Piece};
@@ -86,6 +84,8 @@ impl Elaborator<'_> {
         let value = self.evaluate(base)?;
         let (name, passes) = (base.span.quote(self.text), self.frames.passes());
         let mut axes = self.axes(&name, &value.shape, indices, span)?;
+        self.claim_elements(&axes, &value.shape, &value.shape, &|position| Some((value.column.clone(), position)))?;
+        self.check_axes(&name, &value.shape, &axes)?;
         let mut whole = value.clone();
         if value.varies {
             // The passes are one more dimension, which each pass indexes by its own number.
@@ -94,35 +94,22 @@ impl Elaborator<'_> {
         }
         let array = Array::whole(&name, whole, Piece { span, recorded: false });
         let normalised = value.normalised && indices.len() < value.shape.len();
-        Ok(Value { normalised, ..self.select(&array, &axes, span)? })
+        Ok(Value { normalised, labels: value.labels, ..self.select(&array, &axes, span)? })
     }
 
     fn read_array(&mut self, number: usize, indices: &[Index], span: Span) -> Outcome<Value> {
-        let (name, shape) = (self.arrays[number].name.clone(), self.arrays[number].shape.clone());
+        self.require_codes_intact(number, span)?;
+        let shape = self.arrays[number].shape.clone();
         self.arrays[number].used = true;
         let array = &self.arrays[number];
         let value = match array.as_whole() {
             Some(column) if indices.is_empty() => Value::new(shape.clone(), column.clone(), false),
             _ => {
-                let axes = self.axes(&name, &shape, indices, span)?;
+                let axes = self.axes_of(number, indices, span)?;
                 let array = &mut self.arrays[number];
-                let mut clash = None;
                 for (labels, axis) in array.labels.iter_mut().zip(&axes) {
-                    if let (Some(known), Some(new)) = (&labels, &axis.value.labels)
-                        && !Arc::ptr_eq(known, new)
-                        && known.iter().zip(new.iter()).any(|(known, new)| known != new)
-                    {
-                        clash = Some(axis.span);
-                    }
                     *labels = labels.take().or_else(|| axis.value.labels.clone());
                     array.mixed |= !axis.value.column.is_constant();
-                }
-                if let Some(span) = clash {
-                    let help =
-                        "each text column is coded by its own sorted values; give both as numbers, or as one column";
-                    self.caution(span, || {
-                        (format!("`{name}` is indexed by text columns whose codes mean different things"), help)
-                    });
                 }
                 self.select(&self.arrays[number], &axes, span)?
             }
@@ -134,34 +121,42 @@ impl Elaborator<'_> {
         Ok(Value { normalised: array.normalised && whole_rows, labels: array.levels.clone(), ..value })
     }
 
-    /// One axis for each dimension, all within the shape.
-    pub fn axes(&mut self, name: &str, shape: &[usize], indices: &[Index], span: Span) -> Outcome<Vec<Axis>> {
-        // A single number serves as an array of length one.
-        let promoted = shape.is_empty() && indices.len() == 1;
-        let shape = if promoted { &[1] } else { shape };
+    /// One axis for each dimension of a named array, all within its shape.
+    pub fn axes_of(&mut self, array: usize, indices: &[Index], span: Span) -> Outcome<Vec<Axis>> {
+        let name = self.arrays[array].name.clone();
+        let shape = self.arrays[array].shape.clone();
+        let axes = self.axes(&name, &shape, indices, span)?;
+        // Sharing codes may change both the indices and the shape, so it comes before they are checked.
+        self.claim_array(array, &axes)?;
+        self.check_axes(&name, &shape, &axes)?;
+        Ok(axes)
+    }
+
+    /// One axis for each dimension. A single number serves as an array of length one.
+    fn axes(&mut self, name: &str, shape: &[usize], indices: &[Index], span: Span) -> Outcome<Vec<Axis>> {
+        let shape = if shape.is_empty() && indices.len() == 1 { &[1] } else { shape };
         if indices.len() > shape.len() {
-            let count = indices.len();
-            return Err(ModelError::new(
-                format!("`{name}` is {}, but has {count} indices here", describe(shape)),
-                span,
-            )
-            .into());
+            let message = format!("`{name}` is {}, but has {} indices here", describe(shape), indices.len());
+            return Err(ModelError::new(message, span).into());
         }
-        let mut axes = Vec::new();
-        for (dimension, &len) in shape.iter().enumerate() {
-            let axis = match indices.get(dimension) {
-                Some(index) => self.axis(index, len)?,
-                None => Axis::all(len, span),
-            };
+        let axis = |(dimension, &len): (usize, &usize)| match indices.get(dimension) {
+            Some(index) => self.axis(index, len),
+            None => Ok(Axis::all(len, span)),
+        };
+        shape.iter().enumerate().map(axis).collect()
+    }
+
+    fn check_axes(&self, name: &str, shape: &[usize], axes: &[Axis]) -> Result<(), ModelError> {
+        for (dimension, axis) in axes.iter().enumerate() {
+            let len = shape.get(dimension).copied().unwrap_or(1);
             let extent = match shape.len() {
-                _ if promoted => format!("`{name}` is a single number"),
+                0 => format!("`{name}` is a single number"),
                 1 => format!("`{name}` has {len} elements"),
                 _ => format!("dimension {} of `{name}` has {len} elements", dimension + 1),
             };
-            self.check_axis(&axis, len, &extent, name)?;
-            axes.push(axis);
+            self.check_axis(axis, len, &extent, name)?;
         }
-        Ok(axes)
+        Ok(())
     }
 
     /// `len` ends a range that is left open.
@@ -194,9 +189,13 @@ impl Elaborator<'_> {
             [] => format!("the index `{text}`"),
             _ => format!("element {} of the index `{text}`", row % size + 1),
         };
+        let label_at = |row: usize| axis.value.labels.as_ref()?.label_of(column.values()?[row]);
         let message = match column.values() {
             Some(values) if !is_whole(values[row]) => format!("{subject} is {}, not a whole number{pass}", values[row]),
             Some(values) if values[row] < 1.0 => format!("{subject} is {}, but indices start at 1{pass}", values[row]),
+            Some(values) if let Some(label) = label_at(row) => {
+                format!("{subject} is `{}`, whose code is {}, but {extent}{pass}", label.escape_debug(), values[row])
+            }
             Some(values) => format!("{subject} is {}, but {extent}{pass}", values[row]),
             None if !range.whole => {
                 format!("{subject} must be whole, so it can depend only on data and discrete variables")
@@ -205,6 +204,8 @@ impl Elaborator<'_> {
         };
         let help = if range.whole && range.low == 0.0 && (column.range().high < len as f64 || len == usize::MAX) {
             Some("these indices look 0-based; add 1 to them".to_owned())
+        } else if let Some(levels) = &axis.value.labels {
+            Some(self.describe_need_for_labels(levels))
         } else {
             let unfinished = self.array(name).is_some_and(|array| array.as_whole().is_none() && array.origin.is_none());
             (unfinished && range.high > len as f64).then(|| "an element must be defined before it is used".to_owned())

@@ -25,7 +25,8 @@ impl Elaborator<'_> {
         let free = if count == 0 {
             Expr::constant(Vec::new())
         } else {
-            Expr::latent((start as u32..end as u32).collect(), discrete, range)
+            let leaf = if self.as_written { Expr::written_latent } else { Expr::latent };
+            leaf((start as u32..end as u32).collect(), discrete, range)
         };
         let (value, jacobian) = match law.family.form {
             _ if discrete || own_scale => (free, Expr::from(0.0)),

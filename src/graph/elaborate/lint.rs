@@ -32,11 +32,11 @@ impl Elaborator<'_> {
         }
     }
 
-    /// Adds a caution, once for each place.
-    pub fn caution(&mut self, span: Span, message: impl FnOnce() -> (String, &'static str)) {
+    /// Adds a warning, once for each place.
+    pub fn caution<Help: Into<String>>(&mut self, span: Span, message: impl FnOnce() -> (String, Help)) {
         if self.cautioned.insert(span) {
             let (message, help) = message();
-            self.graph.cautions.push(ModelError::new(message, span).help(help));
+            self.graph.warnings.push(ModelError::new(message, span).help(help));
         }
     }
 
@@ -59,7 +59,7 @@ impl Elaborator<'_> {
             .graph
             .blocks
             .iter()
-            .filter(|block| !(block.sampled && self.graph.observed) && self.offered.contains(&block.name));
+            .filter(|block| !(block.sampled && self.graph.observed) && self.data.offered.contains(&block.name));
         for (name, span) in idle.map(|block| (block.name.clone(), block.span)).collect::<Vec<_>>() {
             let help = "to observe it, add it to a `data` statement";
             self.caution(span, || (format!("`{name}` is drawn as an unknown, though the data has that name"), help));
@@ -120,7 +120,8 @@ impl Elaborator<'_> {
             self.graph.structure.swappable = swappable.iter().map(|array| array.name.clone()).collect();
         }
         warnings.extend(self.graph.uninformed());
-        (self.graph.warnings, self.graph.infinite_data) = (warnings, infinite_data);
+        self.graph.warnings.append(&mut warnings);
+        self.graph.infinite_data = infinite_data;
     }
 }
 

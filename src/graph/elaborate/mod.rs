@@ -14,42 +14,38 @@ mod finish;
 mod frames;
 mod guards;
 mod indexing;
+mod labels;
 mod latent;
 mod limits;
 mod lint;
 mod names;
+mod shared_codes;
 mod statement;
+mod suggestions;
 mod value;
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-pub use self::names::suggest;
+pub use self::suggestions::suggest;
 
 use self::arrays::Array;
 use self::frames::Frames;
 use self::limits::Budget;
-use super::Graph;
-use super::algebra::Expr;
-use crate::data;
+use self::shared_codes::Claims;
+use super::{Bindings, Graph, Levels, Purpose};
+use crate::data::Dataset;
 use crate::syntax::tree::Statement;
 use crate::syntax::{ModelError, Span};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Sample,
-    /// Observations become latent, to be drawn from the prior.
-    Simulate,
-    /// Variables stay on their own scale, with no Jacobian, to evaluate the density at a point.
-    Evaluate,
-}
 
 /// Why elaboration ended early.
 enum Stop {
     Error(Box<ModelError>),
     /// The passes of this loop differ in shape, so start again and unroll it.
     Unroll(Span),
+    /// These text columns name the same things by different codes, so start again with one set of codes.
+    ShareCodes(Arc<Levels>, Arc<Levels>),
 }
 
 impl From<ModelError> for Stop {
@@ -63,9 +59,9 @@ type Outcome<T> = Result<T, Stop>;
 struct Elaborator<'a> {
     text: &'a str,
     purpose: Purpose,
-    data: &'a BTreeMap<String, (data::Array, Expr)>,
-    /// Names that the data files hold and the model does not ask for.
-    offered: &'a [String],
+    /// The graph is for a second opinion, and is left as the model says it.
+    as_written: bool,
+    data: &'a Bindings,
     /// For each loop that has been looked at, whether it must be unrolled.
     unrolled: FxHashMap<Span, bool>,
     arrays: Vec<Array>,
@@ -74,6 +70,7 @@ struct Elaborator<'a> {
     absent: FxHashSet<String>,
     /// The places that already have a caution.
     cautioned: FxHashSet<Span>,
+    claims: Claims,
     frames: Frames,
     budget: Budget,
     /// The statement that is running.
@@ -86,39 +83,51 @@ struct Elaborator<'a> {
 pub fn elaborate(
     text: &str,
     statements: &[Statement],
-    dataset: data::Dataset,
+    dataset: Dataset,
     purpose: Purpose,
 ) -> Result<Graph, ModelError> {
-    let into_column = |(name, mut array): (String, data::Array)| {
-        let column = Expr::constant(std::mem::take(&mut array.values));
-        (name, (array, column))
-    };
-    let data = dataset.arrays.into_iter().map(into_column).collect();
-    let (mut unrolled, mut budget) = (FxHashMap::default(), Budget::default());
+    run_to_end(text, statements, Bindings::new(dataset), purpose, false)
+}
+
+/// The terms and walls of a compiled model again, with no identity applied and no condition taken as proven.
+pub fn elaborate_as_written(text: &str, statements: &[Statement], compiled: &Graph) -> Result<Graph, ModelError> {
+    run_to_end(text, statements, compiled.data.clone(), compiled.purpose, true)
+}
+
+fn run_to_end(
+    text: &str,
+    statements: &[Statement],
+    mut data: Bindings,
+    purpose: Purpose,
+    as_written: bool,
+) -> Result<Graph, ModelError> {
+    let mut unrolled = FxHashMap::default();
+    let mut budget = Budget::default();
     loop {
         let mut elaborator = Elaborator {
             text,
             purpose,
+            as_written,
             data: &data,
-            offered: &dataset.unused,
             unrolled,
             arrays: Vec::new(),
             array_of: FxHashMap::default(),
             absent: FxHashSet::default(),
             cautioned: FxHashSet::default(),
+            claims: Claims::default(),
             frames: Frames::default(),
             budget,
             statement: Span::default(),
             mixture_depth: (0, 0),
-            graph: Graph::default(),
+            graph: Graph { purpose, data: data.clone(), ..Graph::default() },
         };
-        match elaborator.run(statements) {
-            Ok(()) => return elaborator.finish(),
-            Err(Stop::Error(error)) => return Err(*error),
-            Err(Stop::Unroll(span)) => {
-                (unrolled, budget) = (elaborator.unrolled, elaborator.budget.restarted());
-                unrolled.insert(span, true);
-            }
+        let Err(stop) = elaborator.run(statements) else { return elaborator.finish() };
+        unrolled = elaborator.unrolled;
+        budget = elaborator.budget.restarted();
+        match stop {
+            Stop::Error(error) => return Err(*error),
+            Stop::Unroll(span) => drop(unrolled.insert(span, true)),
+            Stop::ShareCodes(first, second) => data.share_codes(&first, &second),
         }
     }
 }

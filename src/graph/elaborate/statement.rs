@@ -40,13 +40,13 @@ impl Elaborator<'_> {
             return Err(ModelError::new("`data` belongs at the top level, not in a loop", self.statement));
         }
         self.require_new(&name.text, name.span)?;
-        let Some((array, column)) = self.data.get(&name.text) else {
+        let Some(given) = self.data.given.get(&name.text) else {
             self.absent.insert(name.text.clone());
             return if self.purpose == Purpose::Simulate { Ok(()) } else { Err(self.no_data(&name.text, name.span)) };
         };
-        let labels = array.labels.as_deref().map(Into::into);
-        let value = Value { labels, ..Value::new(array.shape.clone(), column.clone(), false) };
-        self.add_array(Array::data(&name.text, value, array.origin.clone(), name.span));
+        let value =
+            Value { labels: given.levels.clone(), ..Value::new(given.shape.clone(), given.column.clone(), false) };
+        self.add_array(Array::data(&name.text, value, given.origin.clone(), name.span));
         Ok(())
     }
 
@@ -91,7 +91,10 @@ impl Elaborator<'_> {
         if indices.is_empty() && (self.frames.is_empty() || !recorded) {
             self.require_new(name, left.span)?;
             match self.frames.is_empty() {
-                true => drop(self.add_array(Array::whole(name, value, piece))),
+                true => {
+                    let array = self.add_array(Array::whole(name, value, piece));
+                    self.note_ancestors(array, right);
+                }
                 false => self.frames.define(Name { text: name.to_owned(), span: left.span }, value),
             }
             return Ok(());
@@ -100,7 +103,10 @@ impl Elaborator<'_> {
         let destination = self.destination(name, axes, (&value.shape, right.span), left.span)?;
         let (size, passes) = (destination.shape.iter().product(), self.frames.passes());
         let column = value.spread(size, passes).broadcast(size * passes);
+        self.note_ancestors(destination.array, right);
+        let levels = self.common_levels([&self.arrays[destination.array].levels, &value.labels])?;
         let array = &mut self.arrays[destination.array];
+        array.levels = levels;
         array.normalised &=
             value.normalised && value.shape.last().is_some_and(|&width| array.are_rows(&destination.positions, width));
         Ok(self.store(&destination, &destination.positions, column, recorded, false)?)
@@ -123,6 +129,7 @@ impl Elaborator<'_> {
                     ModelError::new("an index on the left cannot depend on a latent variable", axis.span).into()
                 );
             }
+            self.claim_dimension(name, dimension, &axis)?;
             self.check_axis(&axis, usize::MAX, "no array is that long", name)?;
             axes.push(axis);
         }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::limits;
+use crate::graph::Levels;
 use crate::graph::algebra::Expr;
 use crate::syntax::{ModelError, Span};
 
@@ -15,7 +16,7 @@ pub struct Value {
     /// Each run along the last dimension is known to sum to one.
     pub normalised: bool,
     /// The levels, if these are the codes of a text column.
-    pub labels: Option<Arc<[String]>>,
+    pub labels: Option<Arc<Levels>>,
 }
 
 pub fn describe(shape: &[usize]) -> String {

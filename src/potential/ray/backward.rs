@@ -65,18 +65,18 @@ impl<B: Backend> Backward<'_, B> {
                         self.add(input, block, self.get(out, block).weigh(self.partial(partials + block)));
                     }
                 }
-                Step::Multiply { a, b, out } => {
+                Step::Multiply { a, b, out, .. } => {
                     for block in 0..out.cells() {
                         let adjoint = self.get(out, block);
-                        self.add(a, block, adjoint.weigh(self.values.read(b, block).re));
-                        self.add(b, block, adjoint.weigh(self.values.read(a, block).re));
+                        self.add(a, block, adjoint.times(self.values.read(b, block).re));
+                        self.add(b, block, adjoint.times(self.values.read(a, block).re));
                     }
                 }
                 Step::Blend { a, b, out, partials, .. } => {
                     for block in 0..out.cells() {
                         let adjoint = self.get(out, block);
-                        self.add(a, block, adjoint.weigh(self.partial(partials + 2 * block)));
-                        self.add(b, block, adjoint.weigh(self.partial(partials + 2 * block + 1)));
+                        self.add(a, block, adjoint.times(self.partial(partials + 2 * block)));
+                        self.add(b, block, adjoint.times(self.partial(partials + 2 * block + 1)));
                     }
                 }
                 Step::Sum(ref sum) => {

@@ -71,21 +71,21 @@ macro_rules! apart {
 pub(super) use apart;
 
 /// Compiles the body apart for each of the commonest primitives, and for lines and curves, so that no loop over
-/// rows holds a switch.
+/// rows holds a switch. Careful steps are rare, and share the general body.
 macro_rules! specialised {
-    ($primitive:expr, $input:expr, [$($common:ident),*], |$known:ident, $slot:ident| $body:expr) => {
-        match ($primitive, $input.line) {
+    ($primitive:expr, $input:expr, $careful:expr, [$($common:ident),*], |$known:ident, $slot:ident, $care:ident| $body:expr) => {
+        match ($primitive, $input.line, $careful) {
             $(
-                (Primitive::$common, true) if B::SPECIALISES => apart!({
-                    let ($known, $slot) = (Primitive::$common, Slot { line: true, ..$input });
+                (Primitive::$common, true, false) if B::SPECIALISES => apart!({
+                    let ($known, $slot, $care) = (Primitive::$common, Slot { line: true, ..$input }, false);
                     $body
                 }),
-                (Primitive::$common, false) if B::SPECIALISES => apart!({
-                    let ($known, $slot) = (Primitive::$common, Slot { line: false, ..$input });
+                (Primitive::$common, false, false) if B::SPECIALISES => apart!({
+                    let ($known, $slot, $care) = (Primitive::$common, Slot { line: false, ..$input }, false);
                     $body
                 }),
             )*
-            ($known, _) => apart!({
+            ($known, _, $care) => apart!({
                 let $slot = Slot { ..$input };
                 $body
             }),
@@ -180,15 +180,16 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach)
                         .write(self.curves, out.cell);
                 }
-                Step::Apply { read, primitive, input, out, partials } => {
+                Step::Apply { read, careful, primitive, input, out, partials } => {
                     let valued = read || self.valued;
                     specialised!(
                         primitive,
                         input,
+                        careful,
                         [Exp, Square, Log, Reciprocal, Sigmoid, Softplus],
-                        |primitive, input| {
-                            let (mut pass, shape) =
-                                (self.copy(), Shape { weight_and_tilt: None, straight: input.line, valued });
+                        |primitive, input, careful| {
+                            let mut pass = self.copy();
+                            let shape = Shape { weight_and_tilt: None, straight: input.line, valued, careful };
                             for block in 0..out.cells() {
                                 let (result, partial) = pass.read(input, block).apply(primitive, shape);
                                 result.write(pass.curves, out.cell + block);
@@ -197,7 +198,13 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                         }
                     );
                 }
-                Step::Multiply { a, b, out } => apart!({
+                Step::Multiply { careful: true, a, b, out } => apart!({
+                    let pass = self.copy();
+                    for block in 0..out.cells() {
+                        pass.read(a, block).times_carefully(pass.read(b, block)).write(pass.curves, out.cell + block);
+                    }
+                }),
+                Step::Multiply { careful: false, a, b, out } => apart!({
                     let pass = self.copy();
                     for block in 0..out.cells() {
                         pass.read(a, block).times(pass.read(b, block)).write(pass.curves, out.cell + block);
@@ -213,8 +220,9 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     }
                 }),
                 Step::Sum(ref sum @ Sum { into: Total::Cell(out), .. }) => {
-                    specialised!(sum.primitive, sum.input, [Square], |primitive, input| {
-                        self.copy().sum::<false>(sum, primitive, input).0.across().write(self.curves, out.cell);
+                    specialised!(sum.primitive, sum.input, sum.careful, [Square], |primitive, input, careful| {
+                        let (total, _) = self.copy().sum::<false>(sum, primitive, input, careful);
+                        total.across().write(self.curves, out.cell);
                     });
                 }
                 Step::Sum(_) if self.only.is_some_and(|only| only != number) => {}
@@ -223,9 +231,10 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     specialised!(
                         sum.primitive,
                         sum.input,
+                        sum.careful,
                         [Identity, Square, Exp, Log, Softplus, Log1pSquare],
-                        |primitive, input| {
-                            let (term, drift) = self.copy().sum::<true>(sum, primitive, input);
+                        |primitive, input, careful| {
+                            let (term, drift) = self.copy().sum::<true>(sum, primitive, input, careful);
                             *total = (total.0.plus(term), total.1 + drift);
                         }
                     );
@@ -242,9 +251,10 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     }
 
     #[inline(always)]
-    fn sum<const TERM: bool>(mut self, sum: &Sum, primitive: Primitive, input: Slot) -> (N, Lanes<B>) {
+    fn sum<const TERM: bool>(mut self, sum: &Sum, primitive: Primitive, input: Slot, careful: bool) -> (N, Lanes<B>) {
         let (mut total, mut drift) = (N::constant(Lanes::splat(0.0)), Lanes::splat(0.0));
-        let (valued, straight) = (!TERM || self.valued && N::DIFFERENTIATES, input.line);
+        let valued = !TERM || self.valued && N::DIFFERENTIATES;
+        let shape = Shape { weight_and_tilt: None, straight: input.line, valued, careful };
         macro_rules! add {
             ($row:expr) => {{
                 let (row, kinked) = if TERM { $row.contribution() } else { ($row, Lanes::splat(0.0)) };
@@ -255,8 +265,7 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
             Weights::Even(weight) => {
                 for block in 0..input.cells() {
                     let real = Lanes::leading(input.len - block * WIDTH);
-                    let (row, partial) =
-                        self.read(input, block).apply(primitive, Shape { weight_and_tilt: None, straight, valued });
+                    let (row, partial) = self.read(input, block).apply(primitive, shape);
                     self.keep(sum.partials + block, real & (partial * weight));
                     add!(row.masked(real));
                 }
@@ -267,8 +276,7 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                 for block in 0..input.cells() {
                     let real = Lanes::leading(input.len - block * WIDTH);
                     let weight_and_tilt = Some((real & weights.at(block), real & tilts.at(block)));
-                    let (row, partial) =
-                        self.read(input, block).apply(primitive, Shape { weight_and_tilt, straight, valued });
+                    let (row, partial) = self.read(input, block).apply(primitive, Shape { weight_and_tilt, ..shape });
                     self.keep(sum.partials + block, partial);
                     add!(row);
                 }

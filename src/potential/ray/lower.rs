@@ -66,9 +66,10 @@ pub fn lower(roots: &[Root], output: Option<&Expr>, coordinates: &[u32]) -> Prog
     lowering.program
 }
 
-/// The coefficient and the rest, if a node is a continuous column times one that is not.
+/// The coefficient and the rest, if a node is a continuous column times a finite one that is not.
 fn as_scaled(node: &Expr) -> Option<(&Expr, &Expr)> {
-    (matches!(node.op(), Op::Multiply) && !node.input(0).is_continuous()).then(|| (node.input(0), node.input(1)))
+    let (Op::Multiply, [coefficient, rest]) = (node.op(), node.inputs()) else { return None };
+    (!coefficient.is_continuous() && !coefficient.may_be_infinite()).then_some((coefficient, rest))
 }
 
 fn is_total(node: &Expr) -> bool {
@@ -165,15 +166,16 @@ impl Lowering<'_> {
             op => {
                 let (a, b) = (self.slot(node.input(0)), self.slot(node.input(node.inputs().len() - 1)));
                 let (out, read) = (self.allocate(false, node.len()), self.read.contains_key(&node.key()));
+                let careful = node.inputs().iter().any(Expr::may_be_infinite);
                 let (step, each) = match *op {
                     Op::Apply(primitive) => (
-                        Step::Apply { read, primitive, input: a, out, partials: self.partials(out.cells()) },
+                        Step::Apply { read, careful, primitive, input: a, out, partials: self.partials(out.cells()) },
                         work(primitive),
                     ),
                     Op::Blend(blend) => {
                         (Step::Blend { read, blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0)
                     }
-                    Op::Multiply => (Step::Multiply { a, b, out }, 3.0),
+                    Op::Multiply => (Step::Multiply { careful: careful || node.may_be_zero(), a, b, out }, 3.0),
                     _ => unreachable!("elaboration refuses comparisons of continuous values in the density"),
                 };
                 self.charge(out.cells(), each);
@@ -186,21 +188,22 @@ impl Lowering<'_> {
     }
 
     fn sum(&mut self, primitive: Primitive, input: &Expr, weight: &Expr, tilt: &Expr, into: Total) {
+        let careful = input.may_be_infinite();
         let input = self.slot(input);
         let weights = match weight.uniform() {
             Some(weight) if weight != 0.0 && tilt.is(0.0) => Weights::Even(weight),
             _ => Weights::Rows { weight: self.program.frozen.add(weight), tilt: self.program.frozen.add(tilt) },
         };
-        if input.line && matches!(primitive, Primitive::Identity | Primitive::Square) {
+        if input.line && !careful && matches!(primitive, Primitive::Identity | Primitive::Square) {
             if let Total::Cell(out) = into {
                 self.program.curves.push(Step::Parabola { which: self.program.parabolas.len(), out });
             }
             self.charge(input.cells(), 1.0);
-            self.program.parabolas.push(Sum { primitive, input, weights, partials: 0, into });
+            self.program.parabolas.push(Sum { primitive, input, careful, weights, partials: 0, into });
         } else {
             let partials = self.partials(input.cells());
             self.charge(input.cells(), work(primitive));
-            self.program.curves.push(Step::Sum(Sum { primitive, input, weights, partials, into }));
+            self.program.curves.push(Step::Sum(Sum { primitive, input, careful, weights, partials, into }));
         }
     }
 
@@ -304,6 +307,7 @@ fn work(primitive: Primitive) -> f64 {
         Identity | Square | Abs => 2.0,
         Log | Log1p | Log1pSquare | Sqrt | Reciprocal => 5.0,
         Exp | ExpM1 | Sigmoid | Softplus | Tanh | Log1mExp => 12.0,
-        Power(_) | Sin | Cos | LogGamma | StirlingError | NormalCdf | LogNormalCdf | CauchyCdf => 80.0,
+        LogInvCloglog | LogNormalCdf | NormalLogOdds => 30.0,
+        Power(_) | Sin | Cos | LogGamma | StirlingError | NormalCdf | CauchyCdf => 80.0,
     }
 }

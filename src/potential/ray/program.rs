@@ -76,15 +76,18 @@ pub(super) enum Step {
         out: Slot,
     },
     /// `partials` is where the local derivatives are kept for a gradient. Unless `read`, the value is only ever added
-    /// to the energy, and a pass that wants no energy may skip it.
+    /// to the energy, and a pass that wants no energy may skip it. A `careful` step has an input that may rest at
+    /// infinity, or a factor that may rest at zero.
     Apply {
         read: bool,
+        careful: bool,
         primitive: Primitive,
         input: Slot,
         out: Slot,
         partials: usize,
     },
     Multiply {
+        careful: bool,
         a: Slot,
         b: Slot,
         out: Slot,
@@ -117,6 +120,7 @@ pub(super) enum Map {
 pub(super) struct Sum {
     pub primitive: Primitive,
     pub input: Slot,
+    pub careful: bool,
     pub weights: Weights,
     pub partials: usize,
     pub into: Total,

@@ -6,6 +6,7 @@
 mod cuts;
 mod dependence;
 mod energies;
+mod forced;
 mod plan;
 
 pub use energies::SiteMemory;

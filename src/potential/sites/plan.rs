@@ -49,6 +49,7 @@ pub(super) struct Terms {
 
 /// Adds the rows of one summand to the energies of the sites that they depend on.
 pub(super) struct Reader {
+    pub expr: Expr,
     pub body: Place,
     pub weight: Values,
     pub scale: Option<Place>,
@@ -173,6 +174,7 @@ impl SitePlan {
             let (bodies, readers) = &mut kinds[usize::from(cuts.is_some())];
             bodies.push(&summand.body);
             readers.push(Reader {
+                expr: summand.body.clone(),
                 body: self.tape.add(&summand.body),
                 weight: summand.weight.values().expect("the weights for a sweep are constant").clone(),
                 scale: summand.scale.as_ref().map(|scale| self.tape.add(scale)),

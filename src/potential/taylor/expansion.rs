@@ -11,9 +11,9 @@ use crate::graph::Graph;
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::Range;
 use crate::graph::distributions::cholesky;
-use crate::math::dot;
-use crate::math::optimise::minimise;
+use crate::math::optimise::{Minimum, minimise};
 use crate::math::primitive::Primitive;
+use crate::math::{add_scaled, dot};
 use crate::potential::interface::{Potential, State};
 use crate::potential::ray::Root;
 use crate::potential::{Evaluator, Target};
@@ -27,6 +27,16 @@ const RIDGE: f64 = 1e-9;
 const MAX_COEFFICIENTS: usize = 1000;
 /// The first Newton steps read about this many rows for each coefficient.
 const FIRST_ROWS: usize = 1000;
+const NEWTON_STEPS: usize = 200;
+const HALVINGS: usize = 60;
+/// Where the rows have almost no curvature, a Newton step is absurdly long. So no coordinate moves further than this
+/// in the first, or than this many times the last step in any other.
+const FIRST_STEP: f64 = 1e3;
+const STEP_GROWTH: f64 = 8.0;
+/// The centre is good enough once a step is predicted to gain less than this.
+const SETTLED_GAIN: f64 = 0.02;
+/// Beyond this many radii of the trust region, the expansion is no guide at all.
+const REACH: f64 = 3.0;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
@@ -41,6 +51,8 @@ pub enum Refusal {
 pub struct Expansion {
     pub(super) rows: Rows,
     pub(super) centre: Vec<f64>,
+    /// Of the rows, at the centre.
+    moments: Moments,
     /// The lower Cholesky factor, row after row, of the matrix that defines distance from the centre.
     pub(super) factor: Vec<f64>,
     pub(super) radius: f64,
@@ -112,11 +124,25 @@ impl Expansion {
         };
         let quadratic = [
             root(Primitive::Square, Expr::constant(transposed.collect()).times_vector(&offset), 0.5.into(), 0.0.into()),
-            root(Primitive::Square, offset, Expr::constant(ridge) * -0.5, Expr::constant(moments.gradient)),
+            root(Primitive::Square, offset, Expr::constant(ridge) * -0.5, Expr::constant(moments.gradient.clone())),
             root(Primitive::Identity, moments.value.into(), 1.0.into(), 0.0.into()),
         ];
         let near = Arc::new(full.with_roots(others.into_iter().chain(quadratic).collect()));
-        Ok(Self { rows, centre, factor, radius, sizes, total_size, table, near, far: full.clone() })
+        Ok(Self { rows, centre, moments, factor, radius, sizes, total_size, table, near, far: full.clone() })
+    }
+
+    /// The sum of every remainder, which is what the energy of `near` leaves out. It reads all the rows.
+    pub fn remainder(&self, position: &[f64]) -> f64 {
+        let point = self.rows.entries(position);
+        self.rows.value(&point) - self.moments.expanded(&difference(&point, &self.centre), |_, _| {})
+    }
+
+    /// Whether the expansion says anything of the density at a position.
+    pub fn reaches(&self, position: &[f64]) -> bool {
+        let mut whitened = vec![0.0; self.centre.len()];
+        let offset = difference(&self.rows.entries(position), &self.centre);
+        self.factor.chunks(offset.len()).zip(&offset).for_each(|(row, &value)| add_scaled(&mut whitened, value, row));
+        dot(&whitened, &whitened).sqrt() < REACH * self.radius
     }
 
     /// Adds the gradient of every remainder at a position.
@@ -140,6 +166,10 @@ impl Expansion {
     }
 }
 
+fn difference(point: &[f64], origin: &[f64]) -> Vec<f64> {
+    point.iter().zip(origin).map(|(value, origin)| value - origin).collect()
+}
+
 /// Newton's method on the rows: each step minimises their expansion plus the other terms, and is halved until
 /// the true potential falls. It starts on a share of the rows.
 fn find_centre(
@@ -148,51 +178,58 @@ fn find_centre(
     mut state: State,
     stop: &dyn Fn() -> bool,
 ) -> Result<(Vec<f64>, Moments), Refusal> {
-    let size = rows.coordinates.len();
-    let entries =
-        |position: &[f64]| -> Vec<f64> { rows.coordinates.iter().map(|&coordinate| position[coordinate]).collect() };
-    let mut stride = (rows.len / (FIRST_ROWS * size)).max(1);
-    let mut moments = rows.moments(&entries(&state.position), stride);
-    for _ in 0..200 {
-        let (centre, energy) = (entries(&state.position), moments.value + rest.energy(&state).fixed);
+    let mut stride = (rows.len / (FIRST_ROWS * rows.coordinates.len())).max(1);
+    let mut moments = rows.moments(&rows.entries(&state.position), stride);
+    let mut longest = FIRST_STEP;
+    for _ in 0..NEWTON_STEPS {
+        let energy = moments.value + rest.energy(&state).fixed;
         if !energy.is_finite() {
             return Err(Refusal::NoCentre);
         }
-        let mut trial = state.clone();
-        let model = |position: &[f64], gradient: &mut [f64]| {
-            trial.position.copy_from_slice(position);
-            let mut energy = moments.value + rest.energy(&trial).fixed;
-            rest.gradient(1.0, gradient);
-            let offset: Vec<_> = entries(position).iter().zip(&centre).map(|(value, centre)| value - centre).collect();
-            for (entry, &coordinate) in rows.coordinates.iter().enumerate() {
-                let bend = dot(&moments.hessian[entry * size..][..size], &offset);
-                gradient[coordinate] += moments.gradient[entry] + bend;
-                energy += (moments.gradient[entry] + 0.5 * bend) * offset[entry];
-            }
-            energy
-        };
-        let best = minimise(model, &state.position, 100 + 10 * size, |_, _| true);
-        if energy - best.value < 0.02 * stride as f64 {
-            if std::mem::replace(&mut stride, 1) == 1 {
-                break;
-            }
-            moments = rows.moments(&centre, stride);
-            continue;
-        }
-        trial.position = best.point;
-        for _ in 0..60 {
+        let best = minimise_expansion(rows, &moments, rest, &state);
+        let step = difference(&best.point, &state.position);
+        let length = step.iter().fold(0.0, |length: f64, component| length.max(component.abs()));
+        let is_settled = energy - best.value < SETTLED_GAIN * stride as f64;
+        let mut share = (longest / length).min(1.0);
+        let mut lower = None;
+        for _ in (0..HALVINGS).filter(|_| !is_settled) {
             if stop() {
                 return Err(Refusal::Interrupted);
             }
-            let there = rows.moments(&entries(&trial.position), stride);
+            let mut trial = state.clone();
+            add_scaled(&mut trial.position, share, &step);
+            let there = rows.moments(&rows.entries(&trial.position), stride);
             if there.value + rest.energy(&trial).fixed < energy {
-                (state, moments) = (trial, there);
+                lower = Some((trial, there));
                 break;
             }
-            trial.position.iter_mut().zip(&state.position).for_each(|(trial, here)| *trial = 0.5 * (*trial + here));
+            share *= 0.5;
+        }
+        match lower {
+            Some(lower) => {
+                (state, moments) = lower;
+                longest = STEP_GROWTH * share * length;
+            }
+            None if stride == 1 => return Ok((rows.entries(&state.position), moments)),
+            None => {
+                (stride, longest) = (1, FIRST_STEP);
+                moments = rows.moments(&rows.entries(&state.position), stride);
+            }
         }
     }
-    let centre = entries(&state.position);
-    let moments = if stride == 1 { moments } else { rows.moments(&centre, 1) };
-    Ok((centre, moments))
+    Err(Refusal::NoCentre)
+}
+
+/// The least of the rows' expansion about a state, plus the other terms.
+fn minimise_expansion(rows: &Rows, moments: &Moments, rest: &mut Evaluator, state: &State) -> Minimum {
+    let centre = rows.entries(&state.position);
+    let mut trial = state.clone();
+    let model = |position: &[f64], gradient: &mut [f64]| {
+        trial.position.copy_from_slice(position);
+        let others = rest.energy(&trial).fixed;
+        rest.gradient(1.0, gradient);
+        let offset = difference(&rows.entries(position), &centre);
+        others + moments.expanded(&offset, |entry, slope| gradient[rows.coordinates[entry]] += slope)
+    };
+    minimise(model, &state.position, 100 + 10 * centre.len(), |_, _| true)
 }

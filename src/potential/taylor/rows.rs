@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::algebra::{Op, Values};
+use crate::math::dot;
 use crate::math::lanes::Lanes;
 use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Block, Kernel, Portable, WIDTH};
@@ -39,6 +40,19 @@ pub struct Moments {
     pub gradient: Vec<f64>,
     /// Symmetric, row after row.
     pub hessian: Vec<f64>,
+}
+
+impl Moments {
+    /// The second-order expansion at an offset from their point. It reports its slope in each entry.
+    pub fn expanded(&self, offset: &[f64], mut slope: impl FnMut(usize, f64)) -> f64 {
+        let mut value = self.value;
+        for (entry, row) in self.hessian.chunks(offset.len()).enumerate() {
+            let bend = dot(row, offset);
+            slope(entry, self.gradient[entry] + bend);
+            value += (self.gradient[entry] + 0.5 * bend) * offset[entry];
+        }
+        value
+    }
 }
 
 /// Some consecutive rows of one plate. Blocks past the last row have zero weight.
@@ -98,6 +112,11 @@ impl Rows {
         (rows, others)
     }
 
+    /// The coordinates of a position that the rows depend on.
+    pub fn entries(&self, position: &[f64]) -> Vec<f64> {
+        self.coordinates.iter().map(|&coordinate| position[coordinate]).collect()
+    }
+
     pub fn spans(&self) -> impl Iterator<Item = (Span, usize)> {
         self.plates.iter().map(|plate| (plate.span, plate.len))
     }
@@ -153,7 +172,9 @@ impl Rows {
                     tilt: zero,
                     len,
                 };
-                for (at, row) in (first..first + len).enumerate() {
+                // A row of weight zero may hold anything.
+                let counts = |&(_, row): &(usize, usize)| plate.weight.at(row) != 0.0 || plate.tilt.at(row) != 0.0;
+                for (at, row) in (first..first + len).enumerate().filter(counts) {
                     let mut coefficient =
                         |source: usize, value: f64| batch.design[plate.entries[source]].as_flattened_mut()[at] += value;
                     batch.predictor.as_flattened_mut()[at] = plate.predictor.row(row, &mut coefficient);
@@ -174,6 +195,13 @@ impl Rows {
             (0..row).for_each(|column| moments.hessian[column * size + row] = moments.hessian[row * size + column]);
         }
         moments
+    }
+
+    /// The sum over the rows alone.
+    pub fn value(&self, point: &[f64]) -> f64 {
+        let mut total = Total(0.0);
+        self.scan(point, 1, &mut total);
+        total.0
     }
 
     /// For each row, `sup|w φ‴| |a|³` within `radius` of `centre`, in the norm with this Cholesky factor.
@@ -206,7 +234,7 @@ impl Visitor for Moments {
                 Lanes::load(&batch.tilt[block]),
             ];
             let at = batch.primitive.at(predictor, true);
-            value += weight.weigh(at[0]) + tilt * predictor;
+            value += weight.weigh(at[0]) + tilt.weigh(predictor);
             (slopes[block], curvatures[block]) = ((weight.weigh(at[1]) + tilt).store(), weight.weigh(at[2]).store());
         }
         self.value += value.sum();
@@ -221,6 +249,21 @@ impl Visitor for Moments {
                 *entry += inner::<B>(&weighted, other);
             }
         }
+    }
+}
+
+struct Total(f64);
+
+impl Visitor for Total {
+    #[inline(always)]
+    fn visit<B: Backend>(&mut self, batch: &mut Batch) {
+        let mut total = Lanes::<B>::splat(0.0);
+        for block in 0..BATCH {
+            let predictor = Lanes::<B>::load(&batch.predictor[block]);
+            total += Lanes::<B>::load(&batch.weight[block]).weigh(batch.primitive.at(predictor, true)[0]);
+            total += Lanes::<B>::load(&batch.tilt[block]).weigh(predictor);
+        }
+        self.0 += total.sum();
     }
 }
 

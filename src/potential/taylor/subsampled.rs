@@ -10,7 +10,7 @@ use super::Expansion;
 use crate::math::random::{Generator, exponential, uniform};
 use crate::math::{add_scaled, dot};
 use crate::potential::Evaluator;
-use crate::potential::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State};
+use crate::potential::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State, Undefined};
 
 /// Covers rounding in a remainder, which is a small difference of large numbers.
 const MARGIN: f64 = 1.001;
@@ -192,12 +192,16 @@ impl Potential for Subsampled {
         self.near.begin_jump(state);
     }
 
-    fn site_energies(&mut self, class: usize, values: &[f64], beta: f64, out: &mut [f64]) {
-        self.near.site_energies(class, values, beta, out);
+    fn site_energies(&mut self, class: usize, values: &[f64], beta: f64, out: &mut [f64]) -> Result<(), Undefined> {
+        self.near.site_energies(class, values, beta, out)
     }
 
-    fn site_table(&mut self, class: usize, beta: f64, table: &mut [f64]) {
-        self.near.site_table(class, beta, table);
+    fn site_table(&mut self, class: usize, beta: f64, table: &mut [f64]) -> Result<(), Undefined> {
+        self.near.site_table(class, beta, table)
+    }
+
+    fn forced_sites(&self, sites: &[f64], candidates: &[usize]) -> Vec<usize> {
+        self.near.forced_sites(sites, candidates)
     }
 
     fn settle_sites(&mut self, class: usize, values: &[f64]) {

@@ -12,6 +12,7 @@ use crate::math::random::{Generator, fork};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::{Dynamics, Limits};
+use crate::sampler::leap::Leap;
 use crate::sampler::metric::Metric;
 use crate::sampler::tempering::{Tally, alternating};
 use crate::sampler::{MAX_RUNGS, Settings};
@@ -29,6 +30,7 @@ struct Rung {
     draws: Vec<Draws>,
     metric: Metric,
     site_steps: Vec<f64>,
+    leaps: Vec<Leap>,
     /// Under that metric.
     bounce_rate: f64,
     state: State,
@@ -131,8 +133,9 @@ impl Shape {
 
 /// Heats the pilot's walkers step by step, each time about as far as a swap could reach.
 fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator) -> Result<Vec<Rung>, Fault> {
-    let Dynamics { metric, site_steps, .. } = pilot.dynamics.clone();
+    let Dynamics { metric, site_steps, leaps, .. } = pilot.dynamics.clone();
     let mut walkers = Walkers::new(context, pilot.states.clone(), metric, site_steps, true, rng);
+    walkers.leaps = leaps;
     let lowest = context.settings.betas.as_ref().and_then(|betas| betas.iter().copied().rfind(|&beta| beta > 0.0));
     let (mut rungs, mut beta) = (Vec::new(), 1.0);
     loop {
@@ -152,7 +155,16 @@ fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator
         };
         let (metric, site_steps, state) =
             (walkers.metric.clone(), walkers.site_steps.clone(), walkers.states().swap_remove(rungs.len() % 4));
-        rungs.push(Rung { beta, draws: window.draws, metric, site_steps, bounce_rate: window.bounce_rate, state });
+        let leaps = walkers.leaps.clone();
+        rungs.push(Rung {
+            beta,
+            draws: window.draws,
+            metric,
+            site_steps,
+            leaps,
+            bounce_rate: window.bounce_rate,
+            state,
+        });
         if done || rungs.len() == 2 * MAX_RUNGS {
             return Ok(rungs);
         }
@@ -222,7 +234,11 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
         let expected = 0.6 * (metric.dimension() as f64).sqrt();
         let slowdown = if middle.bounce_rate > expected { expected / middle.bounce_rate } else { 1.0 };
         let duration = settings.switch_time.unwrap_or(shape.pace * slowdown);
-        Dynamics::new(settings, metric, middle.site_steps.clone(), duration, longest_leg(settings, LONGEST_LEG))
+        let leg = longest_leg(settings, LONGEST_LEG);
+        Dynamics {
+            leaps: middle.leaps.clone(),
+            ..Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg)
+        }
     };
     let dynamics = partitions.each_ref().map(|blocks| blocks.iter().map(dynamics).collect());
     Tuning { betas: betas.to_vec(), partitions, dynamics, switches_per_draw: 1 }
@@ -277,7 +293,7 @@ impl Trial {
         let work = probes as f64 * potential.cost() + weighing + events.jumps as f64 * potential.sweep_cost();
         let rung = |(rung, draws): (usize, Draws)| {
             let block = tuning.partitions[0].iter().position(|block| block.contains(&rung)).unwrap_or(0);
-            let (Dynamics { metric, site_steps, .. }, (flown, bounces)) =
+            let (Dynamics { metric, site_steps, leaps, .. }, (flown, bounces)) =
                 (tuning.dynamics[0][block].clone(), chain.paces[0][block]);
             let flying = betas[tuning.partitions[0][block].clone()].iter().filter(|&&beta| beta > 0.0).count() as f64;
             Rung {
@@ -285,6 +301,7 @@ impl Trial {
                 draws: vec![draws],
                 metric,
                 site_steps,
+                leaps,
                 bounce_rate: bounces as f64 / (flown * flying),
                 state: chain.state(rung).clone(),
             }

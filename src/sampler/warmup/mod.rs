@@ -7,6 +7,8 @@ mod mixing;
 mod pilot;
 mod search;
 mod slides;
+mod stuck;
+mod survey;
 mod tails;
 mod walkers;
 
@@ -18,6 +20,7 @@ pub use tails::check_tails;
 use std::sync::atomic::AtomicBool;
 
 use super::{Factory, Settings};
+use crate::potential::interface::Fault;
 
 /// What every stage of warm-up needs.
 #[derive(Clone, Copy)]
@@ -29,4 +32,15 @@ pub struct Context<'a> {
     pub may_be_improper: bool,
     /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
     pub arrays: &'a [Vec<usize>],
+}
+
+impl Context<'_> {
+    /// Whether a fault may say only that one walker was somewhere absurd.
+    fn is_breakdown(&self, fault: &Fault) -> bool {
+        match fault {
+            Fault::Escaped { .. } | Fault::Collapsed { .. } => !self.may_be_improper,
+            Fault::Interrupted | Fault::NoStart(_) => false,
+            _ => true,
+        }
+    }
 }

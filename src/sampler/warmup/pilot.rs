@@ -4,8 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::curvature::curvature;
+use super::mixing::Mixing;
 use super::search::{NEGLIGIBLE, Optimum, Starts, search, walkers_start};
-use super::tails::{check_tails, tail_slides};
+use super::stuck::{Findings, investigate};
+use super::survey::survey;
+use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, tail_slide};
 use super::walkers::{LONGEST_LEG, Walkers, Window};
 use crate::math::dot;
 use crate::math::random::Generator;
@@ -14,6 +17,10 @@ use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
 
 const WALKERS: usize = 4;
+/// If every walker breaks down, the pilot begins again from new starts, up to this many times in all.
+const ATTEMPTS: usize = 3;
+/// Walkers whose means differ by this many of their own standard deviations are in separate modes.
+const SEPARATE: f64 = 6.0;
 const MAX_WINDOWS: usize = 60;
 /// The longest time between draws. Slower mixing than this shows as a low effective sample size.
 const MAX_SPACING: f64 = 256.0;
@@ -36,50 +43,131 @@ pub struct Pilot {
     pub deviations: Vec<f64>,
     /// If the walkers stayed apart, a variable in which they did. Sites are numbered after the coordinates.
     pub apart_in: Option<usize>,
+    /// Sites that never moved, and may have other values that matter.
+    #[serde(default)]
+    pub unsettled: Vec<usize>,
+    /// A coordinate with a heavy tail, if there were too many to give each a slide.
+    #[serde(default)]
+    pub heavy_without_slide: Option<usize>,
 }
 
 pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
+    for _ in 1..ATTEMPTS {
+        match attempt(context, starts, count, rng) {
+            Err(fault) if context.is_breakdown(&fault) => {}
+            result => return result,
+        }
+    }
+    attempt(context, starts, count, rng)
+}
+
+fn attempt(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
     let optima = search(context, starts, count, rng)?;
-    let (best, mut potential) = (walkers_start(context, &optima[0], rng), context.factory.potential());
-    let metric = curvature(&mut *potential, &best, usize::MAX, rng);
+    let mut walkers = first_walkers(context, &optima, rng)?;
+    let mut spacing = walkers.leg;
+    let mut window = settle(&mut walkers, &mut spacing)?;
+    let unsettled = free_stuck_sites(context, &mut walkers, &mut window, &mut spacing, rng)?;
+
+    let size = walkers.metric.dimension();
+    let interval = context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size));
+    let mut dynamics = walkers.dynamics(interval);
+    let heavy = heavy_coordinates(context, &window, &walkers.metric.marginal_scales());
+    dynamics.slides.extend(heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws)));
+
+    let apart_in = are_apart(&window).then_some(window.mixing.disagreement.1);
+    let Mixing { means, mut deviations, .. } = window.mixing;
+    for optimum in optima.iter().filter(|_| apart_in.is_some()) {
+        let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
+        deviations.iter_mut().zip(offsets).for_each(|(deviation, offset)| *deviation = deviation.max(0.6 * offset));
+    }
+    Ok(Pilot {
+        states: walkers.states(),
+        first_optimum: optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state),
+        dynamics,
+        means,
+        deviations,
+        apart_in,
+        unsettled,
+        heavy_without_slide: heavy.get(MAX_SLIDES).copied(),
+    })
+}
+
+fn first_walkers<'a>(context: Context<'a>, optima: &[Optimum], rng: &mut Generator) -> Result<Walkers<'a>, Fault> {
+    let best = walkers_start(context, &optima[0], rng);
+    let metric = curvature(&mut *context.factory.potential(), &best, usize::MAX, rng);
     check_tails(context, &best, &metric.scales, 1.0, rng)?;
     let place = |optimum: &Optimum| {
         if optimum.start == optima[0].start { best.clone() } else { walkers_start(context, optimum, rng) }
     };
-    let (size, states) = (metric.dimension(), far_apart(&optima, &metric).into_iter().map(place).collect());
+    let states = far_apart(optima, &metric).into_iter().map(place).collect();
     let mut walkers = Walkers::new(context, states, metric, vec![1.0; best.sites.len()], false, rng);
-    let (mut spacing, long) = (walkers.leg, (size / 2).clamp(40, 100));
-    let (mut window, mut settled_work) = (walkers.window(1.0, long / 3, spacing)?, None);
+    walkers.leaps = survey(context, &best);
+    Ok(walkers)
+}
+
+/// Runs windows until the metric has settled and they cover the slowest variable. Gives the last.
+fn settle(walkers: &mut Walkers, spacing: &mut f64) -> Result<Window, Fault> {
+    let long = (walkers.metric.dimension() / 2).clamp(40, 100);
+    let mut window = walkers.window(1.0, long / 3, *spacing)?;
+    let mut settled_work = None;
     for number in 0..MAX_WINDOWS {
-        let (settling, count) = (window.hurried || window.change > 4.0, window.draws[0].positions.len());
-        let replaced = drop_negligible(&mut walkers, &window);
+        let settling = window.hurried || window.change > 4.0;
+        let replaced = drop_negligible(walkers, &window);
         let changing = settling || replaced || window.has_new_slide && number < 8;
-        if !changing && count == long {
-            let (slow, mixing) = (window.mixing.slowest > long as f64 / 8.0, &window.mixing);
+        if !changing && window.draws[0].positions.len() == long {
             let doubtful = disagree(&window)
-                && mixing.separation < 6.0
+                && window.mixing.separation < SEPARATE
                 && window.work < PATIENT_WORK.max(4.0 * *settled_work.get_or_insert(window.work));
-            if (slow || doubtful) && spacing < MAX_SPACING && window.work < MAX_WORK {
-                spacing *= 2.0;
-            } else if window.change < 1.7 || window.growth < 3.0 && spacing > 2.0 * LONGEST_LEG {
+            if (is_slow(&window) || doubtful) && *spacing < MAX_SPACING && window.work < MAX_WORK {
+                *spacing *= 2.0;
+            } else if window.change < 1.7 || window.growth < 3.0 && *spacing > 2.0 * LONGEST_LEG {
                 break;
             }
         }
-        window = walkers.window(1.0, if settling { long / 3 } else { long }, spacing)?;
+        window = walkers.window(1.0, if settling { long / 3 } else { long }, *spacing)?;
     }
-    let mut dynamics =
-        walkers.dynamics(context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size)));
-    let scales = walkers.metric.marginal_scales();
-    dynamics.slides.extend(tail_slides(context, walkers.chains[0].state(0), &scales, &window.draws[0]));
-    let apart = window.mixing.separation >= 6.0 || disagree(&window) && window.mixing.slowest <= long as f64 / 8.0;
-    let (apart_in, means, mut deviations) =
-        (apart.then_some(window.mixing.disagreement.1), window.mixing.means, window.mixing.deviations);
-    for optimum in optima.iter().filter(|_| apart) {
-        let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
-        deviations.iter_mut().zip(offsets).for_each(|(deviation, offset)| *deviation = deviation.max(0.6 * offset));
+    Ok(window)
+}
+
+/// Gives the walkers the leaps and the modes that stuck sites lead to, and settles them again. Gives the sites whose
+/// other values are still in doubt.
+fn free_stuck_sites(
+    context: Context,
+    walkers: &mut Walkers,
+    window: &mut Window,
+    spacing: &mut f64,
+    rng: &mut Generator,
+) -> Result<Vec<usize>, Fault> {
+    let states = walkers.states();
+    let Findings { leaps, mut modes, mut unsettled } =
+        investigate(context, &states[0], &window.draws, window.work, rng);
+    modes.retain(|(site, mode)| states.iter().all(|state| state.sites[*site] != mode.sites[*site]));
+    // Walkers that are already apart hold modes of their own.
+    let spare = if are_apart(window) { 0 } else { modes.len().min(WALKERS / 2) };
+    unsettled.extend(modes.drain(spare..).map(|(site, _)| site));
+    if leaps.is_empty() && modes.is_empty() {
+        return Ok(unsettled);
     }
-    let first_optimum = optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state);
-    Ok(Pilot { states: walkers.states(), first_optimum, dynamics, means, deviations, apart_in })
+    walkers.leaps.extend(leaps);
+    for (walker, (_, mode)) in (0..WALKERS).rev().zip(&modes) {
+        walkers.place(walker, mode.clone());
+    }
+    *spacing = walkers.leg;
+    *window = settle(walkers, spacing)?;
+    let states = walkers.states();
+    let is_still_held =
+        |(site, mode): &&(usize, State)| states.iter().any(|state| state.sites[*site] == mode.sites[*site]);
+    unsettled.extend(modes.iter().filter(is_still_held).map(|(site, _)| site));
+    Ok(unsettled)
+}
+
+/// Whether a window holds fewer than about eight independent draws of its slowest variable.
+fn is_slow(window: &Window) -> bool {
+    window.mixing.slowest > window.draws[0].positions.len() as f64 / 8.0
+}
+
+fn are_apart(window: &Window) -> bool {
+    window.mixing.separation >= SEPARATE || disagree(window) && !is_slow(window)
 }
 
 /// Draws are spaced so that the flight between them costs several times what recording one does, but no further

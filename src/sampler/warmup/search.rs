@@ -22,6 +22,8 @@ const ATTEMPTS: usize = 60;
 /// With fewer coordinates than this, an optimum is not suspected of being the tip of a funnel.
 const FUNNEL_SIZE: usize = 8;
 const SETTLING_ROUNDS: usize = 12;
+const ADAPTING_ROUNDS: usize = 2;
+const ADAPTING_STEPS: usize = 12;
 /// No proper density is as high as this energy would make it.
 const BOTTOMLESS: f64 = -1e10;
 
@@ -42,9 +44,9 @@ pub struct Optimum {
     first: Option<State>,
 }
 
-struct Climber<'a> {
+pub(super) struct Climber<'a> {
     context: Context<'a>,
-    potential: Box<dyn Potential>,
+    pub potential: Box<dyn Potential>,
     jumper: Jumper,
     rng: Generator,
 }
@@ -89,9 +91,11 @@ pub fn feasible_start(
 }
 
 impl<'a> Climber<'a> {
-    fn new(context: Context<'a>, rng: Generator) -> Self {
+    pub fn new(context: Context<'a>, rng: Generator) -> Self {
         let potential = context.factory.potential();
-        Self { context, jumper: Jumper::new(potential.site_classes()), potential, rng }
+        let mut jumper = Jumper::new(potential.site_classes());
+        jumper.searching = true;
+        Self { context, jumper, potential, rng }
     }
 
     fn is_possible(&mut self, state: &State) -> bool {
@@ -103,14 +107,9 @@ impl<'a> Climber<'a> {
 
     fn sweep(&mut self, state: &mut State, step: f64) -> f64 {
         self.jumper.log_chance = Some(0.0);
-        self.jumper.jump(
-            JumpKernel::Sweep,
-            &mut *self.potential,
-            state,
-            1.0,
-            &vec![step; state.sites.len()],
-            &mut self.rng,
-        );
+        let steps = vec![step; state.sites.len()];
+        let swept = self.jumper.jump(JumpKernel::Sweep, &mut *self.potential, state, 1.0, &steps, &mut self.rng);
+        swept.expect("a search has no faults");
         self.jumper.log_chance.unwrap_or(0.0)
     }
 
@@ -137,7 +136,7 @@ impl<'a> Climber<'a> {
     }
 
     /// Steps a little past the wall that is furthest on the wrong side, again and again.
-    fn cross_walls(&mut self, state: &mut State) {
+    pub fn cross_walls(&mut self, state: &mut State) {
         let (mut normal, mut longest) = (vec![0.0; state.position.len()], 1.0);
         for round in 0..300 {
             self.potential.launch(&state.position, &normal);
@@ -173,6 +172,22 @@ impl<'a> Climber<'a> {
         let log_chance = self.sweep(&mut state, 1.0);
         let log_mass = log_volume - self.potential.energy(&state).at(1.0) - log_chance;
         Ok(Optimum { first: is_mode.then_some(first), state, log_mass, start })
+    }
+
+    /// Lets the rest of a state adapt for a short while to one site's value, and gives its rough log mass then.
+    pub fn adapt(&mut self, state: &mut State, held: Option<usize>) -> f64 {
+        self.jumper.held = held;
+        let mut log_chance = 0.0;
+        for _ in 0..ADAPTING_ROUNDS {
+            let Self { potential, context, .. } = self;
+            potential.set_sites(&state.sites);
+            let energy = |position: &[f64], gradient: &mut [f64]| energy(&mut **potential, position, gradient);
+            state.position =
+                minimise(energy, &state.position, ADAPTING_STEPS, |_, _| !context.stop.load(Relaxed)).point;
+            log_chance = self.sweep(state, 1.0);
+        }
+        self.jumper.held = None;
+        -self.potential.energy(state).at(1.0) - log_chance
     }
 
     /// The point of a descent with the most mass around it, and whether the descent ended at a mode.

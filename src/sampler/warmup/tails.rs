@@ -3,6 +3,7 @@
 
 use super::Context;
 use super::estimate::Draws;
+use super::walkers::Window;
 use crate::math::random::{Generator, normal};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::slide::Slide;
@@ -13,8 +14,16 @@ const FAR: f64 = 1e12;
 const MAX_COORDINATES: usize = 2000;
 /// A tail is heavy if, at each of these distances, the energy has risen by less than this.
 const HEAVY: [(f64, f64); 2] = [(30.0, 15.0), (1000.0, 35.0)];
-/// The most coordinates that are looked at for heavy tails.
-const MAX_HEAVY: usize = 12;
+/// So many coordinates are always looked at for heavy tails, and the first of each of so many arrays.
+const ALWAYS_TRIED: usize = 12;
+const MAX_ARRAYS: usize = 100;
+/// They are looked at from between so many states, for about this share of a window's work.
+const STATES: (usize, usize) = (8, 64);
+const WORK_SHARE: f64 = 0.1;
+/// Each slide costs several energies in every leg.
+pub const MAX_SLIDES: usize = 64;
+/// A step of this length multiplies the distance by 7 / 3.
+const TAIL_STEP: f64 = 0.8;
 
 /// Fails if, from a point near `state`, the density along an axis falls no faster than one over the distance.
 pub fn check_tails(
@@ -52,27 +61,58 @@ pub fn check_tails(
     Ok(())
 }
 
-/// For each coordinate with a heavy tail, a slide that multiplies its distance from its median. At a steady speed
-/// a particle would seldom get far into such a tail, and take very long to come back.
-pub fn tail_slides(context: Context, state: &State, scales: &[f64], draws: &Draws) -> Vec<Slide> {
-    let (mut potential, mut arrays) = (context.factory.potential(), context.arrays.iter().collect::<Vec<_>>());
-    arrays.sort_by_key(|members| members.len());
-    let here = potential.energy(state).at(1.0);
-    let is_heavy = |&coordinate: &usize| {
-        [1.0, -1.0].into_iter().any(|sign| {
+/// The coordinates with a heavy tail at any of many states: how heavy it is may depend on other variables.
+///
+/// Every coordinate of the smallest arrays is looked at. Another array is, if its first coordinate is heavy.
+pub fn heavy_coordinates(context: Context, window: &Window, scales: &[f64]) -> Vec<usize> {
+    let mut potential = context.factory.potential();
+    let affordable = WORK_SHARE * window.work / (2.0 * ALWAYS_TRIED.min(scales.len()).max(1) as f64 * potential.cost());
+    let states = spread_states(&window.draws, (affordable as usize).clamp(STATES.0, STATES.1));
+    let energies: Vec<f64> = states.iter().map(|state| potential.energy(state).at(1.0)).collect();
+    let mut is_heavy = |coordinate: usize| {
+        let mut is_heavy_from = |state: &State, here: f64, sign: f64| {
             HEAVY.iter().all(|(distance, rise)| {
                 let mut moved = state.clone();
                 moved.position[coordinate] += sign * distance * scales[coordinate];
                 potential.energy(&moved).at(1.0) - here < *rise
             })
-        })
+        };
+        states
+            .iter()
+            .zip(&energies)
+            .any(|(state, &here)| [1.0, -1.0].iter().any(|&sign| is_heavy_from(state, here, sign)))
     };
-    let slide = |leader: usize| {
-        let mut values: Vec<_> = draws.positions.iter().map(|position| position[leader]).collect();
-        let median = *values.select_nth_unstable_by(draws.positions.len() / 2, f64::total_cmp).1;
-        let (mut drift, mut growth) = (vec![0.0; scales.len()], vec![0.0; scales.len()]);
-        (drift[leader], growth[leader]) = (-median, 1.0);
-        Slide { leader, drift, growth, anchor: None, step: 0.8 }
-    };
-    arrays.into_iter().flatten().copied().take(MAX_HEAVY).filter(is_heavy).map(slide).collect()
+    let mut arrays: Vec<_> = context.arrays.iter().filter(|members| !members.is_empty()).collect();
+    arrays.sort_by_key(|members| members.len());
+    let mut heavy = Vec::new();
+    let mut tried = 0;
+    for members in arrays.into_iter().take(MAX_ARRAYS) {
+        let known = heavy.len();
+        let always = ALWAYS_TRIED.saturating_sub(tried).clamp(1, members.len());
+        heavy.extend(members[..always].iter().copied().filter(|&coordinate| is_heavy(coordinate)));
+        if heavy.len() > known {
+            heavy.extend(members[always..].iter().copied().take(MAX_SLIDES).filter(|&coordinate| is_heavy(coordinate)));
+        }
+        tried += always;
+    }
+    heavy
+}
+
+/// About so many of the walkers' states, evenly spaced.
+fn spread_states(draws: &[Draws], count: usize) -> Vec<State> {
+    let all: Vec<_> = draws.iter().flat_map(|own| own.positions.iter().zip(&own.sites)).collect();
+    let chosen = all.iter().rev().step_by(all.len().div_ceil(count));
+    chosen.map(|&(position, sites)| State { position: position.clone(), sites: sites.clone() }).collect()
+}
+
+/// A slide that multiplies a coordinate's distance from its median. At a steady speed a particle would seldom get
+/// far into a heavy tail, and take very long to come back.
+pub fn tail_slide(leader: usize, draws: &[Draws]) -> Slide {
+    let positions = || draws.iter().flat_map(|own| &own.positions);
+    let mut values: Vec<_> = positions().map(|position| position[leader]).collect();
+    let middle = values.len() / 2;
+    let median = *values.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let only_leader =
+        |value: f64| (0..draws[0].positions[0].len()).map(|at| if at == leader { value } else { 0.0 }).collect();
+    Slide { leader, drift: only_leader(-median), growth: only_leader(1.0), anchor: None, step: TAIL_STEP }
 }

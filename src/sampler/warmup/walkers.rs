@@ -11,14 +11,17 @@ use crate::math::random::{Generator, fork};
 use crate::potential::interface::{Fault, State};
 use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::{Dynamics, Limits};
+use crate::sampler::leap::Leap;
 use crate::sampler::metric::Metric;
-use crate::sampler::particle::Particle;
+use crate::sampler::particle::{Particle, Replica};
 use crate::sampler::slide::{PROBES, Slide};
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
 /// A velocity of this size, in any unit that a statistician uses, is on its way to infinity.
 const RUNAWAY_SCALE: f64 = 1e18;
+/// Walkers that break down more often than this do so where the posterior is, and the chains would too.
+const MAX_BREAKDOWNS: usize = 12;
 
 pub struct Walkers<'a> {
     context: Context<'a>,
@@ -27,6 +30,9 @@ pub struct Walkers<'a> {
     pub site_steps: Vec<f64>,
     pub leg: f64,
     slides: Vec<Slide>,
+    pub leaps: Vec<Leap>,
+    /// How many times a walker has broken down.
+    breakdowns: usize,
     /// For how many windows in a row the metric has been as long and thin as a double allows.
     degenerate: usize,
 }
@@ -44,7 +50,7 @@ pub struct Window {
     /// The largest factor by which a coordinate's speed then changed, and the largest by which one rose.
     pub change: f64,
     pub growth: f64,
-    /// Some leg was cut short, as the metric was far off.
+    /// Some leg was cut short, as the metric was far off, or a walker broke down.
     pub hurried: bool,
     /// So the next window may mix much faster.
     pub has_new_slide: bool,
@@ -94,6 +100,8 @@ impl<'a> Walkers<'a> {
             site_steps,
             leg,
             slides: Vec::new(),
+            leaps: Vec::new(),
+            breakdowns: 0,
             degenerate: 0,
         }
     }
@@ -104,16 +112,19 @@ impl<'a> Walkers<'a> {
 
     /// Puts one walker where another is.
     pub fn replace(&mut self, walker: usize, by: usize) {
-        let state = self.chains[by].state(0).clone();
-        let particle = &mut self.chains[walker].particles[0];
-        particle.potential.set_sites(&state.sites);
-        particle.replica.state = state;
+        self.place(walker, self.chains[by].state(0).clone());
+    }
+
+    pub fn place(&mut self, walker: usize, state: State) {
+        let chain = &mut self.chains[walker];
+        chain.particles[0].potential.set_sites(&state.sites);
+        chain.particles[0].replica = Replica::new(state, &mut chain.rng);
     }
 
     pub fn dynamics(&self, duration: f64) -> Dynamics {
         let plain =
             Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
-        Dynamics { slides: self.slides.clone(), ..plain }
+        Dynamics { slides: self.slides.clone(), leaps: self.leaps.clone(), ..plain }
     }
 
     /// Takes `count` draws from each walker, `spacing` apart, then adapts to them.
@@ -135,8 +146,8 @@ impl<'a> Walkers<'a> {
             Ok((draws, free_energy))
         };
         let results: Vec<Result<_, Fault>> = self.chains.par_iter_mut().map(walk).collect();
-        let (draws, free_energies): (Vec<_>, Vec<_>) =
-            results.into_iter().collect::<Result<Vec<_>, _>>()?.into_iter().unzip();
+        let has_breakdown = results.iter().any(Result::is_err);
+        let (draws, free_energies): (Vec<_>, Vec<_>) = self.replace_broken(results)?.into_iter().unzip();
 
         let potential = &self.chains[0].particles[0].potential;
         let (cost, sweep_cost, walled) = (potential.cost(), potential.sweep_cost(), potential.has_obstacles());
@@ -169,10 +180,24 @@ impl<'a> Walkers<'a> {
             work,
             change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
             growth: ratios().fold(1.0, f64::max),
-            hurried: flown < 0.9 * spacing * (count * draws.len()) as f64,
+            hurried: has_breakdown || flown < 0.9 * spacing * (count * draws.len()) as f64,
             draws,
             mixing,
         })
+    }
+
+    /// A walker whose arithmetic broke down, as it may far from the mass, goes on as a copy of a sound one.
+    fn replace_broken<T: Clone>(&mut self, mut results: Vec<Result<T, Fault>>) -> Result<Vec<T>, Fault> {
+        let Some(sound) = results.iter().position(Result::is_ok) else { return results.into_iter().collect() };
+        for walker in 0..results.len() {
+            let is_broken = results[walker].as_ref().is_err_and(|fault| self.context.is_breakdown(fault));
+            if is_broken && self.breakdowns < MAX_BREAKDOWNS {
+                self.breakdowns += 1;
+                self.replace(walker, sound);
+                results[walker] = results[sound].clone();
+            }
+        }
+        results.into_iter().collect()
     }
 
     fn check_for_runaway(&mut self, speeds: &[f64], mixing: &Mixing, beta: f64) -> Result<(), Fault> {

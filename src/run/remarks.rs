@@ -1,0 +1,53 @@
+//! What was noticed while reading a model and its data. It stays with the run, for every summary and report.
+
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use crate::diagnostics::Summary;
+use crate::diagnostics::digits::counted;
+use crate::graph::Purpose;
+use crate::syntax::ModelError;
+
+/// More warnings than this are counted and not listed.
+pub const WARNINGS_LISTED: usize = 20;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Remarks {
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl Remarks {
+    pub fn about(model: &Model) -> Self {
+        let found = model.warnings();
+        let mut warnings: Vec<_> = found.iter().take(WARNINGS_LISTED).map(|warning| one_line(model, warning)).collect();
+        if found.len() > WARNINGS_LISTED {
+            warnings.push(format!("`bpsl check` shows {} more.", counted(found.len() - WARNINGS_LISTED, "warning")));
+        }
+        Self { notes: model.notes.iter().cloned().chain(model.describe_codings(false)).collect(), warnings }
+    }
+
+    pub fn add_to(&self, summary: &mut Summary) {
+        summary.notes.splice(0..0, self.notes.iter().cloned());
+        summary.warnings.extend(self.warnings.iter().cloned());
+    }
+}
+
+impl Model {
+    /// The warnings about the model and its data that bear on what it was compiled for.
+    pub fn warnings(&self) -> Vec<ModelError> {
+        let ignored = "`target +=` terms are not part of the prior, and the simulation ignores them";
+        match self.graph.purpose {
+            Purpose::Simulate => self.graph.adds_to_target.then(|| ModelError::general(ignored)).into_iter().collect(),
+            _ => self.graph.warnings.clone(),
+        }
+    }
+}
+
+fn one_line(model: &Model, warning: &ModelError) -> String {
+    let place = warning.labels.first().map_or(String::new(), |(span, _)| {
+        format!("Line {} of the model: ", model.text[..span.range().start].matches('\n').count() + 1)
+    });
+    let help = warning.help.as_ref().map_or(String::new(), |help| format!(" ({help})"));
+    format!("{place}{}{help}.", warning.message)
+}
