@@ -1,6 +1,7 @@
 //! Tests that drive the real binary, or the public library. Those marked `ignore` need other programs, and
 //! `.ci/run` installs those and runs them.
 
+mod answers;
 mod calibration;
 mod cluster;
 mod commands;
@@ -10,6 +11,7 @@ mod errors;
 mod faults;
 mod files;
 mod gallery;
+mod labels;
 mod language;
 mod library;
 mod limits;
