@@ -1,5 +1,7 @@
 //! The one place that turns bytes into text: size limits, encodings, byte-order marks and line ends.
 
+mod printable;
+
 use std::fs::File;
 use std::io::{self, Read, Take};
 use std::path::{Path, PathBuf};
@@ -7,6 +9,8 @@ use std::str::FromStr;
 
 use encoding_rs::{DecoderResult, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use serde::{Deserialize, Serialize};
+
+pub use printable::{is_disruptive, is_unprintable, printable};
 
 /// Bytes decoded at a time, few enough to stay in the cache until they are parsed.
 pub const CHUNK_BYTES: usize = 1 << 16;

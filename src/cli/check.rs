@@ -11,6 +11,7 @@ use crate::graph::{Block, Purpose};
 use crate::potential::taylor::Refusal;
 use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, point};
 use crate::syntax::Span;
+use crate::text::printable;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
     let (mut inputs, purpose) =
@@ -85,7 +86,7 @@ fn variables(model: &Model) -> Vec<String> {
 fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, Error> {
     let text = &posterior.model.text;
     let place = |span: Span| {
-        let statement: String = span.quote(text).chars().take(70).collect();
+        let statement: String = printable(&span.quote(text)).chars().take(70).collect();
         format!("line {}: {statement}", text[..span.range().start].matches('\n').count() + 1)
     };
     let mut statements: BTreeMap<usize, (Span, BTreeMap<&str, usize>)> = BTreeMap::new();

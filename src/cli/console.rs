@@ -1,8 +1,32 @@
 //! Standard output and standard error. A closed pipe is the reader's choice, and no failure.
+//!
+//! Any text may quote a user's files, so all but the progress bars is made printable on its way out.
 
 use std::io::{self, IsTerminal, Write};
 
 use crate::run::Error;
+use crate::text::printable;
+
+pub const BOLD: &str = "\x1b[1m";
+pub const DIM: &str = "\x1b[2m";
+pub const YELLOW: &str = "\x1b[33m";
+const PLAIN: &str = "\x1b[0m";
+
+pub fn styled(text: &str, style: &str) -> String {
+    format!("{style}{text}{PLAIN}")
+}
+
+/// Lets the styles above through, and no other escape.
+fn printable_with_styles(mut text: &str) -> String {
+    let mut shown = String::with_capacity(text.len());
+    while let Some(at) = text.find('\x1b') {
+        let style = [BOLD, DIM, YELLOW, PLAIN].into_iter().find(|style| text[at..].starts_with(style));
+        shown += &printable(&text[..at]);
+        shown += style.unwrap_or("\u{fffd}");
+        text = &text[at + style.map_or(1, str::len)..];
+    }
+    shown + &printable(text)
+}
 
 #[derive(Clone, Copy)]
 pub struct Console {
@@ -30,6 +54,7 @@ impl Console {
     }
 
     pub fn print(self, text: &str) -> Result<(), Error> {
+        let text = if self.output_is_fancy() { printable_with_styles(text).into() } else { printable(text) };
         let mut output = io::stdout().lock();
         match writeln!(output, "{}", text.trim_end()).and_then(|()| output.flush()) {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
@@ -39,42 +64,47 @@ impl Console {
         }
     }
 
-    /// To standard error. If that cannot be written, there is nowhere left to say so.
+    /// To standard error, as it stands. If that cannot be written, there is nowhere left to say so.
     pub fn write(self, text: &str) {
         let _ = io::stderr().write_all(text.as_bytes());
     }
 
-    pub fn say(self, line: &str) {
+    fn write_line(self, line: &str) {
         self.write(&format!("{line}\n"));
     }
 
+    pub fn say(self, line: &str) {
+        self.write_line(&printable(line));
+    }
+
     /// On a terminal, lines break between words.
-    fn say_wrapped(self, text: &str) {
+    fn say_wrapped(self, heading: &str, text: &str) {
+        let text = format!("{heading} {}", printable(text));
         match terminal_size::terminal_size_of(io::stderr()) {
             Some((width, _)) => {
-                self.say(&textwrap::fill(text, textwrap::Options::new(width.0.into()).subsequent_indent("  ")))
+                self.write_line(&textwrap::fill(&text, textwrap::Options::new(width.0.into()).subsequent_indent("  ")))
             }
-            None => self.say(text),
+            None => self.write_line(&text),
         }
     }
 
     pub fn note(self, note: &str) {
-        self.say_wrapped(&format!("note: {note}"));
+        self.say_wrapped("note:", note);
     }
 
     pub fn warn(self, warning: &str) {
-        self.say_wrapped(&format!(
-            "{} {warning}",
-            if self.errors_are_fancy() { "\x1b[33mwarning:\x1b[0m" } else { "warning:" }
-        ));
+        self.say_wrapped(
+            &if self.errors_are_fancy() { styled("warning:", YELLOW) } else { "warning:".into() },
+            warning,
+        );
     }
 
     /// A warning that points into the model.
     pub fn caution(self, caution: &Error) {
-        self.say(&caution.render("warning", self.errors_are_fancy()));
+        self.write_line(&caution.render("warning", self.errors_are_fancy()));
     }
 
     pub fn error(self, error: &Error) {
-        self.say(&error.render("error", self.errors_are_fancy()));
+        self.write_line(&error.render("error", self.errors_are_fancy()));
     }
 }

@@ -2,7 +2,9 @@
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use super::console::{BOLD, DIM, YELLOW, styled};
 use crate::diagnostics::{Summary, Tempering, VariableSummary, Worst, arrays, digits};
+use crate::text::is_unprintable;
 
 const HEADINGS: [&str; 9] = ["mean", "sd", "5%", "50%", "95%", "mcse", "ess_bulk", "ess_tail", "r_hat"];
 const FIRST_DIAGNOSTIC: usize = 6;
@@ -15,9 +17,6 @@ const SHOWN_ELEMENTS: usize = 5;
 /// Names are cut to this width before any column gives way.
 const SHORT_NAME: usize = 20;
 const GAP: usize = 2;
-const BOLD: &str = "1";
-const DIM: &str = "2";
-const YELLOW: &str = "33";
 
 enum Row<'a> {
     Numbers { name: String, cells: Box<[String; 9]>, disagrees: bool },
@@ -28,9 +27,9 @@ enum Row<'a> {
 /// The heading, the variables, and then any tempering and evidence. `all` shows long arrays in full.
 pub fn render(summary: &Summary, width: usize, all: bool, colour: bool) -> String {
     let mut page = Page { text: String::new(), width, colour };
-    let model = summary.model.replace(char::is_control, " ");
+    let model = summary.model.replace(is_unprintable, " ");
     let lead = if model.is_empty() { model } else { format!("{model}:") };
-    page.list(&lead, summary.facts(), ",", BOLD);
+    page.list(&lead, summary.facts().iter().map(|fact| fact.replace(is_unprintable, " ")), ",", BOLD);
     page.text.push('\n');
 
     let (mut rows, mut any_cut) = (Vec::new(), false);
@@ -144,7 +143,7 @@ impl Page {
     }
 
     fn styled(&self, text: &str, style: &str) -> String {
-        if self.colour && !style.is_empty() { format!("\x1b[{style}m{text}\x1b[0m") } else { text.to_owned() }
+        if self.colour && !style.is_empty() { styled(text, style) } else { text.to_owned() }
     }
 }
 

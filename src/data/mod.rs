@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::text::{Encoding, Input, TextError};
+use crate::text::{Encoding, Input, TextError, is_unprintable};
 use decimal::Convention;
 use format::Format;
 use names::Wanted;
@@ -155,6 +155,6 @@ fn read_text(format: Format, scanner: &mut Scanner, request: &Request) -> Result
 /// A piece of a file as a message shows it: short, and without characters that would upset a terminal.
 fn quote(text: &str) -> String {
     const MOST_SHOWN: usize = 40;
-    let shown: String = text.chars().take(MOST_SHOWN).map(|c| if c.is_control() { '\u{fffd}' } else { c }).collect();
+    let shown = text.chars().take(MOST_SHOWN).collect::<String>().replace(is_unprintable, "\u{fffd}");
     format!("`{shown}{}`", if text.chars().nth(MOST_SHOWN).is_some() { "…" } else { "" })
 }

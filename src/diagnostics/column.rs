@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::text::is_unprintable;
+
 /// A scalar variable, or one element of an array.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Column {
@@ -22,13 +24,13 @@ impl Column {
         if self.index.is_empty() { self.name.clone() } else { format!("{}[{}]", self.name, self.joined_index(",")) }
     }
 
-    /// The title and then the label, for people to read. Control characters from a data file are blanked.
+    /// The title and then the label, for people to read. Unprintable characters are blanked.
     pub fn caption(&self) -> String {
         let caption = match &self.label {
             Some(label) => format!("{} {label}", self.title()),
             None => self.title(),
         };
-        caption.replace(char::is_control, " ")
+        caption.replace(is_unprintable, " ")
     }
 
     /// The name in a chain file: `m.1.2`, or `m_at_1_2` if partial.

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 use super::VariableSummary;
 use super::digits::{counted, duration};
 use crate::sampler::Events;
+use crate::text::is_disruptive;
 
 /// The log marginal likelihood and its standard error.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -69,7 +70,7 @@ impl Summary {
         // Moved in afterwards, because the macro would copy them.
         summary["variables"] =
             self.variables.iter().map(|variable| (variable.column.title(), variable_json(variable))).collect();
-        format!("{summary:#}\n")
+        escape_disruptive(&format!("{summary:#}\n"))
     }
 
     /// What is known of how the run was made, in short phrases for a heading.
@@ -79,6 +80,19 @@ impl Summary {
         let seed = self.seed.map(|seed| format!("seed {seed}"));
         [Some(size), sampler, seed, self.seconds.map(duration)].into_iter().flatten().collect()
     }
+}
+
+/// JSON lets most of them stand bare in a string. Escaped, they read back the same and are safe to print.
+fn escape_disruptive(json: &str) -> String {
+    let mut escaped = String::with_capacity(json.len());
+    for character in json.chars() {
+        if is_disruptive(character) {
+            escaped += &format!("\\u{:04x}", u32::from(character));
+        } else {
+            escaped.push(character);
+        }
+    }
+    escaped
 }
 
 fn variable_json(variable: &VariableSummary) -> Value {

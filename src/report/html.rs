@@ -1,6 +1,7 @@
 //! Small pieces of HTML. All text from a user's files reaches the page through [`escape`].
 
 use crate::diagnostics::Column;
+use crate::text::is_unprintable;
 
 /// Longer names and labels are cut, so that the size of the page does not depend on them.
 const LONGEST_NAME: usize = 60;
@@ -15,7 +16,7 @@ pub fn escape(text: &str) -> String {
             '>' => escaped += "&gt;",
             '"' => escaped += "&quot;",
             '\'' => escaped += "&#39;",
-            _ if letter.is_control() && !letter.is_ascii_whitespace() => escaped.push(char::REPLACEMENT_CHARACTER),
+            _ if is_unprintable(letter) && !letter.is_ascii_whitespace() => escaped.push(char::REPLACEMENT_CHARACTER),
             _ => escaped.push(letter),
         }
     }
@@ -31,11 +32,11 @@ pub fn shortened(text: &str, length: usize) -> String {
     }
 }
 
-/// A variable's title, and its label in lighter type.
+/// A variable's title, and its label in lighter type. A label in Hebrew or Arabic must not reorder what follows it.
 pub fn name(column: &Column) -> String {
     let [title, label] =
         [&column.title(), column.label.as_deref().unwrap_or("")].map(|text| escape(&shortened(text, LONGEST_NAME)));
-    if label.is_empty() { title } else { format!("{title} <small>{label}</small>") }
+    if label.is_empty() { title } else { format!("{title} <small><bdi>{label}</bdi></small>") }
 }
 
 /// A headline number under its name.

@@ -6,6 +6,7 @@ use std::path::Path;
 use miette::{GraphicalReportHandler, GraphicalTheme, NamedSource, Report};
 
 use crate::syntax::ModelError;
+use crate::text::{is_disruptive, printable};
 
 /// A line longer than this is named and not shown.
 const LONGEST_SHOWN: usize = 400;
@@ -67,13 +68,7 @@ impl Error {
                 lines < 30 && context.lines().take(lines).all(|line| line.len() <= LONGEST_SHOWN)
             };
             if error.labels.iter().all(|(span, _)| fits(span)) {
-                shown = Some(NamedSource::new(
-                    file,
-                    text.replace(
-                        |character: char| character.is_control() && !character.is_whitespace() && character.is_ascii(),
-                        "?",
-                    ),
-                ));
+                shown = Some(NamedSource::new(printable(file), masked(text)));
             } else {
                 let at = first.range().start;
                 let (line, column) =
@@ -83,6 +78,10 @@ impl Error {
                     error.message.chars().take(LONGEST_SHOWN).collect::<String>()
                 );
             }
+        }
+        let labels = error.labels.iter_mut().map(|(_, label)| label);
+        for words in labels.chain(&mut error.help).chain([&mut error.message]) {
+            *words = printable(words).into_owned();
         }
         let report = match shown {
             Some(source) => Report::new(error).with_source_code(source),
@@ -97,6 +96,19 @@ impl Error {
             Err(fmt::Error) => format!("{heading}: {report}"),
         }
     }
+}
+
+/// The text with a `?` for each byte of a disruptive character, so that spans keep their places.
+fn masked(text: &str) -> String {
+    let mut masked = String::with_capacity(text.len());
+    for character in text.chars() {
+        if is_disruptive(character) {
+            masked += &"?".repeat(character.len_utf8());
+        } else {
+            masked.push(character);
+        }
+    }
+    masked
 }
 
 impl From<ModelError> for Error {

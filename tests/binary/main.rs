@@ -18,3 +18,4 @@ mod statistics;
 mod support;
 mod tempering;
 mod textbook;
+mod unprintable;
