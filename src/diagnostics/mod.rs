@@ -7,6 +7,7 @@ mod autocovariance;
 mod column;
 pub mod digits;
 mod fourier;
+mod hamiltonian;
 mod mixing;
 mod pathologies;
 mod ranks;
@@ -19,8 +20,9 @@ mod variable;
 mod warnings;
 
 pub use column::Column;
+pub use hamiltonian::{Transition, Transitions};
 pub use store::DrawStore;
 pub use summarise::summarise;
 pub use summary::{Evidence, Summary, Tempering};
 pub use variable::{R_HAT_LIMIT, VariableSummary, Worst, arrays};
-pub use warnings::{Hints, warnings};
+pub use warnings::{Advice, Hints, warnings};

@@ -22,6 +22,34 @@ pub struct Hints {
     pub centred: Vec<(String, String)>,
 }
 
+/// Whose commands and flags a warning can point to.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Advice {
+    Ours,
+    /// The draws are another program's.
+    General,
+}
+
+impl Advice {
+    fn temper(self) -> &'static str {
+        match self {
+            Self::Ours => "`--sampler bps-pt`",
+            Self::General => "a sampler that tempers",
+        }
+    }
+
+    /// To take at least `factor` times the draws, as a round number.
+    fn run_longer(self, store: &DrawStore, factor: f64) -> String {
+        let draws = ((store.draws() as f64 * factor) as usize).max(1);
+        let step = 10usize.pow(draws.ilog10()).max(100);
+        let draws = draws.div_ceil(step).saturating_mul(step);
+        match self {
+            Self::Ours => format!("Run longer, as with `bpsl resume RUN --draws {draws}`."),
+            Self::General => format!("Run the program that made them again, for {draws} draws a chain."),
+        }
+    }
+}
+
 /// `variables` are the summaries of every column of `store` but `lp__`, in order.
 pub fn warnings(
     store: &DrawStore,
@@ -29,6 +57,7 @@ pub fn warnings(
     ess_goal: f64,
     hints: &Hints,
     tempering: Option<&Tempering>,
+    advice: Advice,
 ) -> io::Result<Vec<String>> {
     if store.draws() < FEWEST_DRAWS {
         let draws = counted(store.draws(), "draw");
@@ -42,10 +71,10 @@ pub fn warnings(
     let (disagreeing, scarce) = moving.into_iter().partition(|variable| variable.disagrees());
     let mut warnings = Vec::from_iter(
         [
-            all_constant(variables),
-            never_moved(&stuck),
-            disagreement(disagreeing, store, tempering.is_some()),
-            too_few_effective(scarce, store, ess_goal),
+            all_constant(variables, advice),
+            never_moved(&stuck, advice),
+            disagreement(disagreeing, store, tempering.is_some(), advice),
+            too_few_effective(scarce, store, ess_goal, advice),
             not_finite(variables),
             tempering.and_then(|tempering| too_few_round_trips(tempering, store)),
         ]
@@ -73,26 +102,33 @@ pub fn warnings(
     Ok(warnings)
 }
 
-fn all_constant(variables: &[VariableSummary]) -> Option<String> {
+fn all_constant(variables: &[VariableSummary], advice: Advice) -> Option<String> {
     (!variables.is_empty() && variables.iter().all(|variable| variable.constant)).then(|| {
         format!(
             "{} never moved in any chain. Unless the model allows only one value, the sampler is stuck: try other \
-             starting values, or `--sampler bps-pt`.",
-            titles(variables.iter())
+             starting values, or {}.",
+            titles(variables.iter()),
+            advice.temper()
         )
     })
 }
 
-fn never_moved(stuck: &[&VariableSummary]) -> Option<String> {
+fn never_moved(stuck: &[&VariableSummary], advice: Advice) -> Option<String> {
     let chains = counted(stuck.iter().map(|variable| variable.still_chains).max()?, "chain");
     Some(format!(
         "{} never moved in {chains}, and the chains disagree, so the draws reflect where they \
-         started. Try `--sampler bps-pt`, and look for a constraint that stops one variable from changing alone.",
-        titles(stuck.iter().copied())
+         started. Try {}, and look for a constraint that stops one variable from changing alone.",
+        titles(stuck.iter().copied()),
+        advice.temper()
     ))
 }
 
-fn disagreement(mut variables: Vec<&VariableSummary>, store: &DrawStore, tempered: bool) -> Option<String> {
+fn disagreement(
+    mut variables: Vec<&VariableSummary>,
+    store: &DrawStore,
+    tempered: bool,
+    advice: Advice,
+) -> Option<String> {
     variables.sort_by(|a, b| b.r_hat.unwrap_or(0.0).total_cmp(&a.r_hat.unwrap_or(0.0)));
     let r_hat = digits::r_hat(variables.first()?.r_hat);
     Some(format!(
@@ -100,12 +136,17 @@ fn disagreement(mut variables: Vec<&VariableSummary>, store: &DrawStore, tempere
          results yet. {} If that does not help, there may be several modes: {}.",
         if store.chains() == 1 { "halves of the chain" } else { "chains" },
         titles(variables.into_iter()),
-        run_longer(store, 4.0),
-        if tempered { "add rungs with `--temperatures`" } else { "try `--sampler bps-pt`" }
+        advice.run_longer(store, 4.0),
+        if tempered { "add rungs with `--temperatures`".into() } else { format!("try {}", advice.temper()) }
     ))
 }
 
-fn too_few_effective(mut variables: Vec<&VariableSummary>, store: &DrawStore, goal: f64) -> Option<String> {
+fn too_few_effective(
+    mut variables: Vec<&VariableSummary>,
+    store: &DrawStore,
+    goal: f64,
+    advice: Advice,
+) -> Option<String> {
     let size = |variable: &VariableSummary| variable.least_ess().unwrap_or(0.0);
     variables.sort_by(|a, b| size(a).total_cmp(&size(b)));
     let least = size(variables.first()?);
@@ -114,7 +155,7 @@ fn too_few_effective(mut variables: Vec<&VariableSummary>, store: &DrawStore, go
          imprecise. {}",
         titles(variables.into_iter()),
         digits::ess(Some(least)),
-        run_longer(store, if least > 0.0 { 1.25 * goal / least } else { 4.0 })
+        advice.run_longer(store, if least > 0.0 { 1.25 * goal / least } else { 4.0 })
     ))
 }
 
@@ -140,20 +181,13 @@ fn too_few_round_trips(tempering: &Tempering, store: &DrawStore) -> Option<Strin
                 gap + 2
             )
         } else {
-            run_longer(store, 4.0)
+            Advice::Ours.run_longer(store, 4.0)
         };
         format!(
             "Too few round trips: one chain made {fewest} between the hottest rung and the posterior, so modes may be \
              missing or wrongly weighted. {advice}"
         )
     })
-}
-
-/// Advice to take at least `factor` times the draws, as a round number.
-fn run_longer(store: &DrawStore, factor: f64) -> String {
-    let draws = ((store.draws() as f64 * factor) as usize).max(1);
-    let step = 10usize.pow(draws.ilog10()).max(100);
-    format!("Run longer, as with `bpsl resume RUN --draws {}`.", draws.div_ceil(step).saturating_mul(step))
 }
 
 fn titles<'a>(variables: impl ExactSizeIterator<Item = &'a VariableSummary>) -> String {

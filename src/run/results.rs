@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::chain_file::read_chains;
+use super::chain_file::{Method, ReadChains, read_chains};
 use super::checkpoint::Checkpoint;
 use super::driver::{Ending, Outcome};
 use super::error::plain;
@@ -10,7 +10,9 @@ use super::folder;
 use super::manifest::Manifest;
 use super::plan::Plan;
 use super::{Error, Goal, Options, Subject};
-use crate::diagnostics::{DrawStore, Evidence, Hints, Summary, Tempering, VariableSummary, summarise, warnings};
+use crate::diagnostics::{
+    Advice, DrawStore, Evidence, Hints, Summary, Tempering, Transitions, VariableSummary, summarise, warnings,
+};
 use crate::potential::Path as TemperingPath;
 use crate::sampler::tempering::Tally;
 
@@ -63,11 +65,14 @@ fn with_draws(
     variables: Vec<VariableSummary>,
     goal: Goal,
     hints: &Hints,
+    advice: Advice,
 ) -> Result<Summary, Error> {
     let ((Goal::Ess(ess), _) | (_, Goal::Ess(ess))) = (goal, Goal::default()) else {
         unreachable!("the default goal is an ESS")
     };
-    summary.warnings.extend(warnings(store, &variables, ess, hints, summary.tempering.as_ref()).map_err(plain)?);
+    summary
+        .warnings
+        .extend(warnings(store, &variables, ess, hints, summary.tempering.as_ref(), advice).map_err(plain)?);
     let converged = store.draws() > 0 && variables.iter().all(|variable| variable.meets(ess));
     Ok(Summary { chains: store.chains(), draws: store.draws(), converged, variables, ..summary })
 }
@@ -107,7 +112,7 @@ pub fn conclude(
         wanders
             .then(|| "The posterior may be improper. Give each flat variable a proper prior, and compare.".to_owned()),
     );
-    let mut summary = with_draws(summary, &store, variables, checkpoint.goal, &subject.hints())?;
+    let mut summary = with_draws(summary, &store, variables, checkpoint.goal, &subject.hints(), Advice::Ours)?;
     summary.converged &= ending != Ending::Stopped || summary.draws >= super::stopping::first_look(checkpoint.goal);
     Ok((summary, store))
 }
@@ -150,6 +155,7 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
     }
     let first = runs.first().map(|run| &run.1);
     let read = read_chains(&files, first.map(|manifest| manifest.columns.clone()), None).map_err(plain)?;
+    let (warnings, is_suspect) = method_warnings(&read);
     let (mut summary, goal) = match first {
         Some(_) => of_runs(&runs)?,
         None => (
@@ -162,16 +168,29 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
         ),
     };
     summary.notes.extend(read.notes);
+    summary.warnings.extend(warnings);
     let variables = summarise(&read.store, &|| false).map_err(plain)?.unwrap_or_default();
-    let summary = with_draws(
+    let mut summary = with_draws(
         summary,
         &read.store,
         variables,
         goal,
         &first.map(|manifest| manifest.hints.clone()).unwrap_or_default(),
+        if read.method == Method::Ours { Advice::Ours } else { Advice::General },
     )?;
+    summary.converged &= !is_suspect;
     let model_text = runs.first().and_then(|run| std::fs::read_to_string(run.0.join(folder::MODEL)).ok());
     Ok(Results { summary, store: read.store, model_text })
+}
+
+/// What another program's files say against their own draws, and whether that voids a verdict of convergence.
+fn method_warnings(read: &ReadChains) -> (Vec<String>, bool) {
+    let mut warnings = Transitions::warnings(&read.transitions);
+    let approximation = read.method.approximation();
+    warnings.extend(approximation.map(|source| {
+        format!("These draws are from {source}, and R-hat and ESS cannot tell how far that is from the posterior.")
+    }));
+    (warnings, approximation.is_some() || read.transitions.iter().any(Transitions::has_diverged))
 }
 
 /// What folders' own files say, given the ids of the chains in each.

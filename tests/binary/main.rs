@@ -9,6 +9,7 @@ mod docs;
 mod errors;
 mod faults;
 mod files;
+mod foreign_chains;
 mod gallery;
 mod language;
 mod library;

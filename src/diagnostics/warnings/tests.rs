@@ -5,7 +5,7 @@ use crate::diagnostics::synthetic::{self, Chains, chains, correlated, shaped};
 
 fn warned(columns: &[(&str, Chains)], hints: &Hints, tempering: Option<&Tempering>) -> String {
     let store = synthetic::store(columns);
-    warnings(&store, &synthetic::summary(&store).variables, 400.0, hints, tempering).unwrap().join("\n")
+    warnings(&store, &synthetic::summary(&store).variables, 400.0, hints, tempering, Advice::Ours).unwrap().join("\n")
 }
 
 fn healthy(seed: u64) -> Chains {

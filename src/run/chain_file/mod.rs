@@ -1,9 +1,11 @@
 //! Chain files in Stan's CSV format, which cmdstanpy, ArviZ, rstan and cmdstanr all read.
 
+mod method;
 mod read;
 #[cfg(test)]
 mod tests;
 mod write;
 
-pub use read::read_chains;
+pub use method::Method;
+pub use read::{ReadChains, read_chains};
 pub use write::{ChainWriter, Header, format_rows};

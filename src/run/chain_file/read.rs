@@ -5,8 +5,9 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
+use super::Method;
 use crate::diagnostics::digits::counted;
-use crate::diagnostics::{Column, DrawStore};
+use crate::diagnostics::{Column, DrawStore, Transition, Transitions};
 
 const LOG_DENSITY: &str = "lp__";
 /// CmdStan rounds to six digits, so from here up a real number can look whole.
@@ -20,6 +21,8 @@ pub enum ChainFileError {
     Unreadable { path: PathBuf, cause: io::Error },
     #[error("{}, line {line}: {problem}", path.display())]
     Malformed { path: PathBuf, line: usize, problem: String },
+    #[error("{}: {problem}", path.display())]
+    Unsuitable { path: PathBuf, problem: String },
     #[error(transparent)]
     Store(#[from] io::Error),
 }
@@ -29,6 +32,9 @@ pub struct ReadChains {
     pub store: DrawStore,
     pub model: Option<String>,
     pub algorithm: Option<String>,
+    pub method: Method,
+    /// One for each chain.
+    pub transitions: Vec<Transitions>,
     /// What was left out, and why.
     pub notes: Vec<String>,
 }
@@ -43,6 +49,8 @@ pub fn read_chains(
     let first = ChainReader::open(paths.first().ok_or(ChainFileError::NoFiles)?)?;
     let (model, algorithm) = (first.setting("model"), first.setting("engine").or(first.setting("algorithm")));
     let (model, algorithm) = (model.map(str::to_owned), algorithm.map(str::to_owned));
+    let mut method = first.method;
+    let mut transitions = Vec::new();
     let inferring = columns.is_none();
     let columns = columns.unwrap_or_else(|| first.headers.iter().map(|header| Column::from_header(header)).collect());
     let headers: Vec<String> = columns.iter().map(Column::header).collect();
@@ -56,7 +64,9 @@ pub fn read_chains(
     for (chain, reader) in readers.enumerate() {
         let mut reader = reader?;
         reader.expect_headers(&headers, &source)?;
+        method = reader.pooled_with(method, &paths[0])?;
         reader.skip_warmup()?;
+        reader.skip_mean(&mut notes)?;
         row[0] = f64::NAN;
         while reader.draws < limit.unwrap_or(usize::MAX) && reader.next_row(&mut row, &mut notes)? {
             for (whole, &value) in whole.iter_mut().zip(&row) {
@@ -65,13 +75,25 @@ pub fn read_chains(
             store.append(chain, &row)?;
         }
         longest = longest.max(reader.draws);
+        transitions.push(reader.transitions);
     }
     (1..whole.len()).filter(|&column| whole[column]).for_each(|column| store.mark_discrete(column));
     if longest > store.draws() {
         let shortest = counted(store.draws(), "draw");
         notes.push(format!("The chains differ in length, up to {longest}, so each is cut to {shortest}."));
     }
-    Ok(ReadChains { store, model, algorithm, notes })
+    Ok(ReadChains { store, model, algorithm, method, transitions, notes })
+}
+
+/// Where a field of a line goes.
+#[derive(Clone, Copy)]
+enum Place {
+    /// Among the columns that are kept.
+    Column(usize),
+    Divergent,
+    TreeDepth,
+    Energy,
+    Nowhere,
 }
 
 struct ChainReader<'a> {
@@ -83,8 +105,10 @@ struct ChainReader<'a> {
     settings: HashMap<String, String>,
     /// The columns that are kept, `lp__` first.
     headers: Vec<String>,
-    /// Where each field of a line goes among the kept columns.
-    places: Vec<Option<usize>>,
+    places: Vec<Place>,
+    method: Method,
+    depth_limit: Option<f64>,
+    transitions: Transitions,
     draws: usize,
 }
 
@@ -100,14 +124,23 @@ impl<'a> ChainReader<'a> {
             settings: HashMap::new(),
             headers: vec![LOG_DENSITY.to_owned()],
             places: Vec::new(),
+            method: Method::OtherSampler,
+            depth_limit: None,
+            transitions: Transitions::default(),
             draws: 0,
         };
-        if !chain.next_line()? {
+        let has_names = chain.next_line()?;
+        let line = String::from_utf8_lossy(&chain.line).into_owned();
+        let names: Vec<&str> = line.split(',').map(|name| name.trim().trim_matches('"')).collect();
+        chain.method = Method::of(chain.setting("method"), chain.setting("algorithm"), &names)
+            .map_err(|problem| ChainFileError::Unsuitable { path: path.into(), problem })?;
+        if !has_names {
             return Err(chain.malformed("the file ends before any column names".into()));
         }
-        let line = String::from_utf8_lossy(&chain.line).into_owned();
+        // The first name is CmdStan's, and the second rstan's.
+        chain.depth_limit = ["max_depth", "max_treedepth"].iter().find_map(|key| chain.setting(key)?.parse().ok());
         let mut seen = HashSet::new();
-        for name in line.split(',').map(|name| name.trim().trim_matches('"')) {
+        for name in names {
             if name.is_empty() || name.contains(char::is_control) || !name.contains(char::is_alphabetic) {
                 return Err(chain.malformed(format!("expected column names between commas, found {}", quoted(name))));
             }
@@ -115,11 +148,14 @@ impl<'a> ChainReader<'a> {
                 return Err(chain.malformed(format!("two columns are named {name}")));
             }
             chain.places.push(match name {
-                LOG_DENSITY => Some(0),
-                _ if name.ends_with("__") => None,
+                LOG_DENSITY => Place::Column(0),
+                "divergent__" | "n_divergent__" => Place::Divergent,
+                "treedepth__" => Place::TreeDepth,
+                "energy__" => Place::Energy,
+                _ if name.ends_with("__") => Place::Nowhere,
                 _ => {
                     chain.headers.push(name.to_owned());
-                    Some(chain.headers.len() - 1)
+                    Place::Column(chain.headers.len() - 1)
                 }
             });
         }
@@ -137,6 +173,29 @@ impl<'a> ChainReader<'a> {
             ),
         };
         Err(self.malformed(problem))
+    }
+
+    /// The method of this file and the `earlier` ones together, the first of which is at `first`.
+    fn pooled_with(&self, earlier: Method, first: &Path) -> Result<Method, ChainFileError> {
+        if self.method.approximation() != earlier.approximation() {
+            let [ours, theirs] = [self.method, earlier].map(|method| method.approximation().unwrap_or("a sampler"));
+            let problem = format!(
+                "its draws are from {ours}, and those of {} from {theirs}; summarise them apart",
+                first.display()
+            );
+            return Err(ChainFileError::Unsuitable { path: self.path.into(), problem });
+        }
+        Ok(if earlier == Method::Ours { self.method } else { earlier })
+    }
+
+    fn skip_mean(&mut self, notes: &mut Vec<String>) -> Result<(), ChainFileError> {
+        if self.method == Method::Variational && self.next_line()? {
+            notes.push(format!(
+                "The first row of {} is the mean and not a draw, so it is left out.",
+                self.path.display()
+            ));
+        }
+        Ok(())
     }
 
     fn skip_warmup(&mut self) -> Result<(), ChainFileError> {
@@ -167,29 +226,38 @@ impl<'a> ChainReader<'a> {
             ));
             return Ok(false);
         }
-        parsed.map_err(|problem| self.malformed(problem))?;
+        let transition = parsed.map_err(|problem| self.malformed(problem))?;
+        self.transitions.add(transition, self.depth_limit);
         self.draws += 1;
         Ok(true)
     }
 
-    fn parse(&self, row: &mut [f64]) -> Result<(), String> {
+    fn parse(&self, row: &mut [f64]) -> Result<Transition, String> {
         let fields = || self.line.split(|&byte| byte == b',').map(<[u8]>::trim_ascii);
         let count = self.line.iter().filter(|&&byte| byte == b',').count() + 1;
         if count != self.places.len() {
             return Err(format!("expected {}, found {count}", counted(self.places.len(), "value")));
         }
+        let mut transition = Transition { divergent: f64::NAN, tree_depth: f64::NAN, energy: f64::NAN };
         for (field, place) in fields().zip(&self.places) {
-            let Some(place) = *place else { continue };
-            row[place] = match fast_float2::parse(field) {
-                Ok(value) => value,
-                Err(_) if matches!(field, b"NA" | b"nan(ind)" | b"-nan(ind)") => f64::NAN,
-                Err(_) => {
-                    let found = quoted(&String::from_utf8_lossy(field));
-                    return Err(format!("expected a number for {}, found {found}", self.headers[place]));
+            let number = || fast_float2::parse::<f64, _>(field).ok();
+            match *place {
+                Place::Column(place) => {
+                    let is_undefined = || matches!(field, b"NA" | b"nan(ind)" | b"-nan(ind)");
+                    row[place] = number().or_else(|| is_undefined().then_some(f64::NAN)).ok_or_else(|| {
+                        let found = quoted(&String::from_utf8_lossy(field));
+                        format!("expected a number for {}, found {found}", self.headers[place])
+                    })?;
                 }
-            };
+                Place::Divergent => {
+                    transition.divergent = number().unwrap_or(field.eq_ignore_ascii_case(b"true").into())
+                }
+                Place::TreeDepth => transition.tree_depth = number().unwrap_or(f64::NAN),
+                Place::Energy => transition.energy = number().unwrap_or(f64::NAN),
+                Place::Nowhere => {}
+            }
         }
-        Ok(())
+        Ok(transition)
     }
 
     /// Moves to the next line that is neither blank nor a comment. False at the end of the file.
