@@ -46,6 +46,17 @@ fn summary_reads_a_run_again_and_cmdstans_own_files() {
 }
 
 #[test]
+fn chain_files_have_the_version_lines_that_cmdstanpy_asks_for() {
+    let scratch = Scratch::new();
+    scratch.ok("sample models/two_roots.model --seed 1 --draws 5 -o run");
+    scratch.ok("resume run --draws 10");
+    let chain = scratch.read("run/chain_1.csv");
+    for part in ["major", "minor", "patch"] {
+        assert_eq!(chain.matches(&format!("\n# stan_version_{part} = 0\n")).count(), 1);
+    }
+}
+
+#[test]
 #[ignore = "needs Chromium"]
 fn the_report_opens_in_a_browser_and_keeps_text_as_text() {
     let scratch = Scratch::new();

@@ -16,6 +16,7 @@ fit = load(run)
 matrix = fit.stan_variable("m")
 assert matrix.shape[1:] == (2, 3)
 assert np.allclose(matrix - fit.stan_variable("s")[:, None, None], [[0, 10, 20], [100, 110, 120]])
+assert np.array_equal(fit.draws_xr()["m"].values.reshape(matrix.shape), matrix)
 
 posterior = az.from_cmdstanpy(fit).posterior
 draws = {"s": posterior["s"], "k": posterior["k"], "y[2]": posterior["y_at_2"], "m[2,3]": posterior["m"][:, :, 1, 2]}

@@ -39,7 +39,8 @@ fn a_finished_file_has_stans_layout() {
     writer.sync().unwrap();
     writer.finish(0.1, 0.2).unwrap();
     let expected = "# model = neal\n# method = sample\n# algorithm = bps\n# num_samples = 2           \n\
-        # num_warmup = 1\n# save_warmup = 0\n# thin = 1\n# id = 2\n# a note\n\
+        # num_warmup = 1\n# save_warmup = 0\n# thin = 1\n# id = 2\n\
+        # stan_version_major = 0\n# stan_version_minor = 0\n# stan_version_patch = 0\n# a note\n\
         lp__,m.1.2,y_at_3\n-1.5,0.1,3\n-inf,NaN,-120\n# \n#  Elapsed Time: 0.100000 seconds (Warm-up)\n\
         #                0.200000 seconds (Sampling)\n#                0.300000 seconds (Total)\n# \n";
     assert_eq!(fs::read_to_string(&path).unwrap(), expected);

@@ -11,6 +11,8 @@ use crate::diagnostics::Column;
 const COUNT_KEY: &str = "# num_samples = ";
 /// The count is known only at the end, so its field is padded with spaces, which every reader trims.
 const COUNT_WIDTH: usize = 12;
+/// cmdstanpy 1's `draws_xr` needs a version of Stan, and none was used.
+const NO_STAN_VERSION: &str = "# stan_version_major = 0\n# stan_version_minor = 0\n# stan_version_patch = 0\n";
 
 /// What the comments at the top of a chain file say.
 #[derive(Clone, Debug)]
@@ -64,6 +66,7 @@ impl ChainWriter {
         writer.count_at = text.len() as u64;
         text +=
             &format!("{:<COUNT_WIDTH$}\n# num_warmup = {num_warmup}\n# save_warmup = 0\n# thin = 1\n# id = {id}\n", 0);
+        text += NO_STAN_VERSION;
         text.extend(notes.iter().flat_map(|note| note.lines()).map(|line| format!("# {line}\n")));
         text += &column_line(columns);
         writer.append(text.as_bytes(), 0)?;
