@@ -18,6 +18,12 @@ pub struct Converted {
     pub notes: Vec<String>,
 }
 
+impl Converted {
+    pub fn note(&mut self, note: impl std::fmt::Display) {
+        self.notes.push(format!("{}: {note}", self.array.origin.source()));
+    }
+}
+
 #[derive(Default)]
 pub struct Column {
     /// A word is held as its order of first appearance until `finish` sorts the labels.
@@ -105,11 +111,11 @@ impl Column {
             return Err(locate(fault));
         }
         let labels = (self.word_count > 0).then(|| self.sort_labels());
-        let note = match &labels {
-            Some(labels) => doubt_about(labels).map(|doubt| format!("`{name}` {doubt}")),
+        let notes = match &labels {
+            Some(labels) => Vec::from_iter(doubt_about(labels).map(|doubt| format!("`{name}` {doubt}"))),
             None => self.marks.settle(&mut self.values, convention).map_err(locate)?,
         };
-        let notes = note.into_iter().map(|note| format!("{}: {note}", origin.source())).collect();
+        let notes = notes.into_iter().map(|note| format!("{}: {note}", origin.source())).collect();
         let mut values = self.values;
         values.shrink_to(values.len() + SPARE_SLOTS);
         values.reserve_exact(SPARE_SLOTS);
@@ -152,6 +158,9 @@ fn not_a_number(word: &str) -> String {
 fn doubt_about(labels: &[String]) -> Option<String> {
     if labels.iter().all(|label| spelling::is_date(label)) {
         return Some("holds dates, which are coded as categories in the order of their text, not as times".into());
+    }
+    if labels.iter().all(|label| spelling::clock_days(label).is_some()) {
+        return Some("holds times, which are coded as categories in the order of their text, not as numbers".into());
     }
     // Among more labels than this, a near miss is no longer a sign of a slip.
     const MOST_COMPARED: usize = 10_000;

@@ -8,7 +8,10 @@ use super::{DataError, ReadOptions, quote};
 #[derive(Clone, Copy, Default)]
 pub struct Convention {
     pub stated: Option<Mark>,
+    /// From the columns that the model uses.
     pub elsewhere: Evidence,
+    /// From the other columns, where `31.01` may be a date and `1,2` a list.
+    pub aside: Evidence,
     /// Semicolons between cells suggest decimal commas, so that even `1.234` is in doubt.
     pub semicolons: bool,
 }
@@ -70,26 +73,45 @@ impl Marks {
         }
     }
 
-    /// Rescales the values whose mark turns out to separate thousands. Returns a note on what was inferred.
-    pub fn settle(&self, values: &mut [f64], convention: Convention) -> Result<Option<String>, Fault> {
+    /// Rescales the values whose mark turns out to separate thousands. Returns notes on what was inferred.
+    pub fn settle(&self, values: &mut [f64], convention: Convention) -> Result<Vec<String>, Fault> {
         self.check_agreement(convention.stated)?;
-        let shown = convention.stated.or(self.evidence.mark()).or(convention.elsewhere.mark());
+        let in_table = self.evidence.join(convention.elsewhere).join(convention.aside);
+        let shown = convention.stated.or(self.evidence.mark()).or(convention.elsewhere.mark()).or(in_table.mark());
         let decimal = shown.or((!convention.semicolons).then_some(Mark::Point));
-        let grouped = self.evidence.join(convention.elsewhere).grouped;
+        let mut notes = Vec::new();
         for mark in Mark::BOTH.into_iter().filter(|&mark| Some(mark) != decimal) {
             let indices = &self.ambiguous[mark as usize];
-            let separates_thousands =
-                convention.stated.is_some() || (shown.is_some() && grouped[mark.other() as usize]);
-            if let Some(&index) = indices.first().filter(|_| !separates_thousands) {
-                return Err((index as usize, ambiguity(values[index as usize], mark)));
+            let Some(&first) = indices.first() else { continue };
+            let value = values[first as usize];
+            if convention.stated.is_none() {
+                let is_shown = in_table.grouped[mark.other() as usize] || self.may_follow(mark.other(), convention);
+                if shown.is_none() || !is_shown {
+                    return Err((first as usize, ambiguity(value, mark)));
+                }
+                notes.push(format!(
+                    "`{}` is read as {}, as other numbers have the decimal mark `{}`",
+                    as_written(value, mark),
+                    thousands(value),
+                    mark.other().symbol()
+                ));
             }
             for &index in indices {
                 values[index as usize] = thousands(values[index as usize]);
             }
         }
         let has_commas = self.first[Mark::Comma as usize].is_some() || !self.ambiguous[Mark::Comma as usize].is_empty();
-        let inferred_commas = has_commas && convention.stated.is_none() && decimal == Some(Mark::Comma);
-        Ok(inferred_commas.then(|| "numbers are read with a decimal comma".into()))
+        if has_commas && convention.stated.is_none() && decimal == Some(Mark::Comma) {
+            notes.push("numbers are read with a decimal comma".into());
+        }
+        Ok(notes)
+    }
+
+    /// Whether other columns' `decimal` mark settles this one. In one column, `1.5` and `1,234` may well be a slip,
+    /// and columns that are not used are too weak a witness against the custom of the delimiter.
+    fn may_follow(&self, decimal: Mark, convention: Convention) -> bool {
+        let customary = if convention.semicolons { Mark::Comma } else { Mark::Point };
+        self.evidence.mark().is_none() && (convention.elsewhere.mark().is_some() || decimal == customary)
     }
 
     fn check_agreement(&self, stated: Option<Mark>) -> Result<(), Fault> {
@@ -111,9 +133,13 @@ fn thousands(value: f64) -> f64 {
     (value * 1000.0).round()
 }
 
+fn as_written(value: f64, mark: Mark) -> String {
+    format!("{value:.3}").replace('.', &mark.symbol().to_string())
+}
+
 fn ambiguity(value: f64, mark: Mark) -> String {
     let (symbol, other) = (mark.symbol(), mark.other().symbol());
-    let cell = format!("{value:.3}").replace('.', &symbol.to_string());
+    let cell = as_written(value, mark);
     format!(
         "holds `{cell}`, which is ambiguous: `{symbol}` may be a decimal mark or separate thousands; \
          pass --decimal '{symbol}' for {value}, or --decimal '{other}' for {}",

@@ -44,6 +44,7 @@ impl Format {
         match (&line[..line.len() - after_name.len()], after_name.trim_start()) {
             ("", rest) if rest.starts_with('{') || rest == "[" || rest.starts_with("[{") => Self::Json,
             ("list", rest) if rest.is_empty() || rest.starts_with('(') => Self::Rdump,
+            ("structure", rest) if rest.starts_with("(list(") || rest.starts_with("(c(") => Self::Rdump,
             // Excel's `sep=;` looks like an assignment.
             ("", _) | ("sep", "=" | "=;" | "=," | "=|") => Self::Table,
             (_, rest) if rest.starts_with("<-") || rest.starts_with('=') => Self::Rdump,

@@ -20,11 +20,14 @@ pub struct Entry {
     pub outcome: Result<Converted, DataError>,
 }
 
+#[derive(Clone)]
 pub enum Claim {
     Set,
     Exact,
     /// A table has this header, which only resembles the name.
     Alike(String),
+    /// A column of the R data frame with this name.
+    InFrame(String),
 }
 
 impl Claim {
@@ -33,6 +36,7 @@ impl Claim {
             Self::Set => 0,
             Self::Exact => 1,
             Self::Alike(_) => 2,
+            Self::InFrame(_) => 3,
         }
     }
 }
@@ -79,6 +83,12 @@ pub fn choose(offers: Vec<Offer>) -> Result<Dataset, DataError> {
                         format!("`{name}` could be `{second}`, or `{first}` of {source}; rename one to `{name}`");
                     return Err(DataError::new(rival_source, cause));
                 }
+                (Claim::InFrame(first), Claim::InFrame(second)) => {
+                    let cause =
+                        format!("`{name}` is in `{second}`, and in `{first}` of {source}; remove or rename one");
+                    return Err(DataError::new(rival_source, cause));
+                }
+                (_, Claim::InFrame(frame)) => dataset.unused.push(format!("{frame}${name}")),
                 (_, Claim::Alike(header)) => dataset.unused.push(header),
                 (Claim::Set, Claim::Exact) => {
                     dataset.notes.push(format!("--set {name} overrides the value in {rival_source}"));
@@ -90,8 +100,10 @@ pub fn choose(offers: Vec<Offer>) -> Result<Dataset, DataError> {
             }
         }
         let converted = chosen.outcome?;
-        if let Claim::Alike(header) = chosen.claim {
-            dataset.notes.push(format!("{source}: the column `{header}` is read as `{name}`"));
+        match chosen.claim {
+            Claim::Alike(header) => dataset.notes.push(format!("{source}: the column `{header}` is read as `{name}`")),
+            Claim::InFrame(frame) => dataset.notes.push(format!("{source}: `{name}` is taken from `{frame}`")),
+            Claim::Set | Claim::Exact => {}
         }
         dataset.notes.extend(converted.notes);
         dataset.arrays.insert(name, converted.array);

@@ -103,9 +103,7 @@ fn respelled(cell: &str, scratch: &mut String) -> Option<Meaning> {
     let whole = scratch[..decimal_at.unwrap_or(scratch.len())].trim_start_matches(['-', '+']);
     let separator = whole.bytes().find(|byte| matches!(byte, b' ' | b'.' | b',')).map(char::from);
     if let Some(separator) = separator {
-        let mut groups = whole.split(separator);
-        let first = groups.next()?;
-        let well_grouped = (1..=3).contains(&first.len()) && !first.starts_with('0') && groups.all(|g| g.len() == 3);
+        let well_grouped = is_well_grouped(whole, separator);
         let fraction = &scratch[decimal_at.unwrap_or(scratch.len())..];
         if !well_grouped || fraction.contains(separator) || !whole.chars().all(|c| c == separator || c.is_ascii_digit())
         {
@@ -124,6 +122,16 @@ fn respelled(cell: &str, scratch: &mut String) -> Option<Meaning> {
     })
 }
 
+/// In threes, or with commas as in India: `1,23,456`.
+fn is_well_grouped(whole: &str, separator: char) -> bool {
+    let Some((before, last)) = whole.rsplit_once(separator) else { return false };
+    let has_groups_of = |length: usize| {
+        let mut groups = before.split(separator);
+        groups.next().is_some_and(|first| (1..=length).contains(&first.len())) && groups.all(|g| g.len() == length)
+    };
+    last.len() == 3 && !whole.starts_with('0') && (has_groups_of(3) || (separator == ',' && has_groups_of(2)))
+}
+
 /// Whether a word is a number dressed for display, like `12%`, `$5` or `(3.2)`, or a failed formula.
 /// A column of these must not pass for categories.
 pub fn is_spoiled_number(word: &str, scratch: &mut String) -> bool {
@@ -138,6 +146,16 @@ pub fn is_date(word: &str) -> bool {
     let is_short_number = |part: &str| (1..=4).contains(&part.len()) && part.bytes().all(|byte| byte.is_ascii_digit());
     let mut parts = word.split(['-', '/', '.', ' ', 'T']);
     parts.next().is_some_and(is_short_number) && parts.nth(1).is_some_and(is_short_number)
+}
+
+/// The days in a time like `12:30` or `12:30:05.5`, which starts with the hours.
+pub fn clock_days(word: &str) -> Option<f64> {
+    const PARTS_IN_A_DAY: [f64; 3] = [24.0, 1440.0, 86_400.0];
+    let is_plain = word.bytes().all(|byte| byte.is_ascii_digit() || matches!(byte, b':' | b'.'));
+    if !is_plain || !(2..=PARTS_IN_A_DAY.len()).contains(&word.split(':').count()) {
+        return None;
+    }
+    word.split(':').zip(PARTS_IN_A_DAY).map(|(part, in_a_day)| Some(part.parse::<f64>().ok()? / in_a_day)).sum()
 }
 
 #[cfg(test)]

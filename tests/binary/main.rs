@@ -14,6 +14,7 @@ mod gallery;
 mod language;
 mod library;
 mod limits;
+mod readings;
 mod results;
 mod statistics;
 mod support;

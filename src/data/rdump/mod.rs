@@ -1,5 +1,7 @@
 //! R dump files, and the WinBUGS `list(...)` form that shares their syntax but not their order of indices.
 
+mod class;
+mod frame;
 mod value;
 
 use super::offer::{Claim, Entry, Offer};
@@ -12,8 +14,17 @@ pub fn read(scanner: &mut Scanner, request: &Request) -> Result<Offer, DataError
         if parser.scanner.eat(b';') {
             continue;
         }
+        if parser.opens_frame() {
+            parser.frame(&Claim::Exact)?;
+            continue;
+        }
         let name = parser.name()?;
-        if name == "list" && parser.eat(b'(') {
+        if parser.eat(b'(') {
+            if name != "list" {
+                let cause = "this value has no name; put one before it, as in `y <- c(1, 2)`, \
+                             or write the data with dump() or write.csv()";
+                return Err(parser.scanner.error(cause));
+            }
             parser.list()?;
             continue;
         }
@@ -68,6 +79,17 @@ impl Parser<'_, '_> {
         self.scanner.eat(byte)
     }
 
+    /// Looks ahead without taking anything, and allows spaces and line ends within `text`.
+    fn comes_next(&mut self, text: &str) -> bool {
+        const LOOK_AHEAD_BYTES: usize = 256;
+        self.next();
+        if self.scanner.rest().len() < LOOK_AHEAD_BYTES {
+            self.scanner.extend();
+        }
+        let ahead = self.scanner.rest().bytes().take(LOOK_AHEAD_BYTES);
+        ahead.filter(|byte| !byte.is_ascii_whitespace()).take(text.len()).eq(text.bytes())
+    }
+
     /// Takes the comma before another argument, or the closing parenthesis.
     #[inline]
     fn continues(&mut self) -> Result<bool, DataError> {
@@ -98,14 +120,21 @@ impl Parser<'_, '_> {
     }
 
     fn variable(&mut self, written: &str, dialect: Dialect) -> Result<(), DataError> {
-        self.offer.check_room()?;
         if !(self.eat(b'=') || (self.scanner.eat(b'<') && self.scanner.eat(b'-'))) {
             return Err(self.scanner.expected("`<-` or `=`"));
         }
         let name = names::from_header(written);
+        if !self.request.wanted.contains(&name) && self.opens_frame() {
+            return self.frame(&Claim::InFrame(name));
+        }
+        self.take_or_skip(name, dialect, &Claim::Exact)
+    }
+
+    fn take_or_skip(&mut self, name: String, dialect: Dialect, claim: &Claim) -> Result<(), DataError> {
+        self.offer.check_room()?;
         if self.request.wanted.contains(&name) {
             let outcome = self.array(&name, dialect)?;
-            self.offer.entries.push(Entry { name, claim: Claim::Exact, outcome });
+            self.offer.entries.push(Entry { name, claim: claim.clone(), outcome });
             return Ok(());
         }
         self.offer.unused.push(name);

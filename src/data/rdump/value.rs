@@ -1,6 +1,6 @@
 //! The right side of an R assignment: vectors, ranges, and `structure` with its dimensions or levels.
 
-use super::{Dialect, Parser, in_name, is_quote};
+use super::{Dialect, Parser, class, in_name, is_quote};
 use crate::data::column::{Column, Converted, SPARE_SLOTS};
 use crate::data::origin::Rows;
 use crate::data::{Array, DataError, Origin, limits, names, quote};
@@ -10,7 +10,9 @@ struct Value {
     column: Column,
     is_vector: bool,
     dimensions: Option<Vec<f64>>,
-    levels: Option<Vec<String>>,
+    levels: Option<Vec<Option<String>>>,
+    classes: Vec<String>,
+    units: Option<String>,
     /// Whether it is spelled as R writes and WinBUGS does not.
     written_by_r: bool,
 }
@@ -39,8 +41,9 @@ impl Parser<'_, '_> {
         let origin = Origin::new(&self.scanner.source, Rows::default());
         Ok(value.column.finish(name, shape, origin, self.request.convention).and_then(|mut converted| {
             if let Some(levels) = value.levels {
-                label_factor(name, &mut converted.array, levels)?;
+                label_factor(name, &mut converted, levels)?;
             }
+            class::apply(name, &value.classes, value.units.as_deref(), &mut converted)?;
             if dialect == Dialect::Dump {
                 put_last_index_fastest(&mut converted.array);
             }
@@ -105,6 +108,11 @@ impl Parser<'_, '_> {
             "structure" => return self.structure(value, depth),
             "as.integer" | "as.numeric" | "as.double" => self.value(value, depth)?,
             "integer" | "numeric" | "double" | "logical" | "character" if self.eat(b'0') => value.is_vector = true,
+            "list" => {
+                let cause = "a list or data frame is not read as one variable; name its columns in the model, \
+                             or write it with write.csv()";
+                return Err(self.scanner.error(cause));
+            }
             _ => {
                 let cause =
                     format!("{} is not read; write a vector or array with dump()", quote(&format!("{function}(...)")));
@@ -131,26 +139,55 @@ impl Parser<'_, '_> {
                     value.written_by_r = lengths.written_by_r || attribute == "dim";
                     value.dimensions = Some(lengths.column.into_numbers());
                 }
-                "levels" | ".Label" => value.levels = Some(self.levels()?),
+                "levels" | ".Label" => value.levels = Some(self.texts("a level in quotes")?),
+                "class" => value.classes = self.description()?,
+                "units" => value.units = self.description()?.pop(),
                 _ => self.skip()?,
             }
         }
         Ok(())
     }
 
-    fn levels(&mut self) -> Result<Vec<String>, DataError> {
-        let listed = self.eat(b'c') && self.eat(b'(');
-        let mut levels = Vec::new();
-        while levels.is_empty() || (listed && self.continues()?) {
-            match self.next() {
-                _ if levels.len() == limits::LABELS => {
-                    return Err(self.scanner.error(limits::too_many("levels", limits::LABELS)));
-                }
-                Some(mark) if is_quote(mark) => levels.push(names::composed(&self.string(mark)?).into_owned()),
-                _ => return Err(self.scanner.expected("a level in quotes")),
+    /// The value of an attribute that holds texts, with `None` for NA.
+    fn texts(&mut self, what: &str) -> Result<Vec<Option<String>>, DataError> {
+        let mut texts = Vec::new();
+        let mut is_listed = false;
+        loop {
+            if texts.len() == limits::LABELS {
+                return Err(self.scanner.error(limits::too_many("levels", limits::LABELS)));
+            }
+            let text = match self.next() {
+                Some(mark) if is_quote(mark) => Some(names::composed(&self.string(mark)?).into_owned()),
+                _ => match self.scanner.word(in_name)?.to_owned().as_str() {
+                    "c" if !is_listed && self.eat(b'(') => {
+                        is_listed = true;
+                        continue;
+                    }
+                    "character" if !is_listed && b"(0)".iter().all(|&byte| self.eat(byte)) => return Ok(texts),
+                    "NA" | "NA_character_" => None,
+                    _ if is_listed && self.next() == Some(b'=') => None,
+                    _ => return Err(self.scanner.expected(what)),
+                },
+            };
+            // That was only the name of an element.
+            if is_listed && self.eat(b'=') {
+                continue;
+            }
+            texts.push(text);
+            if !(is_listed && self.continues()?) {
+                return Ok(texts);
             }
         }
-        Ok(levels)
+    }
+
+    /// The texts of an attribute that describes the values, or none if it has some other form.
+    fn description(&mut self) -> Result<Vec<String>, DataError> {
+        let is_text = self.next().is_some_and(is_quote) || self.comes_next("c(");
+        if is_text {
+            return Ok(self.texts("a text in quotes")?.into_iter().flatten().collect());
+        }
+        self.skip()?;
+        Ok(Vec::new())
     }
 
     fn string(&mut self, mark: u8) -> Result<String, DataError> {
@@ -239,8 +276,9 @@ fn shape_for(dimensions: &[f64], count: usize) -> Option<Vec<usize>> {
     (count == if shape.contains(&0) { 0 } else { size }).then_some(shape)
 }
 
-/// A factor keeps R's own codes, whatever the order of its levels.
-fn label_factor(name: &str, array: &mut Array, levels: Vec<String>) -> Result<(), DataError> {
+/// A factor keeps R's own codes, whatever the order of its levels. A level NA, as `addNA` makes, has a code too.
+fn label_factor(name: &str, converted: &mut Converted, levels: Vec<Option<String>>) -> Result<(), DataError> {
+    let array = &converted.array;
     let is_code = |code: &f64| code.is_nan() || (code.fract() == 0.0 && (1.0..=levels.len() as f64).contains(code));
     if array.labels.is_some() || !array.values.iter().all(is_code) {
         return Err(DataError::new(
@@ -248,7 +286,12 @@ fn label_factor(name: &str, array: &mut Array, levels: Vec<String>) -> Result<()
             format!("the factor `{name}` has a value outside its levels"),
         ));
     }
-    array.labels = Some(levels);
+    if let Some(index) = levels.iter().position(Option::is_none) {
+        converted
+            .note(format!("the factor `{name}` has NA as a level, which is category {} and not missing", index + 1));
+    }
+    let labels: Vec<String> = levels.into_iter().map(|level| level.unwrap_or_else(|| "NA".into())).collect();
+    converted.array.labels = Some(labels).filter(|labels| !labels.is_empty());
     Ok(())
 }
 

@@ -3,9 +3,10 @@
 use super::header::Header;
 use super::row::{Kind, Row};
 use crate::data::column::Column;
-use crate::data::decimal::Convention;
+use crate::data::decimal::{Convention, Evidence};
 use crate::data::offer::{Claim, Entry, Offer};
 use crate::data::origin::Rows;
+use crate::data::spelling::Meaning;
 use crate::data::{DataError, Origin, Request, limits, quote, spelling};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -50,8 +51,8 @@ impl Columns {
         if header.index > 0 {
             offer.note(format!("the header is row {header_row}, and the rows above it are skipped"));
         }
-        if header.has_row_names {
-            offer.note("the rows have one more cell than the header, so the first is taken as a row name");
+        if let Some(note) = header.shortfall.note() {
+            offer.note(note);
         }
         let mut targets = Vec::new();
         for (position, written) in header.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
@@ -63,16 +64,11 @@ impl Columns {
                 None => offer.unused.push(written.clone()),
             }
         }
-        let mut convention =
-            Convention { semicolons: medium == Medium::Text { delimiter: b';' }, ..request.convention };
-        if convention.semicolons {
-            // Columns that are not wanted can still show which decimal mark the file has.
-            let mut scratch = String::new();
-            for row in &head[header.index + 1..] {
-                row.filled()
-                    .for_each(|column| convention.elsewhere.observe(spelling::meaning(row.text(column), &mut scratch)));
-            }
-        }
+        let convention = Convention {
+            semicolons: medium == Medium::Text { delimiter: b';' },
+            aside: marks_in_numeric_columns(&head[header.index + 1..], header.names.len()),
+            ..request.convention
+        };
         Self {
             offer,
             medium,
@@ -87,6 +83,11 @@ impl Columns {
             footnote: None,
             totals: None,
         }
+    }
+
+    /// Where the wanted columns stand in a row, in the order of the entries that `finish` offers.
+    pub fn positions(&self) -> Vec<usize> {
+        self.targets.iter().map(|target| target.position).collect()
     }
 
     pub fn push(&mut self, row: &Row) -> Result<(), DataError> {
@@ -135,10 +136,16 @@ impl Columns {
                 (self.least_cells, "write NA for a missing value, or delete a row that is not data")
             }
             _ if row.cells.len() <= self.most_cells || row.width() <= self.most_cells => return Ok(()),
-            b',' => {
-                (self.most_cells, "put quotes around a text or number that holds a comma, or name another --delimiter")
-            }
-            _ => (self.most_cells, "put quotes around a cell that holds the delimiter, or name another --delimiter"),
+            b',' => (
+                self.most_cells,
+                "put quotes around a text or number that holds a comma, give every column a name, \
+                 or name another --delimiter",
+            ),
+            _ => (
+                self.most_cells,
+                "put quotes around a cell that holds the delimiter, give every column a name, \
+                 or name another --delimiter",
+            ),
         };
         let (text, found) = (quote(&row.text), row.cells.len());
         let cells = if found == 1 { "cell" } else { "cells" };
@@ -187,4 +194,27 @@ impl Columns {
         }
         Ok(self.offer)
     }
+}
+
+/// Columns that are not wanted can still show which decimal mark the file has, unless they are mostly text.
+fn marks_in_numeric_columns(rows: &[Row], width: usize) -> Evidence {
+    let mut scratch = String::new();
+    let mut in_table = Evidence::default();
+    for column in 0..width {
+        let mut in_column = Evidence::default();
+        let mut lead_of_numbers = 0;
+        for row in rows {
+            let meaning = spelling::meaning(row.text(column), &mut scratch);
+            in_column.observe(meaning);
+            lead_of_numbers += match meaning {
+                Meaning::Missing => 0,
+                Meaning::Word => -1,
+                _ => 1,
+            };
+        }
+        if lead_of_numbers >= 0 {
+            in_table = in_table.join(in_column);
+        }
+    }
+    in_table
 }

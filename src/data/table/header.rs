@@ -2,7 +2,8 @@
 
 use std::cmp::Reverse;
 
-use super::row::{Kind, Row};
+use super::row::Row;
+use super::shortfall::Shortfall;
 use crate::data::names::{self, Wanted};
 
 pub struct Header {
@@ -14,11 +15,11 @@ pub struct Header {
     pub matches: usize,
     /// Whether most rows below have a cell for each name.
     pub fits: bool,
-    pub has_row_names: bool,
+    pub shortfall: Shortfall,
 }
 
-/// `rows` holds no blank ones. `allows_row_names` judges the rows below a header that is one cell short of them.
-pub fn find(rows: &[Row], wanted: &Wanted, allows_row_names: impl Fn(&[Row]) -> bool) -> Option<Header> {
+/// `rows` holds no blank ones. `explain` is given a header that is one cell short, and the rows below it.
+pub fn find(rows: &[Row], wanted: &Wanted, explain: impl Fn(&Row, &[Row]) -> Shortfall) -> Option<Header> {
     let filled: Vec<usize> = rows.iter().map(|row| row.filled().count()).collect();
     let mut lower_half = filled[rows.len() / 2..].to_vec();
     lower_half.sort_unstable();
@@ -29,8 +30,7 @@ pub fn find(rows: &[Row], wanted: &Wanted, allows_row_names: impl Fn(&[Row]) -> 
     // Below the first full row, only text above numbers can be a header; other rows that hold a name are data.
     let could_be_header =
         |&index: &usize| index <= first_full || (!numeric[index] && numeric.get(index + 1) == Some(&true));
-    let candidates =
-        (0..rows.len()).filter(could_be_header).map(|index| Header::at(rows, index, wanted, &allows_row_names));
+    let candidates = (0..rows.len()).filter(could_be_header).map(|index| Header::at(rows, index, wanted, &explain));
     candidates.max_by_key(|header| {
         let index = header.index;
         (header.matches > 0, header.fits, header.matches, index >= first_full, !numeric[index], Reverse(index))
@@ -38,7 +38,7 @@ pub fn find(rows: &[Row], wanted: &Wanted, allows_row_names: impl Fn(&[Row]) -> 
 }
 
 impl Header {
-    fn at(rows: &[Row], index: usize, wanted: &Wanted, allows_row_names: impl Fn(&[Row]) -> bool) -> Self {
+    fn at(rows: &[Row], index: usize, wanted: &Wanted, explain: impl Fn(&Row, &[Row]) -> Shortfall) -> Self {
         let (row, below) = (&rows[index], &rows[index + 1..]);
         let mut names: Vec<String> =
             (0..row.width()).map(|column| names::from_header(&row.unescaped(column))).collect();
@@ -48,25 +48,19 @@ impl Header {
             names.remove(0);
         }
         let cells = row.cells.len() - usize::from(is_comment);
-        let has_row_names = below.iter().all(|row| row.cells.len() == cells + 1)
-            && below.iter().any(|row| row.width() == cells + 1)
-            && allows_row_names(below);
-        if has_row_names {
-            names.insert(0, String::new());
+        let is_short =
+            below.iter().all(|row| row.cells.len() == cells + 1) && below.iter().any(|row| row.width() == cells + 1);
+        let shortfall = if is_short && !is_comment { explain(row, below) } else { Shortfall::Unexplained };
+        match &shortfall {
+            Shortfall::Unexplained => {}
+            Shortfall::RowNames | Shortfall::Ambiguous(_) => names.insert(0, String::new()),
+            Shortfall::JoinedNames { position, names: both, .. } => _ = names.splice(position..=position, both.clone()),
         }
-        let room = cells + usize::from(has_row_names);
+        let room = cells + usize::from(!matches!(shortfall, Shortfall::Unexplained));
         let fitting = below.iter().filter(|row| row.cells.len() >= names.len() && row.width() <= room).count();
         let matches = names.iter().filter(|name| !name.is_empty() && wanted.for_header(name).is_some()).count();
         let fits = 2 * fitting >= below.len();
         names.resize(room.max(names.len()), String::new());
-        Self { index, names, matches, fits, has_row_names }
+        Self { index, names, matches, fits, shortfall }
     }
-}
-
-pub fn first_cells_are_quoted(rows: &[Row]) -> bool {
-    rows.iter().all(|row| row.cells.first().is_some_and(|cell| cell.kind != Kind::Bare))
-}
-
-pub fn first_cells_count_up(rows: &[Row]) -> bool {
-    rows.iter().zip(1_usize..).all(|(row, count)| row.text(0).parse() == Ok(count))
 }

@@ -3,6 +3,7 @@
 pub mod columns;
 pub mod header;
 pub mod row;
+pub mod shortfall;
 mod split;
 #[cfg(test)]
 mod tests;
@@ -11,11 +12,11 @@ use std::cmp::Reverse;
 
 use super::offer::Offer;
 use super::scanner::Scanner;
-use super::spelling::Mark;
 use super::{DataError, Request, limits};
 use columns::{Columns, Medium};
 use header::Header;
 use row::Row;
+use shortfall::Shortfall;
 use split::{SPACES, Split, split};
 
 /// In order of preference.
@@ -82,7 +83,8 @@ fn choose_layout(scanner: &mut Scanner, request: &Request) -> Result<Layout, Dat
     let mut best = None;
     for delimiter in delimiters {
         let head = first_rows(text, delimiter, is_last);
-        let header = header::find(&head, &request.wanted, |below| allows_row_names(below, delimiter, request));
+        let header =
+            header::find(&head, &request.wanted, |row, below| Shortfall::explain(row, below, delimiter, request));
         let Some(header) = header else { continue };
         let (named, divides) = (header.matches > 0, header.names.len() > 1);
         let is_evident = named && divides && header.fits && header.index == 0;
@@ -100,6 +102,12 @@ fn choose_layout(scanner: &mut Scanner, request: &Request) -> Result<Layout, Dat
         DataError::new(&scanner.source, cause)
     };
     let (_, layout) = best.ok_or_else(no_header)?;
+    if let Shortfall::Ambiguous(cause) = &layout.header.shortfall
+        && layout.header.matches > 0
+    {
+        let row = layout.head[layout.header.index].number;
+        return Err(DataError::new(format!("{}, row {row}", scanner.source), cause));
+    }
     check_single_column(&layout, &scanner.source, request)?;
     Ok(layout)
 }
@@ -121,18 +129,6 @@ fn first_rows(mut text: &str, delimiter: u8, is_last: bool) -> Vec<Row> {
         row.number += 1 + row.inner_lines;
     }
     rows
-}
-
-/// A cell too many in every row may be R's row name, but may also come of a decimal comma or a space in a text.
-fn allows_row_names(rows: &[Row], delimiter: u8, request: &Request) -> bool {
-    let is_pair = rows.iter().all(|row| row.cells.len() == 2);
-    header::first_cells_are_quoted(rows)
-        || match delimiter {
-            b',' if request.convention.stated.is_some() => request.convention.stated == Some(Mark::Point),
-            b',' => !is_pair && header::first_cells_count_up(rows),
-            SPACES => !is_pair || header::first_cells_count_up(rows),
-            _ => true,
-        }
 }
 
 /// Refuses `1,5` `2,7` `3,1` under a single name, which are numbers or numbered rows with equal right.

@@ -1,74 +1,61 @@
 //! Reads one sheet of an .xlsx workbook as a table, a row at a time.
 
-use std::fmt::{Display, Write};
-use std::io::{self, Cursor, Read};
+mod archive;
+mod durations;
+mod survey;
+
+use std::borrow::Cow;
+use std::collections::HashSet;
+use std::fmt::Display;
+use std::io::Cursor;
 use std::ops::ControlFlow;
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 
-use super::offer::Offer;
+use super::offer::{Entry, Offer};
 use super::table::columns::{Columns, Medium};
 use super::table::header::{self, Header};
 use super::table::row::{Cell, Kind, Row};
-use super::{DataError, Request, limits, names, quote};
-use crate::text::describe_size;
+use super::table::shortfall::Shortfall;
+use super::{DataError, Request, limits, names, quote, spelling};
+use survey::Survey;
 
 /// Excel's own limit.
 const SHEET_COLUMNS: usize = 16_384;
 
 pub fn read(source: &str, bytes: &[u8], request: &Request) -> Result<Offer, DataError> {
-    check_unpacked_size(source, bytes, limits::WORKBOOK_BYTES)?;
-    let file = Xlsx::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
-    let mut workbook = Workbook { source, file, room: limits::SHEET_CELLS };
+    archive::check_unpacked_size(source, bytes, limits::WORKBOOK_BYTES)?;
+    let bytes = archive::with_consistent_headers(bytes).map_err(|cause| damaged(source, cause))?;
+    let file = Xlsx::new(Cursor::new(&bytes[..])).map_err(|cause| damaged(source, cause))?;
+    let awaits_calculation = archive::awaits_calculation(&bytes).map_err(|cause| damaged(source, cause))?;
+    let mut workbook = Workbook { source, file, awaits_calculation, room: limits::SHEET_CELLS };
     let Sheet { name, header, head } = workbook.choose_sheet(request)?;
     let source = match workbook.file.sheets_metadata() {
         [_] => source.to_owned(),
         _ => format!("{source}, sheet {}", quote(&name)),
     };
     let mut columns = Columns::new(&source, &header, &head, Medium::Sheet, request);
-    let header_row = head[header.index].number;
-    workbook.each_row(&name, |row| {
-        if row.number > header_row {
-            columns.push(row)?;
-        }
-        Ok(ControlFlow::Continue(()))
-    })?;
-    columns.finish()
+    let durations = durations::find(&mut workbook.file, &name).map_err(|cause| damaged(&source, cause))?;
+    let survey = workbook
+        .each_row(&name, head[header.index].number, &durations, |row| columns.push(row).map(ControlFlow::Continue))?;
+    let positions = columns.positions();
+    let mut offer = columns.finish()?;
+    let judge = |(entry, position): (Entry, usize)| Entry {
+        outcome: entry.outcome.and_then(|converted| survey.judge(position, &entry.name, awaits_calculation, converted)),
+        ..entry
+    };
+    offer.entries = offer.entries.into_iter().zip(positions).map(judge).collect();
+    Ok(offer)
 }
 
 fn damaged(source: &str, cause: impl Display) -> DataError {
     DataError::new(source, format!("this is not a readable .xlsx workbook ({cause}); save it again as .xlsx or CSV"))
 }
 
-/// Unpacks every part into nothing, as the sizes that an archive declares may be false.
-fn check_unpacked_size(source: &str, bytes: &[u8], limit_bytes: u64) -> Result<(), DataError> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
-    let (mut total, mut shared) = (0, 0);
-    for index in 0..archive.len() {
-        let part = archive.by_index(index).map_err(|cause| damaged(source, cause))?;
-        let is_sheet = part.name_raw().starts_with(b"xl/worksheets/");
-        let (used, limit, what) = match is_sheet || limit_bytes - total < limits::WORKBOOK_SHARED_BYTES - shared {
-            true => (total, limit_bytes, "the workbook unpacks"),
-            false => (shared, limits::WORKBOOK_SHARED_BYTES, "the workbook's texts, styles and pictures unpack"),
-        };
-        let room = limit - used;
-        let size = match part.size() {
-            declared if declared > room => declared,
-            _ => io::copy(&mut part.take(room + 1), &mut io::sink()).map_err(|cause| damaged(source, cause))?,
-        };
-        if size > room {
-            let cause = format!("{what} to more than the limit of {}; save the sheet as CSV", describe_size(limit));
-            return Err(DataError::new(source, cause));
-        }
-        total += size;
-        shared += if is_sheet { 0 } else { size };
-    }
-    Ok(())
-}
-
 struct Workbook<'a> {
     source: &'a str,
     file: Xlsx<Cursor<&'a [u8]>>,
+    awaits_calculation: bool,
     /// Cells that may still be read.
     room: usize,
 }
@@ -98,7 +85,7 @@ impl Workbook<'_> {
         let mut chosen: Option<Sheet> = None;
         for name in candidates {
             let head = self.first_rows(&name)?;
-            let Some(header) = header::find(&head, &request.wanted, |_| false) else { continue };
+            let Some(header) = header::find(&head, &request.wanted, |_, _| Shortfall::Unexplained) else { continue };
             match &chosen {
                 Some(_) if header.matches == 0 => {}
                 Some(earlier) if earlier.header.matches > 0 => {
@@ -117,7 +104,7 @@ impl Workbook<'_> {
     /// Of one width, as a sheet's rows have no length of their own.
     fn first_rows(&mut self, sheet: &str) -> Result<Vec<Row>, DataError> {
         let mut rows = Vec::new();
-        self.each_row(sheet, |row| {
+        self.each_row(sheet, 0, &HashSet::new(), |row| {
             if !row.is_blank() {
                 rows.push(row.clone());
             }
@@ -128,23 +115,33 @@ impl Workbook<'_> {
         Ok(rows)
     }
 
-    /// Streams the cells that exist, so that a sheet's declared dimensions cost nothing.
+    /// Streams the cells that exist below a row, so that a sheet's declared dimensions cost nothing.
     fn each_row(
         &mut self,
         sheet: &str,
+        below: usize,
+        durations: &HashSet<(u32, u32)>,
         mut visit: impl FnMut(&Row) -> Result<ControlFlow<()>, DataError>,
-    ) -> Result<(), DataError> {
+    ) -> Result<Survey, DataError> {
         let source = self.source;
         let mut cells = self.file.worksheet_cells_reader(sheet).map_err(|cause| damaged(source, cause))?;
+        let mut next_cell = || match self.awaits_calculation {
+            // The slower way also knows the cells that an array formula spills into.
+            true => cells.next_cell_with_formula().map(|cell| cell.map(|c| (c.pos, c.value, c.formula.is_some()))),
+            false => {
+                cells.next_cell_with_formula_metadata().map(|cell| cell.map(|c| (c.pos, c.value, c.formula.is_some())))
+            }
+        };
+        let mut survey = Survey::default();
         let mut row = Row::default();
-        while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(|cause| damaged(source, cause))? {
-            if cell.value == DataRef::Empty && cell.formula.is_none() {
+        while let Some((position, value, is_formula)) = next_cell().map_err(|cause| damaged(source, cause))? {
+            let (number, column) = (position.0 as usize + 1, position.1 as usize);
+            if (value == DataRef::Empty && !is_formula) || (number <= below && row.number == 0) {
                 continue;
             }
-            let (number, column) = (cell.pos.0 as usize + 1, cell.pos.1 as usize);
             if number > row.number {
                 if visit(&row)?.is_break() {
-                    return Ok(());
+                    return Ok(survey);
                 }
                 row.clear();
                 row.number = number;
@@ -154,44 +151,63 @@ impl Workbook<'_> {
             }
             let room = self.room.checked_sub(column + 1 - row.cells.len());
             self.room = room.ok_or_else(|| DataError::new(source, limits::too_many("cells", limits::SHEET_CELLS)))?;
+            let content = Content::of(&value, durations.contains(&position));
+            survey.observe(number, column, &content, is_formula);
             row.cells.resize(column, EMPTY);
-            append(&mut row, &cell.value);
+            content.append_to(&mut row);
             if row.text.len() > limits::PIECE_BYTES {
                 return Err(DataError::new(source, limits::too_many("bytes in a row", limits::PIECE_BYTES)));
             }
         }
-        visit(&row).map(drop)
+        visit(&row).map(|_| survey)
     }
 }
 
 const EMPTY: Cell = Cell { range: 0..0, kind: Kind::Bare };
 
-fn append(row: &mut Row, value: &DataRef) {
-    let start = row.text.len();
-    let mut text = |text: &dyn Display| {
-        // Writing to a string cannot fail.
-        _ = write!(row.text, "{text}");
-        Kind::Bare
-    };
-    let kind = match value {
-        DataRef::Float(number) => Kind::Number(*number),
-        DataRef::Int(number) => Kind::Number(*number as f64),
-        DataRef::Bool(truth) => Kind::Number(f64::from(*truth)),
-        DataRef::SharedString(string) => text(string),
-        DataRef::String(string) | DataRef::DateTimeIso(string) | DataRef::DurationIso(string) => text(string),
-        DataRef::Error(failure) => text(failure),
-        DataRef::DateTime(moment) if moment.is_datetime() && DAYS.contains(&moment.as_f64()) => {
-            match moment.to_ymd_hms_milli() {
-                (year, month, day, 0, 0, 0, _) => text(&format_args!("{year}-{month:02}-{day:02}")),
-                (year, month, day, hour, minute, second, _) => {
-                    text(&format_args!("{year}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02}"))
-                }
+/// What a cell is read as.
+enum Content<'a> {
+    Number(f64),
+    /// A time of day or a duration.
+    Days(f64),
+    Text(Cow<'a, str>),
+    /// The result of a formula that was saved without one.
+    Absent,
+}
+
+impl<'a> Content<'a> {
+    fn of(value: &'a DataRef, is_duration: bool) -> Self {
+        match value {
+            DataRef::Float(number) => Self::Number(*number),
+            DataRef::Int(number) => Self::Number(*number as f64),
+            DataRef::Bool(truth) => Self::Number(f64::from(*truth)),
+            DataRef::SharedString(text) => Self::Text((*text).into()),
+            DataRef::DateTimeIso(text) if let Some(days) = spelling::clock_days(text) => Self::Days(days),
+            DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => Self::Text(text.into()),
+            DataRef::Error(failure) => Self::Text(failure.to_string().into()),
+            DataRef::DateTime(moment) if moment.is_datetime() && !is_duration && DAYS.contains(&moment.as_f64()) => {
+                let (year, month, day, hour, minute, second, _) = moment.to_ymd_hms_milli();
+                let date = format!("{year}-{month:02}-{day:02}");
+                let is_midnight = [hour, minute, second] == [0; 3];
+                Self::Text(if is_midnight { date } else { format!("{date} {hour:02}:{minute:02}:{second:02}") }.into())
             }
+            DataRef::DateTime(span) => Self::Days(span.as_f64()),
+            DataRef::Empty => Self::Absent,
         }
-        DataRef::DateTime(span) => Kind::Number(span.as_f64()),
-        DataRef::Empty => Kind::Uncomputed,
-    };
-    row.cells.push(Cell { range: start..row.text.len(), kind });
+    }
+
+    fn append_to(self, row: &mut Row) {
+        let start = row.text.len();
+        let kind = match self {
+            Self::Number(number) | Self::Days(number) => Kind::Number(number),
+            Self::Text(text) => {
+                row.text += &text;
+                Kind::Bare
+            }
+            Self::Absent => Kind::Uncomputed,
+        };
+        row.cells.push(Cell { range: start..row.text.len(), kind });
+    }
 }
 
 /// The serial numbers that are dates. Less is a time of day.
@@ -201,7 +217,7 @@ const DAYS: std::ops::Range<f64> = 1.0..2_958_466.0;
 mod tests {
     use rust_xlsxwriter::{ExcelDateTime, Format, Formula, Workbook};
 
-    use super::check_unpacked_size;
+    use super::archive::check_unpacked_size;
     use crate::data::tests::{assert_fails, load_files, show};
     use crate::data::{DataError, Dataset, ReadOptions};
 
