@@ -155,6 +155,7 @@ fn read_text(format: Format, scanner: &mut Scanner, request: &Request) -> Result
 /// A piece of a file as a message shows it: short, and without characters that would upset a terminal.
 fn quote(text: &str) -> String {
     const MOST_SHOWN: usize = 40;
-    let shown = text.chars().take(MOST_SHOWN).collect::<String>().replace(is_unprintable, "\u{fffd}");
+    let shown =
+        text.chars().take(MOST_SHOWN).collect::<String>().replace('\t', " ").replace(is_unprintable, "\u{fffd}");
     format!("`{shown}{}`", if text.chars().nth(MOST_SHOWN).is_some() { "…" } else { "" })
 }

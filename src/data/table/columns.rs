@@ -54,6 +54,14 @@ impl Columns {
         if let Some(note) = header.shortfall.note() {
             offer.note(note);
         }
+        let below = &head[header.index + 1..];
+        let width = header.names.len();
+        let ends_unnamed = header.names.last().is_some_and(String::is_empty);
+        // A delimiter at the end of the header can hide that a name is missing before it.
+        if medium != Medium::Sheet && ends_unnamed && !below.is_empty() && below.iter().all(|row| row.width() == width)
+        {
+            offer.note("the last column has values and no name; check that each name stands above its own column");
+        }
         let mut targets = Vec::new();
         for (position, written) in header.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             match request.wanted.for_header(written) {
@@ -66,7 +74,7 @@ impl Columns {
         }
         let convention = Convention {
             semicolons: medium == Medium::Text { delimiter: b';' },
-            aside: marks_in_numeric_columns(&head[header.index + 1..], header.names.len()),
+            aside: marks_in_numeric_columns(below, width),
             ..request.convention
         };
         Self {
@@ -75,7 +83,7 @@ impl Columns {
             convention,
             targets,
             least_cells: header.names.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1),
-            most_cells: header.names.len(),
+            most_cells: width,
             rows: Rows::default(),
             count: 0,
             last_row: header_row,

@@ -7,8 +7,9 @@ use std::ops::RangeInclusive;
 
 use super::row::{Kind, Row};
 use super::split::SPACES;
+use crate::data::names::{self, Wanted};
 use crate::data::spelling::{self, Mark, Meaning};
-use crate::data::{Request, names, quote};
+use crate::data::{Request, quote};
 
 /// A first column of nothing but these is data, however well it would serve to name the rows.
 const YEARS: RangeInclusive<f64> = 1800.0..=2100.0;
@@ -37,7 +38,9 @@ impl Shortfall {
             return Self::RowNames;
         }
         let may_have_row_names = first_cells_could_be_names(below) && delimiter_allows(below, delimiter, request);
-        if let Some((position, names)) = joined_names(header).filter(|_| request.options.delimiter.is_none()) {
+        if let Some((position, names)) =
+            joined_names(header, &request.wanted).filter(|_| request.options.delimiter.is_none())
+        {
             let written = header.unescaped(position);
             let is_wanted = |name: &str| request.wanted.for_header(name).is_some();
             match names.iter().any(|name| is_wanted(name)).cmp(&is_wanted(&names::from_header(&written))) {
@@ -71,9 +74,11 @@ impl Shortfall {
 
     pub fn note(&self) -> Option<String> {
         match self {
-            Self::RowNames => {
-                Some("the rows have one more cell than the header, so the first is taken as a row name".into())
-            }
+            Self::RowNames => Some(
+                "the rows have one more cell than the header, so the first is taken as a row name; \
+                 if it is data, give every column a name"
+                    .into(),
+            ),
             Self::JoinedNames { written, .. } => Some(format!(
                 "the rows have one more cell than the header, so {} is taken as two names",
                 quote(written)
@@ -83,18 +88,24 @@ impl Shortfall {
     }
 }
 
-/// The only bare cell of a header that falls into parts at another delimiter, if it falls into two.
-fn joined_names(header: &Row) -> Option<(usize, [String; 2])> {
+/// The bare cell of a header that falls in two at another delimiter: the only one, or the only one with a wanted part.
+fn joined_names(header: &Row, wanted: &Wanted) -> Option<(usize, [String; 2])> {
+    // A lone cell is a title, or shows that the delimiter is another.
+    if header.cells.len() == 1 {
+        return None;
+    }
     let parts = |position| {
         let parts = header.text(position).split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '|'));
         parts.filter(|part| !part.is_empty()).map(names::from_header).collect::<Vec<_>>()
     };
     let bare = header.filled().filter(|&position| header.cells[position].kind == Kind::Bare);
-    let mut divisible = bare.map(|position| (position, parts(position))).filter(|(_, parts)| parts.len() > 1);
-    let (position, parts) = divisible.next()?;
-    // A lone cell is a title, or shows that the delimiter is another.
-    let is_only_reading = divisible.next().is_none() && header.cells.len() > 1;
-    Some((position, parts.try_into().ok()?)).filter(|_| is_only_reading)
+    let mut divisible: Vec<_> =
+        bare.map(|position| (position, parts(position))).filter(|(_, parts)| parts.len() > 1).collect();
+    if divisible.len() > 1 {
+        divisible.retain(|(_, parts)| parts.iter().any(|part| wanted.for_header(part).is_some()));
+    }
+    let [(position, parts)] = <[_; 1]>::try_from(divisible).ok()?;
+    Some((position, parts.try_into().ok()?))
 }
 
 /// A cell too many may also come of a decimal comma, or of a space in a text.

@@ -9,6 +9,7 @@ fn names_that_another_delimiter_divides_do_not_shift_the_columns() {
         "year cases\ty\n2001\t510\t12\n2002\t620\t15\n",
         "id\tcases  y\n1\t510\t12\n2\t620\t15\n",
         "x\tlow high\ty\tcity\n0.5\t1\t2\t12\tNew York\n1.5\t1\t2\t15\tOslo\n",
+        "home town\tcases y\nOslo\t510\t12\nRome\t620\t15\n",
         "id,cases;y\n1,510,12\n2,620,15\n",
         "x\ty\n0.5\t\t12\n1.5\t\t15\n",
     ] {
@@ -38,6 +39,7 @@ fn a_first_column_that_may_be_data_is_not_taken_for_row_names() {
     read("a.csv", "y,x\n\"Ann\",1,5\n\"Bo\",2,5\n").fails("row 2").says("3 cells");
     read("a.csv", "age years,y\n30,1,5\n41,2,5\n").fails("row 2").says("3 cells");
     read("a.csv", "y;x\n1;5;\n2;6;checked\n3;7;\n").fails("row 1").says("column 3");
+    read("a.txt", "a b\ty\t\n1\t2\t3\n").gives(&[2.0]).says("the last column has values and no name");
     let either = "y\tbody mass\n1\t12\t0\n2\t15\t0\n";
     read("a.txt", either).fails("row 1").says("either `body mass` is two names");
 }
