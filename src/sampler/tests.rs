@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use super::block::REVERSED_ACCEPTANCE;
+use super::leap::Leap;
 use super::metric::Metric;
 use super::slide::Slide;
 use super::warmup::untuned;
@@ -203,6 +204,17 @@ fn any_slide_keeps_the_joint_law() {
         Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 },
         Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 },
     ];
+    assert!(setup.invariance() < LIMIT);
+}
+
+#[test]
+fn any_leap_keeps_the_law_of_every_rung() {
+    let leaps = vec![
+        Leap::Together(vec![(0, 2.0)]),
+        Leap::Across { site: 0, edges: vec![1.0, 2.0, 4.0], weights: vec![0.8, 0.2] },
+    ];
+    let mut setup = ladders().swap_remove(3);
+    Arc::make_mut(&mut setup.tuning).dynamics.iter_mut().flatten().for_each(|dynamics| dynamics.leaps = leaps.clone());
     assert!(setup.invariance() < LIMIT);
 }
 

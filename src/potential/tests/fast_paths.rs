@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{is_close, random_state, target, written_energy};
+use super::{is_close, random_state, target, graph_energy};
 use crate::graph::Graph;
 use crate::graph::testing::compile;
 use crate::math::add_scaled;
@@ -11,11 +11,11 @@ use crate::potential::interface::Potential;
 use crate::potential::taylor::Expansion;
 use crate::potential::{Evaluator, Layout, Target};
 
-fn data(rows: usize) -> String {
+pub(super) fn data(rows: usize) -> String {
     let mut rng = stream(1, 0);
     let mut column =
         |value: &dyn Fn(usize, f64) -> f64| (0..rows).map(|row| value(row, normal(&mut rng))).collect::<Vec<_>>();
-    let (x, y) = (column(&|_, noise| noise), column(&|_, noise| 1.0 + noise));
+    let (x, y) = (column(&|row, noise| if row % 7 == 0 { 0.0 } else { noise }), column(&|_, noise| 1.0 + noise));
     let (g, h) =
         (column(&|row, _| (row % 23 + 1) as f64), column(&|_, noise| (noise.abs() * 3.0).floor().min(4.0) + 1.0));
     let (count, design) = (
@@ -25,12 +25,16 @@ fn data(rows: usize) -> String {
     serde_json::json!({"N": rows, "x": x, "y": y, "g": g, "h": h, "count": count, "X": design}).to_string()
 }
 
+pub(super) fn text(body: &str) -> String {
+    format!("data N, x, y, g, h, count, X\nb[1:3] ~ normal(0, 1); s ~ half_normal(1)\n{body}")
+}
+
 fn model(body: &str, rows: usize) -> Graph {
-    compile(&format!("data N, x, y, g, h, count, X\nb[1:3] ~ normal(0, 1); s ~ half_normal(1)\n{body}"), &data(rows))
+    compile(&text(body), &data(rows))
 }
 
 /// Models whose events should not read the rows.
-const COLLAPSING: [&str; 12] = [
+pub(super) const COLLAPSING: [&str; 12] = [
     "y ~ normal(X @ b, s)",
     "for i in 1:N { y[i] ~ normal(dot(X[i], b), s * h[i]) }",
     "target += normal_lpdf(y, b[1] + b[2] * x + b[3] * (2 * x - 1), s)",
@@ -47,7 +51,7 @@ const COLLAPSING: [&str; 12] = [
 ];
 
 /// Models that are rewritten, but whose cost must grow with the rows.
-const OTHERS: [&str; 7] = [
+pub(super) const OTHERS: [&str; 7] = [
     "u[1] ~ normal(0, 1); for t in 2:N { let m = tanh(b[1]) * u[t - 1]; u[t] ~ normal(m, s); count[t] ~ poisson_log(u[t]) }",
     "let v[1] = 1; for t in 2:N { let v[t] = s + 0.2 * (y[t - 1] - b[1])^2 + 0.5 * v[t - 1]; y[t] ~ normal(b[1], sqrt(v[t])) }",
     "let f[1] = b; for t in 2:N { for k in 1:3 { let f[t, k] = log_sum_exp(f[t - 1] * 0.5) + normal_lpdf(y[t], b[k], s) } }
@@ -90,7 +94,7 @@ fn every_rewriting_keeps_the_energy_and_the_gradient() {
                 (energy, gradient)
             });
             assert!(
-                is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, written_energy(&graph, &state), 1e-10),
+                is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, graph_energy(&graph, &state), 1e-10),
                 "{body}"
             );
             assert!(fast.0.is_infinite() || fast.1.iter().zip(&slow.1).all(|(a, b)| is_close(*a, *b, 1e-7)), "{body}");
@@ -127,24 +131,24 @@ fn site_energies_differ_as_the_whole_energy_does() {
     for body in COLLAPSING.iter().chain(&OTHERS) {
         let graph = model(body, 41);
         let mut potential = Evaluator::new(target(&graph));
-        let possible = |state: &_| written_energy(&graph, state).is_finite();
+        let possible = |state: &_| graph_energy(&graph, state).is_finite();
         let state = std::iter::repeat_with(|| random_state(&graph, 0.7, &mut rng)).find(possible).unwrap();
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
             let (members, width) = (class.sites.len(), class.width.unwrap_or(5));
             let mut table = vec![0.0; members * width];
             potential.begin_jump(&state);
             match class.width {
-                Some(_) => potential.site_table(number, 1.0, &mut table),
+                Some(_) => potential.site_table(number, 1.0, &mut table).unwrap(),
                 None => table
                     .chunks_mut(members)
                     .enumerate()
-                    .for_each(|(step, row)| potential.site_energies(number, &vec![step as f64; members], 1.0, row)),
+                    .for_each(|(step, row)| potential.site_energies(number, &vec![step as f64; members], 1.0, row).unwrap()),
             }
             for (member, &site) in class.sites.iter().enumerate() {
                 let whole = |step: usize| {
                     let mut moved = state.clone();
                     moved.sites[site] = class.low[member] + step as f64;
-                    if moved.sites[site] > class.high[member] { f64::INFINITY } else { written_energy(&graph, &moved) }
+                    if moved.sites[site] > class.high[member] { f64::INFINITY } else { graph_energy(&graph, &moved) }
                 };
                 let offsets: Vec<_> = (0..width).map(|step| whole(step) - table[step * members + member]).collect();
                 let common = offsets.iter().find(|offset| offset.is_finite()).unwrap();

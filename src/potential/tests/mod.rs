@@ -2,6 +2,8 @@
 
 mod fast_paths;
 mod random_expressions;
+mod second_opinion;
+mod zeros_and_infinities;
 
 use std::sync::Arc;
 
@@ -27,10 +29,9 @@ fn random_state(graph: &Graph, spread: f64, rng: &mut Generator) -> State {
     state
 }
 
-/// The energy from the graph's terms as they were written, with no ray program.
-fn written_energy(graph: &Graph, state: &State) -> f64 {
-    let mut slots = vec![0.0; graph.slots.len()];
-    Layout::new(graph).write(state, &mut slots);
+/// The energy from the simplified graph's terms, with no ray program.
+fn graph_energy(graph: &Graph, state: &State) -> f64 {
+    let slots = Layout::new(graph).slots(state);
     -graph.terms.iter().flat_map(|term| evaluate(&term.column, &slots)).sum::<f64>()
 }
 

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::{is_close, random_state, target, written_energy};
+use super::{is_close, random_state, target, graph_energy};
 use crate::graph::Graph;
 use crate::graph::algebra::tape::Tape;
 use crate::graph::testing::try_compile;
@@ -12,15 +12,18 @@ use crate::math::{add_scaled, dot};
 use crate::potential::interface::{Potential, State};
 use crate::potential::{Evaluator, Layout};
 
-const VARIABLES: &str = "
+pub(super) const VARIABLES: &str = "
     a ~ normal(0, 1); b ~ gamma(2, 1); c ~ beta(2, 3); v[1:5] ~ student_t(4, 0, 1); p ~ dirichlet([1, 2, 3])
     o[1:3] ~ normal(0, 1) T[-4, 4] ordered; k ~ categorical(p); z[1:5] ~ bernoulli(c)
     w = [0.3, -1.2, 0, 2, 0.7]; M = [[1, 0, 2, -1, 0.5], [0, 1, 1, 0, 0], [3, -2, 0, 1, 1], w, w * w]
     target += a + b + c + sum(v) + p[1] + o[1] + k + sum(z)";
 
+/// For each letter, what may end an expression and what may go on.
+pub(super) type Grammar = [(char, &'static [&'static str], &'static [&'static str])];
+
 /// S is a real number, P a positive one, U one between 0 and 1, and V a vector.
 #[rustfmt::skip]
-const RULES: [(char, &[&str], &[&str]); 4] = [
+pub(super) const RULES: &Grammar = &[
     ('S', &["a", "v[2]", "o[k]", "1.5", "v[k + 1]", "z[3]"], &[
         "(S + S)", "(S - S)", "(S * S)", "(S / P)", "P", "log(P)", "log10(P)", "log1p(P)", "expm1(U)", "S^3", "abs(S)",
         "sin(S)", "cos(S)", "tanh(S)", "logit(U)", "lgamma(P)", "log(Phi(S))", "log_mix(U, S, S)", "sum(V)", "mean(V)",
@@ -40,7 +43,7 @@ const RULES: [(char, &[&str], &[&str]); 4] = [
     ]),
 ];
 
-const TRUNCATIONS: [&str; 7] = [
+pub(super) const TRUNCATIONS: [&str; 7] = [
     "0.7 ~ normal(S, P) T[0.2, 3]",
     "0.7 ~ normal(S, P) T[-P, ]",
     "0.7 ~ lognormal(S, P) T[, 2]",
@@ -50,15 +53,15 @@ const TRUNCATIONS: [&str; 7] = [
     "0.7 ~ weibull(P, P) T[, 2]",
 ];
 
-fn expand(pattern: &str, depth: usize, rng: &mut Generator) -> String {
+pub(super) fn expand(rules: &Grammar, pattern: &str, depth: usize, rng: &mut Generator) -> String {
     let letters: Vec<_> = pattern.chars().collect();
     let expand_letter = |(at, &letter): (usize, &char)| {
         let alone = !letters.get(at + 1).is_some_and(|next| next.is_alphabetic());
-        match RULES.iter().find(|rule| rule.0 == letter && alone) {
+        match rules.iter().find(|rule| rule.0 == letter && alone) {
             Some((_, leaves, _)) if depth == 0 || rng.random_range(0..6) == 0 => {
                 (*leaves.choose(rng).unwrap()).to_owned()
             }
-            Some((_, _, branches)) => expand(branches.choose(rng).unwrap(), depth - 1, rng),
+            Some((_, _, branches)) => expand(rules, branches.choose(rng).unwrap(), depth - 1, rng),
             None => letter.to_string(),
         }
     };
@@ -80,14 +83,14 @@ fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f6
     let (mut rng, mut compiled) = (stream(seed, 0), 0);
     for round in 0..1200 {
         let pattern = TRUNCATIONS.get(round % 30).copied().unwrap_or("target += S");
-        let text = format!("{VARIABLES}\n{}", expand(pattern, 1 + round % 4, &mut rng));
+        let text = format!("{VARIABLES}\n{}", expand(RULES, pattern, 1 + round % 4, &mut rng));
         let Ok(graph) = try_compile(&text, "{}") else { continue };
         let mut potential = Evaluator::new(target(&graph));
         compiled += 1;
         for _ in 0..3 {
             let state = random_state(&graph, 0.8, &mut rng);
             let velocity: Vec<_> = state.position.iter().map(|_| normal(&mut rng)).collect();
-            let energy = written_energy(&graph, &state);
+            let energy = graph_energy(&graph, &state);
             potential.set_sites(&state.sites);
             potential.launch(&state.position, &velocity);
             if energy.abs() < 1e4 {

@@ -63,6 +63,7 @@ pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gene
 
 fn attempt(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
     let optima = search(context, starts, count, rng)?;
+    if std::env::var_os("DBG").is_some() { for o in &optima { eprintln!("DBG {} {:.1} {:.3?}", o.start, o.log_mass, o.state.position); } }
     let mut walkers = first_walkers(context, &optima, rng)?;
     let mut spacing = walkers.leg;
     let mut window = settle(&mut walkers, &mut spacing)?;
