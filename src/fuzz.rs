@@ -29,7 +29,7 @@ pub fn model(text: &str) -> bool {
         potential.enclose(0.0, 0.1);
         potential.begin_jump(&state);
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
-            potential.site_table(number, 0.5, &mut vec![0.0; class.sites.len() * class.width.unwrap_or(1)]);
+            potential.site_table(number, 0.5, &mut vec![0.0; class.sites.len() * class.width.unwrap_or(1)]).ok();
         }
         posterior.recorder().record(&state, &mut rng, &mut Vec::new());
         Ok(())

@@ -109,6 +109,9 @@ impl Launch {
             )?;
             let remarks = Remarks::about(&model);
             remarks.notes.iter().for_each(|note| progress.note(note));
+            if !self.options.simulate {
+                model.require_informed()?;
+            }
             for warning in model.warnings().into_iter().take(WARNINGS_LISTED) {
                 progress.caution(&model.error(warning));
             }

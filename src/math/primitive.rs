@@ -241,7 +241,9 @@ impl Primitive {
         let spans_zero = low.at_most(0.0) & Lanes::splat(0.0).at_most(high);
         let pole = matches!(self, Self::Reciprocal) || matches!(self, Self::Power(p) if p < 0.0);
         if pole {
-            (ends[0].1, ends[1].1) = (ends[0].1 | spans_zero, ends[1].1 | spans_zero);
+            // What rests on the pole itself is infinite, and no more than that.
+            let crosses = spans_zero & low.less(high);
+            (ends[0].1, ends[1].1) = (ends[0].1 | crosses, ends[1].1 | crosses);
         }
         if pole || matches!(self, Self::Abs) {
             ends[2].1 = ends[2].1 | spans_zero;

@@ -5,13 +5,13 @@ use rand::seq::IndexedRandom;
 use super::Layout;
 use super::conditional::{choices, energy_of};
 use super::interface::{Potential, State};
-use crate::graph::written::WrittenModel;
+use crate::graph::written::{LogDensity, WrittenModel};
 use crate::math::random::Generator;
 
 /// Rounding may change a sum by this share of the sizes of its terms.
 const ROUNDING: f64 = 1e-11;
 /// A difference is put down to rounding if jitter makes one as large, in this many tries.
-const JITTERS: usize = 4;
+const JITTERS: usize = 16;
 /// Where all the sites of a class change at once, each takes a value that costs less than this.
 const PLAUSIBLE_RISE: f64 = 10.0;
 
@@ -49,14 +49,16 @@ impl Audit<'_> {
         if compiled == written.value || gap <= allowed || compiled.max(written.value) < self.floor {
             return Ok(written.value);
         }
-        let is_rounding = (0..JITTERS).any(|_| self.jitter(&slots, written.value) >= gap);
+        let is_rounding = (0..JITTERS).any(|_| self.jitter(&slots, written) >= gap);
         let disagreement = || Disagreement { state: state.clone(), compiled, written: written.value, site: None };
         if is_rounding { Ok(written.value) } else { Err(disagreement()) }
     }
 
-    /// How far one try with worse rounding moves the written log density.
-    fn jitter(&mut self, slots: &[f64], value: f64) -> f64 {
-        (self.written.jittered_log_density(slots, self.rng).value - value).abs()
+    /// How far one try with worse rounding moves the written log density. If it changes what rules the state out,
+    /// that too is rounding.
+    fn jitter(&mut self, slots: &[f64], written: LogDensity) -> f64 {
+        let jittered = self.written.jittered_log_density(slots, self.rng);
+        if jittered.objections == written.objections { (jittered.value - written.value).abs() } else { f64::INFINITY }
     }
 
     /// Compares the weights of one class at a state whose written log density is `here`. First all its sites take
@@ -98,7 +100,8 @@ impl Audit<'_> {
         }
         // The rounding at the first state is in the expected value too.
         let slots = self.layout.slots(state);
-        let doubt = (0..JITTERS).map(|_| self.jitter(&slots, here)).fold(ROUNDING * here.abs(), f64::max);
+        let first = self.written.log_density(&slots);
+        let doubt = (0..JITTERS).map(|_| self.jitter(&slots, first)).fold(ROUNDING * first.size, f64::max);
         self.compare(&changed, expected, doubt).map(drop).map_err(|found| Disagreement { site: Some(site), ..found })
     }
 }

@@ -109,9 +109,6 @@ pub fn start(
     control: &Control,
     folder: impl FnOnce() -> Result<PathBuf, Error>,
 ) -> Result<(PathBuf, Report), Error> {
-    if !options.simulate {
-        model.require_informed()?;
-    }
     let (posterior, folder) = (Posterior::new(model, options)?, folder()?);
     let manifest = Manifest::new(model, inputs, options, &posterior, shard.is_some());
     let _lock = folder::claim(&folder, &manifest, &model.text, shard.as_ref(), force)?;

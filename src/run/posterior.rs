@@ -79,7 +79,8 @@ impl<'a> Posterior<'a> {
     }
 
     /// Starts alternate between draws from the prior, which find distant modes, and points near the origin, which
-    /// survive vague priors. Failed attempts go further out and further in by turns.
+    /// survive vague priors. In half of those only the top of each hierarchy is placed, and the rest follows from it.
+    /// Failed attempts go further out and further in by turns.
     fn start_slots(&self, number: usize, attempt: usize, rng: &mut Generator) -> Vec<f64> {
         let (graph, options) = (&*self.model.graph, self.options);
         let init = options.init.as_ref().filter(|_| number == 0 || options.no_adapt || options.sampler == Sampler::Bps);
@@ -90,13 +91,15 @@ impl<'a> Posterior<'a> {
         };
         let spread = match attempt {
             0 if number == 0 || init.is_some() => 0.1,
-            0 => [1.0, 2.0, 2.0, 6.0][number % 4],
+            0 => [1.0, 2.0, 1.0, 6.0][number / 2 % 4],
             _ => [1.0, 3.0, 0.1, 10.0, 0.5, 0.01, 100.0][attempt / 2 % 7],
         };
+        let follows_top = number % 4 == 2 && attempt == 0 && init.is_none();
+        let is_drawn = |block: &Block| from_prior || follows_top && !block.law.is_fixed();
         let mut slots: Vec<_> = graph.slots.iter().map(|_| spread * normal(rng)).collect();
         let how = |block: &Block, first: usize| match init.and_then(|init| init.run(block, first)) {
             Some(values) => Fill::Given(values),
-            None if block.is_discrete() || from_prior && !block.is_flat() => Fill::Draw,
+            None if block.is_discrete() || is_drawn(block) && !block.is_flat() => Fill::Draw,
             None => Fill::Keep,
         };
         self.priors.fill(graph, &mut slots, &mut self.priors.scratch(), rng, how);

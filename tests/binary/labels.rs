@@ -19,13 +19,16 @@ fn columns_that_index_an_array_or_one_derived_from_it_share_their_codes() {
         format!("{fit}; let m = [a, a]; x = m[2, new]"),
         format!("{fit}; let named = new; x = a[named]"),
         format!("{fit}; for i in 1:2 {{ x[i] = sum((g == new[i]) * a[g]) / 2 }}"),
-        "z[1:3] ~ normal(0, 100); level = 20 + 10 * z; x ~ normal(level[new], 0.2); y ~ normal(20 + 10 * z[g], 0.1)".into(),
+        "z[1:3] ~ normal(0, 100); level = 20 + 10 * z; x ~ normal(level[new], 0.2); y ~ normal(20 + 10 * z[g], 0.1)"
+            .into(),
         "e ~ normal(0, 1); y ~ normal(price[g] + e, 0.1); half = price / 2; x = 2 * half[new] + e".into(),
     ];
     let scratch = Scratch::new();
     scratch.write("m.json", GROUPS);
     for model in models {
-        scratch.write("m.model", format!("data g, y, new, price\n{model}")).ok("sample m.model --seed 1 -o run --force");
+        scratch
+            .write("m.model", format!("data g, y, new, price\n{model}"))
+            .ok("sample m.model --seed 1 -o run --force");
         let draws = scratch.draws("run");
         check_mean(&draws["x[1]"], 30.0, &model).and(check_mean(&draws["x[2]"], 20.0, &model)).unwrap();
     }
@@ -34,8 +37,13 @@ fn columns_that_index_an_array_or_one_derived_from_it_share_their_codes() {
 #[test]
 fn a_label_that_was_not_fitted_gets_its_own_element_or_an_error() {
     let scratch = Scratch::new();
-    let model = |new: &str| format!("data g, y, {new}; a[1:max(g)] ~ normal(-5, 100); y ~ normal(a[g], 0.1); x = a[{new}]");
-    scratch.write("m.json", GROUPS).write("m.model", model("unseen")).ok("sample m.model --seed 1 -o run").prints("a[2] AB");
+    let model =
+        |new: &str| format!("data g, y, {new}; a[1:max(g)] ~ normal(-5, 100); y ~ normal(a[g], 0.1); x = a[{new}]");
+    scratch
+        .write("m.json", GROUPS)
+        .write("m.model", model("unseen"))
+        .ok("sample m.model --seed 1 -o run")
+        .prints("a[2] AB");
     check_mean(&scratch.draws("run")["x[1]"], -5.0, "a new group").unwrap();
     check_mean(&scratch.draws("run")["x[2]"], 30.0, "a known group").unwrap();
     scratch.write("m.model", model("last")).run("check m.model").exits(1).says("`Z`").says("4 labels in all");
@@ -69,7 +77,9 @@ fn yes_and_no_mean_one_and_zero_as_outcomes() {
         ("#1) b #1)", "(\"#1)\" != event) ~ bernoulli(x) # a \"comment", 0.4),
     ] {
         let rows: String = cells.split(' ').map(|cell| format!("1,{cell}\n")).collect();
-        scratch.write("m.csv", format!("id,event\n{rows}")).write("m.model", format!("data event; x ~ beta(1, 1)\n{statement}"));
+        scratch
+            .write("m.csv", format!("id,event\n{rows}"))
+            .write("m.model", format!("data event; x ~ beta(1, 1)\n{statement}"));
         scratch.ok("sample m.model --seed 1 -o run --force");
         check_mean(&scratch.draws("run")["x"], mean, cells).unwrap();
     }
@@ -93,14 +103,48 @@ fn a_warning_about_the_model_stays_with_the_run() {
 #[test]
 fn no_suggestion_means_something_else() {
     let scratch = Scratch::new();
-    let help = |statement: &str| scratch.write("m.model", format!("x ~ gamma(2, 1)\n{statement}")).run("check m.model").exits(1).errors;
+    let help = |statement: &str| {
+        scratch.write("m.model", format!("x ~ gamma(2, 1)\n{statement}")).run("check m.model").exits(1).errors
+    };
     for name in [
-        "normal_lccdf", "weibull_lcdf", "normal_cdf", "log1m", "log2", "exp2", "tan", "sinh", "acos", "atanh", "erf", "gamma", "tgamma",
-        "digamma", "inv_Phi", "log1m_exp", "logistic", "median", "cbrt", "sign", "std", "inv_log", "normal_pdf", "probit", "neg_binomial_lpmf",
+        "normal_lccdf",
+        "weibull_lcdf",
+        "normal_cdf",
+        "log1m",
+        "log2",
+        "exp2",
+        "tan",
+        "sinh",
+        "acos",
+        "atanh",
+        "erf",
+        "gamma",
+        "tgamma",
+        "digamma",
+        "inv_Phi",
+        "log1m_exp",
+        "logistic",
+        "median",
+        "cbrt",
+        "sign",
+        "std",
+        "inv_log",
+        "normal_pdf",
+        "probit",
+        "neg_binomial_lpmf",
     ] {
         assert!(!help(&format!("y = {name}(x)")).contains("did you mean"), "{name}");
     }
-    for name in ["neg_binomial", "multi_normal_prec", "beta_binomial", "loglogistic", "inv_gaussian", "skew_normal", "zeta", "multinomial"] {
+    for name in [
+        "neg_binomial",
+        "multi_normal_prec",
+        "beta_binomial",
+        "loglogistic",
+        "inv_gaussian",
+        "skew_normal",
+        "zeta",
+        "multinomial",
+    ] {
         assert!(!help(&format!("y ~ {name}(x)")).contains("did you mean"), "{name}");
     }
     for (statement, meant) in [

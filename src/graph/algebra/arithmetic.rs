@@ -88,7 +88,10 @@ impl Expr {
     }
 
     /// `a / (a + b)` is a probability, and as a sigmoid it has a complement that does not cancel.
-    fn share_of(&self, reciprocal: &Self) -> Option<Self> {
+    pub(super) fn share_of(&self, reciprocal: &Self) -> Option<Self> {
+        if let (Some(exponent), Some(log_odds)) = (self.before(Primitive::Exp), reciprocal.before(Primitive::Sigmoid)) {
+            return (-&exponent == log_odds).then(|| exponent.apply(Primitive::Sigmoid));
+        }
         let total = reciprocal.argument_of(Primitive::Reciprocal)?;
         let (Op::Add, [first, second]) = (total.op(), total.inputs()) else { return None };
         let rest = [(first, second), (second, first)].into_iter().find(|(part, _)| *part == self)?.1;

@@ -7,7 +7,7 @@ use super::node::Expr;
 use super::operation::Op;
 use super::polynomial::{Monomial, Polynomial, by_cases};
 use crate::math::blend::Blend;
-use crate::math::primitive::Primitive::{self, Exp, Log1mExp, Log1p, NormalCdf, NormalLogOdds, Sigmoid};
+use crate::math::primitive::Primitive::{self, Exp, Log1mExp, Log1p, NormalCdf, NormalLogOdds, Sigmoid, Square};
 
 /// The search gives up after looking at this many polynomials.
 const MAX_TRIES: usize = 300;
@@ -60,7 +60,7 @@ impl Arrangement {
     }
 
     fn mixture(polynomial: &Polynomial, chance: &Expr, tries: &mut usize) -> Option<Self> {
-        (chance.is_nonnegative() && chance.range().high <= 1.0 && polynomial.is_linear_in(chance)).then_some(())?;
+        (is_chance(chance) && polynomial.is_linear_in(chance)).then_some(())?;
         let mut at = |value: f64| Self::search(&polynomial.substitute(chance, &Polynomial::constant(value)), tries);
         let at_one = at(1.0)?;
         let at_zero = at(0.0)?;
@@ -183,6 +183,9 @@ fn log_complement(chance: &Expr, depth: usize) -> Expr {
     match chance.op() {
         Op::Apply(cdf @ (Sigmoid | NormalCdf)) => (-chance.input(0)).apply(*cdf).log(),
         Op::Apply(Exp) => chance.input(0).apply(Log1mExp),
+        Op::Apply(Square) if depth > 0 && is_proven_chance(chance.input(0)) => {
+            (1.0 - chance.input(0)).log_within(depth - 1) + chance.input(0).apply_plainly(Log1p)
+        }
         Op::Take(_) | Op::Lookup { .. } if depth > 0 => chance.respread((1.0 - chance.input(0)).log_within(depth - 1)),
         _ if chance.nature().has_tail && !chance.may_be_zero() => chance.log_within(depth).apply(Log1mExp),
         _ => (-chance).apply_plainly(Log1p),
@@ -190,8 +193,22 @@ fn log_complement(chance: &Expr, depth: usize) -> Expr {
 }
 
 fn is_nonnegative(factor: &Expr) -> bool {
+    factor.is_nonnegative() || table_of(factor).is_some_and(Expr::is_proven_nonnegative)
+}
+
+fn is_chance(factor: &Expr) -> bool {
+    let is_at_most_one = factor.range().high <= 1.0 || table_of(factor).is_some_and(is_proven_chance);
+    is_nonnegative(factor) && is_at_most_one || factor.before(Square).is_some_and(|base| is_proven_chance(&base))
+}
+
+fn is_proven_chance(expr: &Expr) -> bool {
+    expr.is_proven_nonnegative() && (1.0 - expr).is_proven_nonnegative()
+}
+
+/// What a discrete variable picks the factor from.
+fn table_of(factor: &Expr) -> Option<&Expr> {
     let source = if let Op::Take(_) = factor.op() { factor.input(0) } else { factor };
-    factor.is_nonnegative() || matches!(source.op(), Op::Lookup { .. }) && source.input(0).margin(false).is_none()
+    matches!(source.op(), Op::Lookup { .. }).then(|| source.input(0))
 }
 
 /// The two terms, if one is added and the other taken away.

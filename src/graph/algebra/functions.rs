@@ -57,7 +57,7 @@ impl Expr {
                 ((inner.log() + self.input(1).argument_of(Exp)?) * 2.0).softplus()
             }
             (Log1p, Op::Apply(Exp)) => inner.apply(Softplus),
-            (Log1p, _) if self.nature().has_tail && !self.is_nonnegative() => (1.0 + self).rearranged_log()?,
+            (Log1p, _) => self.rearranged_log1p()?,
             (Log1mExp, _) => (-self).log_chance_of_event()?,
             (Abs, _) if self.is_nonnegative() => self.clone(),
             _ => return None,

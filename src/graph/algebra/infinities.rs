@@ -36,7 +36,7 @@ fn ordinary_value(range: Range, key: u128) -> f64 {
 pub fn keep_factors_from_zero(columns: &mut [&mut Expr]) {
     let roots: Vec<Expr> = columns.iter().map(|column| Expr::clone(column)).collect();
     let mut mended: ByKey<Expr> = ByKey::default();
-    for node in walk::in_order(&roots, |node| node.is_continuous() && node.nature().holds_infinity) {
+    for node in walk::in_order(&roots, Expr::is_continuous) {
         let mut inputs: Vec<Expr> =
             node.inputs().iter().map(|input| mended.get(&input.key()).unwrap_or(input).clone()).collect();
         if let (Op::Multiply, [a, b]) = (node.op(), node.inputs()) {

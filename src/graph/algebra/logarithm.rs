@@ -28,9 +28,9 @@ impl Expr {
         pushed.unwrap_or_else(|| self.apply_plainly(Log)).broadcast(self.len())
     }
 
-    /// The logarithm of a sum that could cancel, if it can be arranged not to.
-    pub(super) fn rearranged_log(&self) -> Option<Self> {
-        self.is_fragile().then(|| self.pushed_log(LOG_DEPTH))?
+    /// `log1p`, of a negative part that could cancel the one.
+    pub(super) fn rearranged_log1p(&self) -> Option<Self> {
+        (self.nature().has_tail && !self.is_nonnegative()).then(|| (1.0 + self).pushed_log(LOG_DEPTH))?
     }
 
     /// Whether it could underflow, overflow or cancel, and is small enough to rearrange.

@@ -25,6 +25,8 @@ pub(super) struct Nature {
     pub has_tail: bool,
     /// It can underflow, overflow or cancel while every variable has an ordinary value.
     pub fragile: bool,
+    /// It is fragile because something in it is subtracted.
+    pub cancels: bool,
     /// The size of that arithmetic, written out as a tree.
     pub terms: u16,
 }
@@ -57,10 +59,15 @@ impl Nature {
         };
         if let Op::Apply(Exp | ExpM1 | Sigmoid | NormalCdf | Tanh) = op {
             nature.has_tail = true;
-            nature.fragile = !is_bare_variable(&inputs[0]);
+            nature.cancels = matches!(op, Op::Apply(ExpM1 | Tanh));
+            nature.fragile = nature.cancels || !is_bare_variable(&inputs[0]);
         } else if is_arithmetic(op) {
             nature.has_tail = any(|nature| nature.has_tail);
-            nature.fragile = nature.has_tail && is_fragile(op, inputs, range);
+            let is_safe = !nature.has_tail || range.low > 0.0 && range.is_bounded();
+            let subtracts = matches!(op, Op::Add) && !inputs.iter().all(Expr::is_nonnegative);
+            nature.cancels = !is_safe && (subtracts || any(|nature| nature.cancels));
+            nature.fragile =
+                nature.cancels || !is_safe && any(|nature| nature.fragile) && !has_floor(op, inputs, range);
             nature.terms = terms(op, inputs);
         }
         nature
@@ -143,17 +150,10 @@ fn is_arithmetic(op: &Op) -> bool {
     )
 }
 
-fn is_fragile(op: &Op, inputs: &[Expr], range: Range) -> bool {
-    let inherited = inputs.iter().any(|input| input.nature().fragile);
-    match op {
-        _ if range.low > 0.0 && range.is_bounded() => false,
-        Op::Add if !inputs.iter().all(Expr::is_nonnegative) => true,
-        Op::Add => {
-            let has_floor = inputs.iter().any(|input| input.is_positive() && !input.nature().fragile);
-            inherited && !(has_floor && range.is_bounded())
-        }
-        _ => inherited,
-    }
+/// Whether it is a sum that cannot overflow, and that one of its parts keeps from underflowing.
+fn has_floor(op: &Op, inputs: &[Expr], range: Range) -> bool {
+    let is_floor = |input: &Expr| input.is_positive() && !input.nature().fragile;
+    matches!(op, Op::Add) && range.is_bounded() && inputs.iter().any(is_floor)
 }
 
 fn terms(op: &Op, inputs: &[Expr]) -> u16 {

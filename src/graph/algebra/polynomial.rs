@@ -70,6 +70,7 @@ impl Polynomial {
     fn times(&self, other: &Self) -> Self {
         let product = |a: &Monomial, b: &Monomial| {
             let mut factors = [&a.factors[..], &b.factors[..]].concat();
+            join_shares(&mut factors);
             factors.sort_by_key(Expr::key);
             Monomial { coefficient: (&a.coefficient * &b.coefficient).shrunk(), factors }
         };
@@ -141,6 +142,18 @@ fn sum_of_constants(a: &Expr, b: &Expr) -> Expr {
         if sum.abs() < CANCELLED * a.at(row).abs() { 0.0 } else { sum }
     };
     Expr::constant((0..a.len().max(b.len())).map(sum).collect()).shrunk()
+}
+
+/// Makes `a` and `1 / (a + b)` one factor, which is a probability.
+fn join_shares(factors: &mut Vec<Expr>) {
+    let count = factors.len();
+    let mut pairs = (0..count).flat_map(|part| (0..count).map(move |whole| (part, whole)));
+    if let Some((part, whole, share)) =
+        pairs.find_map(|(part, whole)| Some((part, whole, factors[part].share_of(&factors[whole])?)))
+    {
+        factors[part] = share;
+        factors.remove(whole);
+    }
 }
 
 fn mirror_image(factor: &Expr) -> Option<Expr> {

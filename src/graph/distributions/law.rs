@@ -104,6 +104,11 @@ impl Law {
         self.arguments.iter().map(|argument| argument.column.clone()).collect()
     }
 
+    /// Whether it depends on no latent variable.
+    pub fn is_fixed(&self) -> bool {
+        self.arguments.iter().map(|argument| &argument.column).chain(self.kept.iter()).all(Expr::is_constant)
+    }
+
     /// How many numbers one draw is.
     pub fn width(&self) -> usize {
         if self.family.draws_vectors() { self.arguments[0].width } else { 1 }

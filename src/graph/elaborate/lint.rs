@@ -5,7 +5,7 @@ use super::statement::Destination;
 use super::value::unravel;
 use super::{Elaborator, Purpose};
 use crate::graph::algebra::walk;
-use crate::graph::distributions::{Family, Law};
+use crate::graph::distributions::Family;
 use crate::graph::model::title;
 use crate::graph::{Block, Graph, Role};
 use crate::syntax::tree::Draw;
@@ -77,7 +77,6 @@ impl Elaborator<'_> {
         self.lint_observations();
         let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
-        let is_fixed = |law: &Law| law.columns().iter().chain(law.kept.iter()).all(|column| column.is_constant());
         let any_ordered =
             self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
         let (mut warnings, mut swappable) = (Vec::new(), Vec::new());
@@ -85,7 +84,7 @@ impl Elaborator<'_> {
         for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
             let name = &array.name;
             let recorded = self.graph.records.iter().any(|record| record.name == *name);
-            let idle = self.graph.observed && !blocks.is_empty() && blocks.iter().all(|block| is_fixed(&block.law));
+            let idle = self.graph.observed && !blocks.is_empty() && blocks.iter().all(|block| block.law.is_fixed());
             if array.origin.is_some() && array.shape.contains(&0) {
                 warnings.push(ModelError::new(format!("the data `{name}` is empty"), array.span));
             } else if !array.used && (!recorded || idle && array.origin.is_none()) {

@@ -6,6 +6,7 @@ mod evaluate;
 mod number;
 
 use std::collections::BTreeMap;
+use std::hash::{Hash, Hasher};
 
 use super::algebra::Expr;
 use super::{Graph, Role, Term, elaborate_as_written};
@@ -25,6 +26,8 @@ pub struct LogDensity {
     pub value: f64,
     /// The sum of the sizes of the rows that were added up, which rounding is in proportion to.
     pub size: f64,
+    /// Which rows of the terms and walls rule the state out, as a hash.
+    pub objections: u64,
 }
 
 impl WrittenModel {
@@ -62,14 +65,17 @@ impl WrittenModel {
     }
 
     fn add_up(&self, evaluation: Evaluation) -> LogDensity {
-        let is_open = |wall: &Term| evaluation.values(&wall.column).all(|margin| margin >= 0.0);
-        let mut density = LogDensity { value: 0.0, size: 0.0 };
-        for row in self.terms.iter().flat_map(|term| evaluation.values(&term.column)) {
-            density.value += row;
-            density.size += row.abs();
-        }
-        let is_possible = density.value.is_finite() && self.walls.iter().all(is_open);
-        if is_possible { density } else { LogDensity { value: f64::NEG_INFINITY, size: 0.0 } }
+        let terms = || self.terms.iter().flat_map(|term| evaluation.values(&term.column));
+        let margins = self.walls.iter().flat_map(|wall| evaluation.values(&wall.column));
+        let verdicts = terms().map(f64::is_finite).chain(margins.map(|margin| margin >= 0.0));
+        let objections: Vec<usize> = verdicts.enumerate().filter(|(_, allows)| !allows).map(|(row, _)| row).collect();
+        let mut hasher = rustc_hash::FxHasher::default();
+        objections.hash(&mut hasher);
+        let (value, size) = match objections.is_empty() {
+            true => terms().fold((0.0, 0.0), |(value, size), row| (value + row, size + row.abs())),
+            false => (f64::NEG_INFINITY, 0.0),
+        };
+        LogDensity { value, size, objections: hasher.finish() }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{is_close, random_state, target, graph_energy};
+use super::{graph_energy, is_close, random_state, target};
 use crate::graph::Graph;
 use crate::graph::testing::compile;
 use crate::math::add_scaled;
@@ -93,10 +93,7 @@ fn every_rewriting_keeps_the_energy_and_the_gradient() {
                 potential.gradient(1.0, &mut gradient);
                 (energy, gradient)
             });
-            assert!(
-                is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, graph_energy(&graph, &state), 1e-10),
-                "{body}"
-            );
+            assert!(is_close(fast.0, slow.0, 1e-10) && is_close(fast.0, graph_energy(&graph, &state), 1e-10), "{body}");
             assert!(fast.0.is_infinite() || fast.1.iter().zip(&slow.1).all(|(a, b)| is_close(*a, *b, 1e-7)), "{body}");
         }
     }
@@ -139,10 +136,9 @@ fn site_energies_differ_as_the_whole_energy_does() {
             potential.begin_jump(&state);
             match class.width {
                 Some(_) => potential.site_table(number, 1.0, &mut table).unwrap(),
-                None => table
-                    .chunks_mut(members)
-                    .enumerate()
-                    .for_each(|(step, row)| potential.site_energies(number, &vec![step as f64; members], 1.0, row).unwrap()),
+                None => table.chunks_mut(members).enumerate().for_each(|(step, row)| {
+                    potential.site_energies(number, &vec![step as f64; members], 1.0, row).unwrap()
+                }),
             }
             for (member, &site) in class.sites.iter().enumerate() {
                 let whole = |step: usize| {

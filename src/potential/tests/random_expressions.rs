@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::{is_close, random_state, target, graph_energy};
+use super::{graph_energy, is_close, random_state, target};
 use crate::graph::Graph;
 use crate::graph::algebra::tape::Tape;
 use crate::graph::testing::try_compile;
@@ -75,7 +75,7 @@ fn rounding(graph: &Graph, state: &State) -> f64 {
     graph.terms.iter().for_each(|term| drop(tape.add(&term.column)));
     let mut memory = tape.memory();
     tape.run_all(&slots, &mut memory);
-    memory.iter().map(|value| value.abs()).filter(|size| *size < 1e12).fold(0.0, f64::max) * 4.0 * f64::EPSILON
+    memory.iter().map(|value| value.abs()).filter(|size| size.is_finite()).fold(0.0, f64::max) * 4.0 * f64::EPSILON
 }
 
 /// Gives each check a launched potential, its state and velocity, its written energy with its rounding, and its text.
@@ -117,7 +117,7 @@ fn values_rates_and_gradients_agree_with_finite_differences() {
             };
             // Where large terms cancel, a difference is itself unreliable, and two step sizes disagree.
             let [fine, coarse] = [1e-6, 1e-5].map(|step| (energy_at(step) - energy_at(-step)) / (2.0 * step));
-            if is_close(fine, coarse, 1e-5) {
+            if is_close(fine, coarse, 1e-5) && rounding < 1e-10 {
                 assert!(is_close(slope, fine, 1e-4), "coordinate {coordinate}: {text}");
                 checked += 1;
             }

@@ -9,7 +9,7 @@ use super::search::{NEGLIGIBLE, Optimum, Starts, search, walkers_start};
 use super::stuck::{Findings, investigate};
 use super::survey::survey;
 use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, tail_slide};
-use super::walkers::{LONGEST_LEG, Walkers, Window};
+use super::walkers::{LONGEST_LEG, MAX_BREAKDOWNS, Walkers, Window};
 use crate::math::dot;
 use crate::math::random::Generator;
 use crate::potential::interface::{Fault, State};
@@ -17,8 +17,8 @@ use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
 
 const WALKERS: usize = 4;
-/// If every walker breaks down, the pilot begins again from new starts, up to this many times in all.
-const ATTEMPTS: usize = 3;
+/// After a walker has broken down, the pilot begins again from this many times as many starts.
+const WIDER: usize = 15;
 /// Walkers whose means differ by this many of their own standard deviations are in separate modes.
 const SEPARATE: f64 = 6.0;
 const MAX_WINDOWS: usize = 60;
@@ -52,19 +52,23 @@ pub struct Pilot {
 }
 
 pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
-    for _ in 1..ATTEMPTS {
-        match attempt(context, starts, count, rng) {
-            Err(fault) if context.is_breakdown(&fault) => {}
-            result => return result,
-        }
+    // A walker that breaks down is most often on a plateau, far from a mode that no start reached.
+    match attempt(context, starts, count, 0, rng) {
+        Err(fault) if context.is_breakdown(&fault) => attempt(context, starts, WIDER * count, MAX_BREAKDOWNS, rng),
+        result => result,
     }
-    attempt(context, starts, count, rng)
 }
 
-fn attempt(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
+fn attempt(
+    context: Context,
+    starts: &dyn Starts,
+    count: usize,
+    breakdowns: usize,
+    rng: &mut Generator,
+) -> Result<Pilot, Fault> {
     let optima = search(context, starts, count, rng)?;
-    if std::env::var_os("DBG").is_some() { for o in &optima { eprintln!("DBG {} {:.1} {:.3?}", o.start, o.log_mass, o.state.position); } }
     let mut walkers = first_walkers(context, &optima, rng)?;
+    walkers.spare_breakdowns = breakdowns;
     let mut spacing = walkers.leg;
     let mut window = settle(&mut walkers, &mut spacing)?;
     let unsettled = free_stuck_sites(context, &mut walkers, &mut window, &mut spacing, rng)?;

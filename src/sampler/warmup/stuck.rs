@@ -1,4 +1,4 @@
-//! Looks into the sites that never moved in the pilot. Most are where the data puts them. Some have another value that
+//! Looks into the sites that hardly moved in the pilot. Most are where the data puts them. Some have another value that
 //! matters, which a sweep cannot reach because other variables would have to change with it.
 
 use std::sync::atomic::Ordering::Relaxed;
@@ -14,6 +14,8 @@ use crate::potential::conditional::{Choice, choices, energy_of};
 use crate::potential::interface::{SiteClass, State};
 use crate::sampler::leap::Leap;
 
+/// A site that moved no more often than this, in all the draws of a window, may be stuck.
+const FEW_MOVES: usize = 3;
 /// A value that costs less energy than this is only rare, and sweeps will get to it.
 const WITHIN_REACH: f64 = 6.0;
 /// A value holds its own if the site would stay there at least about this often, in the log.
@@ -40,7 +42,7 @@ pub struct Findings {
     pub unsettled: Vec<usize>,
 }
 
-/// A site that never moved, with the best of its other values and the energy that each would add.
+/// A site that hardly moved, with the best of its other values and the energy that each would add.
 struct Suspect {
     site: usize,
     others: Vec<Choice>,
@@ -65,15 +67,18 @@ struct Inquiry<'a> {
 
 /// `draws` are the walkers' in the last window, which took `work`.
 pub fn investigate(context: Context, state: &State, draws: &[Draws], work: f64, rng: &mut Generator) -> Findings {
-    let never_moved =
-        |site: usize| draws.iter().all(|own| own.sites.iter().all(|sites| sites[site] == own.sites[0][site]));
-    if !(0..state.sites.len()).any(never_moved) {
+    let moves = |site: usize| {
+        let steps = draws.iter().flat_map(|own| own.sites.windows(2));
+        steps.filter(|pair| pair[0][site] != pair[1][site]).take(FEW_MOVES + 1).count()
+    };
+    let hardly_moved = |site: usize| moves(site) <= FEW_MOVES;
+    if !(0..state.sites.len()).any(hardly_moved) {
         return Findings::default();
     }
     let climber = Climber::new(context, fork(rng));
     let mut inquiry =
         Inquiry { climber, state, log_mass: None, findings: Findings::default(), work: 0.0, rng: fork(rng) };
-    let suspects = inquiry.suspects(never_moved);
+    let suspects = inquiry.suspects(hardly_moved);
     let allowance = LEAST_WORK.max(WORK_SHARE * work);
     let mut limit = allowance;
     for (number, suspect) in suspects.iter().enumerate() {
@@ -93,13 +98,13 @@ pub fn investigate(context: Context, state: &State, draws: &[Draws], work: f64, 
 
 impl Inquiry<'_> {
     /// Pinned sites first, and then those that are cheapest to move.
-    fn suspects(&mut self, never_moved: impl Fn(usize) -> bool) -> Vec<Suspect> {
+    fn suspects(&mut self, hardly_moved: impl Fn(usize) -> bool) -> Vec<Suspect> {
         let potential = &mut *self.climber.potential;
         let mut suspects = Vec::new();
         for class in 0..potential.site_classes().len() {
             let sites = potential.site_classes()[class].sites.clone();
             let all = choices(potential, self.state, class);
-            for (&site, choices) in sites.iter().zip(all).filter(|(site, _)| never_moved(**site)) {
+            for (&site, choices) in sites.iter().zip(all).filter(|(site, _)| hardly_moved(**site)) {
                 let others = best_others(&choices, self.state.sites[site]);
                 let is_stuck = others.first().is_some_and(|best| best.energy > WITHIN_REACH);
                 suspects.extend(is_stuck.then_some(Suspect { site, others }));

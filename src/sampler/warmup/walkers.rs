@@ -21,7 +21,7 @@ pub const LONGEST_LEG: f64 = 2.0;
 /// A velocity of this size, in any unit that a statistician uses, is on its way to infinity.
 const RUNAWAY_SCALE: f64 = 1e18;
 /// Walkers that break down more often than this do so where the posterior is, and the chains would too.
-const MAX_BREAKDOWNS: usize = 12;
+pub const MAX_BREAKDOWNS: usize = 12;
 
 pub struct Walkers<'a> {
     context: Context<'a>,
@@ -31,8 +31,8 @@ pub struct Walkers<'a> {
     pub leg: f64,
     slides: Vec<Slide>,
     pub leaps: Vec<Leap>,
-    /// How many times a walker has broken down.
-    breakdowns: usize,
+    /// How many more times a walker that breaks down is replaced.
+    pub spare_breakdowns: usize,
     /// For how many windows in a row the metric has been as long and thin as a double allows.
     degenerate: usize,
 }
@@ -101,7 +101,7 @@ impl<'a> Walkers<'a> {
             leg,
             slides: Vec::new(),
             leaps: Vec::new(),
-            breakdowns: 0,
+            spare_breakdowns: MAX_BREAKDOWNS,
             degenerate: 0,
         }
     }
@@ -191,8 +191,8 @@ impl<'a> Walkers<'a> {
         let Some(sound) = results.iter().position(Result::is_ok) else { return results.into_iter().collect() };
         for walker in 0..results.len() {
             let is_broken = results[walker].as_ref().is_err_and(|fault| self.context.is_breakdown(fault));
-            if is_broken && self.breakdowns < MAX_BREAKDOWNS {
-                self.breakdowns += 1;
+            if is_broken && self.spare_breakdowns > 0 {
+                self.spare_breakdowns -= 1;
                 self.replace(walker, sound);
                 results[walker] = results[sound].clone();
             }
