@@ -1,9 +1,10 @@
 //! The larger of two numbers, hard or soft. Each derivative leads with a convex combination of the arguments'
 //! derivatives, and enclosing it as one keeps a long chain of these, such as a forward algorithm, tight.
 
+use super::common::Softplus;
 use super::interval::Interval;
 use super::lanes::Lanes;
-use super::primitive::Primitive;
+use super::primitive::Function;
 use super::simd::Backend;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +52,7 @@ impl Blend {
                 ((ahead & 1.0, behind.unless(1.0)), Interval::point(Lanes::splat(0.0)).spoiled(kink))
             }
             Self::LogAddExp => {
-                let [_, weight, (least, most)] = Primitive::Softplus.extremes(low, high, false);
+                let [_, weight, (least, most)] = Softplus.extremes(low, high, false);
                 (weight, Interval::between(least, most))
             }
         }

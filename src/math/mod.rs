@@ -1,6 +1,7 @@
 //! Numbers: SIMD lanes, intervals, Taylor jets, and the primitives that are defined once for all of them.
 
 pub mod blend;
+pub mod common;
 mod dual;
 mod elementary;
 pub mod interval;

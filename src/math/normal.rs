@@ -48,6 +48,17 @@ pub fn log_tails<B: Backend>(x: Lanes<B>, valued: bool) -> (LogTail<B>, LogTail<
     ([log_beyond, hazard, -bend], [log_within, slope, -slope.weigh(slope + distance)])
 }
 
+/// Nearer to zero than this, the two log tails cancel, and the series for their difference has every digit.
+pub const SMALL: f64 = 0.02;
+
+/// `log Φ(x) − log Φ(−x)`, near zero.
+#[inline(always)]
+pub fn small_log_odds<B: Backend>(x: Lanes<B>) -> Lanes<B> {
+    let square = x * x;
+    let higher = square * -1.043_200_036_795_268_4e-4 - 7.396_147_437_696_368e-5;
+    x * ((higher * square + 7.267_120_471_499_672e-2) * square + 4.0 * PEAK)
+}
+
 #[inline(always)]
 fn polynomial<B: Backend>(u: Lanes<B>) -> Lanes<B> {
     let square = u * u;

@@ -5,7 +5,7 @@ use num_dual::Dual;
 use super::blend::Blend;
 use super::interval::Interval;
 use super::lanes::{Aligned, Lanes};
-use super::primitive::Primitive;
+use super::primitive::{Function, Primitive};
 use super::simd::{Backend, WIDTH};
 
 /// Four rows of a function of time, stored as `PLANES` consecutive blocks.
@@ -193,7 +193,7 @@ pub trait Curve<B: Backend>: Number<B> {
     /// The same, where a factor may rest at zero or at infinity.
     fn times_carefully(self, other: Self) -> Self;
     /// `weight * primitive(self) + tilt * self`. If `straight`, this is known to be a line.
-    fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>);
+    fn apply(self, function: impl Function, shape: Shape<B>) -> (Self, Lanes<B>);
     fn blend(self, other: Self, blend: Blend, valued: bool) -> (Self, (Lanes<B>, Lanes<B>));
     /// What a term of the potential adds to the total. For a jet that is only the second derivative, in the rows
     /// where it is bounded, and for the others, as across a kink, how far the first derivative can move.
@@ -239,8 +239,9 @@ impl<B: Backend> Curve<B> for Tangent<B> {
     }
 
     #[inline(always)]
-    fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
-        let [mut value, mut slope, _] = primitive.at(self.re, shape.valued);
+    fn apply(self, function: impl Function, shape: Shape<B>) -> (Self, Lanes<B>) {
+        let primitive = function.primitive();
+        let [mut value, mut slope] = function.tangent(self.re, shape.valued);
         if let Some((weight, tilt)) = shape.weight_and_tilt {
             (value, slope) = (weight.weigh(value) + tilt.weigh(self.re), weight.weigh(slope) + tilt);
         }
@@ -313,8 +314,9 @@ impl<B: Backend> Curve<B> for Jet<B> {
     }
 
     #[inline(always)]
-    fn apply(self, primitive: Primitive, shape: Shape<B>) -> (Self, Lanes<B>) {
-        let [mut value, mut first, mut second] = primitive.over(self.value, shape.valued);
+    fn apply(self, function: impl Function, shape: Shape<B>) -> (Self, Lanes<B>) {
+        let primitive = function.primitive();
+        let [mut value, mut first, mut second] = function.over(self.value, shape.valued);
         // An input that a discrete variable holds at zero may sit on a pole, and still contributes nothing.
         let mut still =
             if primitive.is_tame() { Lanes::splat(0.0) } else { self.slope.is_zero() & self.curvature.is_zero() };

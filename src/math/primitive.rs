@@ -6,8 +6,8 @@ use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, PI, TAU};
 
 use super::interval::Interval;
 use super::lanes::Lanes;
-use super::simd::Backend;
-use super::{normal, special};
+use super::simd::{Backend, Block, apart};
+use super::{common, normal, special};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Primitive {
@@ -66,10 +66,82 @@ const SLIGHT_HAZARD: f64 = 1e-17;
 const CERTAIN_HAZARD: f64 = 800.0;
 const NORMAL_AT_ONE: f64 = 0.241_970_724_519_143_37;
 
-impl Primitive {
+/// The least and the greatest of something.
+pub type Extremes<B> = (Lanes<B>, Lanes<B>);
+
+/// A primitive that is known when the program is built, or one that is chosen as it runs.
+pub trait Function: Copy {
+    fn primitive(self) -> Primitive;
+
     /// The value and the first two derivatives. Without `valued`, a value that costs extra is left undefined.
+    fn at<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 3];
+
+    /// The value and the slope alone.
     #[inline(always)]
-    pub fn at<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 3] {
+    fn tangent<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 2] {
+        let [value, slope, _] = self.at(x, valued);
+        [value, slope]
+    }
+
+    /// Of the value and the first two derivatives, between `low` and `high`. NaN means unbounded: across a pole for
+    /// all three, and across a kink for the second derivative.
+    #[inline(always)]
+    fn extremes<B: Backend>(self, low: Lanes<B>, high: Lanes<B>, valued: bool) -> [Extremes<B>; 3] {
+        self.primitive().extremes_from([low, high], self.at(low, valued), self.at(high, valued))
+    }
+
+    #[inline(always)]
+    fn over<B: Backend>(self, x: Interval<B>, valued: bool) -> [Interval<B>; 3] {
+        let [value, slope, curvature] = self.extremes(x.low(), x.high(), valued);
+        [
+            Interval::between(value.0, value.1),
+            Interval::between(slope.0, slope.1),
+            Interval::between(curvature.0, curvature.1),
+        ]
+    }
+}
+
+/// These are calls, and not inlined: a copy of every primitive in every loop would take minutes to build.
+impl Function for Primitive {
+    #[inline(always)]
+    fn primitive(self) -> Self {
+        self
+    }
+
+    #[inline(always)]
+    fn at<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 3] {
+        apart!(self.define(x, valued))
+    }
+
+    #[inline(always)]
+    fn tangent<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 2] {
+        apart!({
+            let [value, slope, _] = self.define(x, valued);
+            [value, slope]
+        })
+    }
+
+    #[inline(always)]
+    fn extremes<B: Backend>(self, low: Lanes<B>, high: Lanes<B>, valued: bool) -> [Extremes<B>; 3] {
+        apart!(match self {
+            Self::Sin => sine_extremes(low, high),
+            Self::Cos => sine_extremes(low + FRAC_PI_2, high + FRAC_PI_2),
+            _ => self.extremes_from([low, high], self.at(low, valued), self.at(high, valued)),
+        })
+    }
+}
+
+impl Primitive {
+    /// The values of whole blocks of rows.
+    #[inline(always)]
+    pub fn apply_to<B: Backend>(self, inputs: &[Block], outputs: &mut [Block]) {
+        apart!(for (output, input) in outputs.iter_mut().zip(inputs) {
+            *output = self.define(Lanes::<B>::load(input), true)[0].store();
+        })
+    }
+
+    #[inline(always)]
+    fn define<B: Backend>(self, x: Lanes<B>, valued: bool) -> [Lanes<B>; 3] {
         let (zero, one) = (Lanes::splat(0.0), Lanes::splat(1.0));
         macro_rules! costly {
             ($value:expr) => {
@@ -77,21 +149,18 @@ impl Primitive {
             };
         }
         match self {
-            Self::Identity => [x, one, zero],
-            Self::Square => [x * x, x + x, Lanes::splat(2.0)],
-            Self::Exp => [x.exp(); 3],
+            Self::Identity => common::Identity.at(x, valued),
+            Self::Square => common::Square.at(x, valued),
+            Self::Exp => common::Exp.at(x, valued),
+            Self::Log => common::Log.at(x, valued),
+            Self::Log1pSquare => common::Log1pSquare.at(x, valued),
+            Self::Reciprocal => common::Reciprocal.at(x, valued),
+            Self::Sigmoid => common::Sigmoid.at(x, valued),
+            Self::Softplus => common::Softplus.at(x, valued),
             Self::ExpM1 => [costly!(x.exp_m1()), x.exp(), x.exp()],
-            Self::Log => {
-                let slope = (1.0 / x) | x.less(0.0);
-                [costly!(x.ln()), slope, -(slope * slope)]
-            }
             Self::Log1p => {
                 let slope = (1.0 / (x + 1.0)) | x.less(-1.0);
                 [costly!(x.ln_1p()), slope, -(slope * slope)]
-            }
-            Self::Log1pSquare => {
-                let inverse = 1.0 / (x * x + 1.0);
-                [costly!((x * x).ln_1p()), (x + x) * inverse, (inverse * 4.0 - 2.0) * inverse]
             }
             Self::Log1mExp => {
                 let (kept, rest) = (x.exp(), 0.0 - x.exp_m1());
@@ -110,10 +179,6 @@ impl Primitive {
                 let slope = 0.5 / root;
                 [root, slope, slope * slope * slope * -2.0]
             }
-            Self::Reciprocal => {
-                let inverse = 1.0 / x;
-                [inverse, -(inverse * inverse), inverse * inverse * inverse * 2.0]
-            }
             Self::Power(p) => [
                 costly!(x.map(|x| special::power(x, p))),
                 x.map(|x| p * special::power(x, p - 1.0)),
@@ -128,17 +193,6 @@ impl Primitive {
                 let value = (-twice.exp_m1() * inverse).xor(x.sign());
                 let slope = twice.exp() * inverse * inverse * 4.0;
                 [value, slope, value * slope * -2.0]
-            }
-            Self::Sigmoid | Self::Softplus => {
-                let small = (-x.abs()).exp();
-                let larger = 1.0 / (small + 1.0);
-                let smaller = small * larger;
-                let (sigmoid, slope) = (x.less(0.0).select(smaller, larger), smaller * larger);
-                if matches!(self, Self::Sigmoid) {
-                    [sigmoid, slope, (slope * (smaller - larger)).xor(x.sign())]
-                } else {
-                    [costly!(zero.max(x) + small.ln_1p()), sigmoid, slope]
-                }
             }
             Self::LogGamma => {
                 let (digamma, trigamma) = special::polygamma(x);
@@ -156,7 +210,12 @@ impl Primitive {
                 let (beyond, within) = normal::log_tails(x, valued);
                 if matches!(self, Self::NormalLogOdds) {
                     let sign = x.sign();
-                    [(within[0] - beyond[0]).xor(sign), within[1] + beyond[1], (within[2] - beyond[2]).xor(sign)]
+                    let is_small = x.abs().less(normal::SMALL);
+                    [
+                        is_small.select(normal::small_log_odds(x), (within[0] - beyond[0]).xor(sign)),
+                        within[1] + beyond[1],
+                        (within[2] - beyond[2]).xor(sign),
+                    ]
                 } else {
                     let below = x.less(0.0);
                     [
@@ -218,15 +277,14 @@ impl Primitive {
         }
     }
 
-    /// The least and greatest value and first two derivatives between `low` and `high`. NaN means unbounded:
-    /// across a pole for all three, across a kink for the second derivative.
+    /// From the values at both ends, and at the turning points between them.
     #[inline(always)]
-    pub fn extremes<B: Backend>(self, low: Lanes<B>, high: Lanes<B>, valued: bool) -> [(Lanes<B>, Lanes<B>); 3] {
-        if let Self::Sin | Self::Cos = self {
-            let phase = if self == Self::Sin { 0.0 } else { FRAC_PI_2 };
-            return [0.0, FRAC_PI_2, PI].map(|shift| sine_extremes(low + (phase + shift), high + (phase + shift)));
-        }
-        let (left, right) = (self.at(low, valued), self.at(high, valued));
+    fn extremes_from<B: Backend>(
+        self,
+        [low, high]: [Lanes<B>; 2],
+        left: [Lanes<B>; 3],
+        right: [Lanes<B>; 3],
+    ) -> [Extremes<B>; 3] {
         // Between them, these two keep a NaN from either end.
         let mut ends = [
             (left[0].min(right[0]), right[0].max(left[0])),
@@ -250,26 +308,10 @@ impl Primitive {
         }
         ends
     }
-
-    #[inline(always)]
-    pub fn over<B: Backend>(self, x: Interval<B>, valued: bool) -> [Interval<B>; 3] {
-        let constant = Interval::point(Lanes::splat(0.0));
-        match self {
-            Self::Identity => return [x, Interval { mid: Lanes::splat(1.0), ..constant }, constant],
-            Self::Square => return [x.square(), x + x, Interval { mid: Lanes::splat(2.0), ..constant }],
-            _ => {}
-        }
-        let [value, slope, curvature] = self.extremes(x.low(), x.high(), valued);
-        [
-            Interval::between(value.0, value.1),
-            Interval::between(slope.0, slope.1),
-            Interval::between(curvature.0, curvature.1),
-        ]
-    }
 }
 
 #[inline(never)]
-fn sine_extremes<B: Backend>(low: Lanes<B>, high: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
+fn sine_extremes<B: Backend>(low: Lanes<B>, high: Lanes<B>) -> [Extremes<B>; 3] {
     let reaches = |low: f64, high: f64, angle: f64| libm::ceil((low - angle) / TAU) * TAU + angle <= high;
     let extreme = |sign: f64, low: f64, high: f64| {
         if reaches(low, high, sign * FRAC_PI_2) || (high - low).is_nan() {
@@ -278,7 +320,10 @@ fn sine_extremes<B: Backend>(low: Lanes<B>, high: Lanes<B>) -> (Lanes<B>, Lanes<
             sign * (sign * libm::sin(low)).max(sign * libm::sin(high))
         }
     };
-    (low.zip(high, |low, high| extreme(-1.0, low, high)), low.zip(high, |low, high| extreme(1.0, low, high)))
+    [0.0, FRAC_PI_2, PI].map(|shift| {
+        let (low, high) = (low + shift, high + shift);
+        (low.zip(high, |low, high| extreme(-1.0, low, high)), low.zip(high, |low, high| extreme(1.0, low, high)))
+    })
 }
 
 #[cfg(test)]
@@ -351,6 +396,7 @@ mod tests {
         assert_eq!(at(LogInvCloglog, -800.0), [-800.0, 1.0, 0.0]);
         assert_eq!(at(LogInvCloglog, 800.0), [0.0, 0.0, 0.0]);
         assert_eq!(at(LogNormalCdf, f64::INFINITY), [0.0, 0.0, 0.0]);
+        assert!((at(NormalLogOdds, 1e-20)[0] / 1e-20 - 4.0 * normal::PEAK).abs() < 1e-15);
         assert_eq!(at(Power(1.5), 0.0)[..2], [0.0, 0.0]);
         assert!((at(LogNormalCdf, -100.0)[0] + 5_005.524_208_694_205).abs() < 1e-9);
     }

@@ -42,6 +42,17 @@ pub trait Backend: Copy + 'static {
     fn apart<R>(work: impl FnOnce() -> R) -> R;
 }
 
+/// Runs the body as a function of its own, with the instructions of the backend `B`.
+macro_rules! apart {
+    ($body:expr) => {
+        B::apart(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use apart;
+
 /// A computation that is compiled once for each backend. Everything that it calls must be `#[inline(always)]`,
 /// closures included, or it is compiled without the wide instructions and runs many times slower.
 pub trait Kernel {

@@ -17,7 +17,9 @@ use crate::math::random::{Generator, stream};
 use crate::potential::interface::{Fault, State};
 use crate::potential::taylor::Expansion;
 use crate::potential::{Path, Reference};
-use crate::sampler::warmup::{Context, Pilot, check_tails, feasible_start, pilot, tune_ladder, untuned};
+use crate::sampler::warmup::{
+    Context, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
+};
 use crate::sampler::{ChainState, Factory, Tuning};
 
 /// Searches for modes begin at this many points.
@@ -102,14 +104,21 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(&self) -> Result<Engine<'a>, Halt> {
-        let (subject, options, (dimension, sites)) = (self.subject, self.options, self.subject.size());
-        let (tempered, forced) = (options.sampler == Sampler::BpsPt, options.likelihood == Likelihood::Taylor);
+        let options = self.options;
+        let forced = options.likelihood == Likelihood::Taylor;
         self.control.observer.phase(Phase::Pilot);
-        let may_subsample = forced || options.likelihood == Likelihood::Auto && !tempered && !options.no_adapt;
-        let subsampling = if may_subsample { subject.subsampling(forced, self.control.stop)? } else { None };
+        let may_subsample =
+            forced || options.likelihood == Likelihood::Auto && options.sampler != Sampler::BpsPt && !options.no_adapt;
+        let subsampling = if may_subsample { self.subject.subsampling(forced, self.control.stop)? } else { None };
         if self.control.stop.load(Relaxed) {
             return Err(Halt::Interrupted);
         }
+        self.plan_with(subsampling)
+    }
+
+    fn plan_with(&self, subsampling: Option<Subsampling>) -> Result<Engine<'a>, Halt> {
+        let (subject, options, (dimension, sites)) = (self.subject, self.options, self.subject.size());
+        let (tempered, forced) = (options.sampler == Sampler::BpsPt, options.likelihood == Likelihood::Taylor);
         let (exact, approximate, expansion) = match subsampling {
             Some(Subsampling { exact, approximate, expansion }) => (exact, Some(approximate), Some(expansion)),
             None => (subject.factory(&Path::Posterior)?, None, None),
@@ -133,6 +142,9 @@ impl<'a> Planner<'a> {
             Some((approximate, expansion)) => self.subsampled_pilot(approximate, expansion)?,
             None => self.pilot(&*exact, &subject.arrays())?,
         };
+        if expansion.is_some() && pilot.heavy_without_slide.is_some() && !forced {
+            return self.plan_with(None);
+        }
         subject.second_opinion(expansion.as_deref(), &pilot.states, &pilot.dynamics.metric)?;
         if tempered {
             return self.temper(&pilot, 0, None);
@@ -145,8 +157,9 @@ impl<'a> Planner<'a> {
         plan.unsettled = self.unsettled(&pilot);
         plan.warnings.extend(pilot.heavy_without_slide.map(|coordinate| {
             format!(
-                "`{}` and many other variables have tails so heavy that the chains may not reach their far ends. Central quantiles are sounder than means.",
-                subject.title(coordinate)
+                "`{}` has a tail so heavy that the chains may not reach its far end, {}. Central quantiles are sounder than means.",
+                subject.title(coordinate),
+                if forced { "which `--likelihood full` would" } else { "and so have many other variables" }
             )
         }));
         if options.init.is_some() && pilot.first_optimum.is_none() {
@@ -178,13 +191,21 @@ impl<'a> Planner<'a> {
             .map_err(|fault| self.halt(fault, &Path::Posterior))
     }
 
-    /// Tunes on the expansion alone, unless that leads where the expansion does not hold.
+    /// Tunes on the expansion alone, unless that leads where the expansion does not hold. Only the full data can show
+    /// a heavy tail.
     fn subsampled_pilot(&self, approximate: &dyn Factory, expansion: &Expansion) -> Result<Pilot, Halt> {
-        match self.pilot(approximate, &[]) {
-            Ok(pilot) if pilot.states.iter().all(|state| expansion.reaches(&state.position)) => Ok(pilot),
-            Err(Halt::Interrupted) => Err(Halt::Interrupted),
-            _ => self.pilot(&*self.subject.factory(&Path::Posterior)?, &[]),
+        let full = self.subject.factory(&Path::Posterior)?;
+        let mut pilot = match self.pilot(approximate, &[]) {
+            Ok(pilot) if pilot.states.iter().all(|state| expansion.reaches(&state.position)) => pilot,
+            Err(Halt::Interrupted) => return Err(Halt::Interrupted),
+            _ => self.pilot(&*full, &[])?,
+        };
+        if expansion.is_loose {
+            let context = Context { arrays: &self.subject.arrays(), ..self.context(&*full, &Path::Posterior) };
+            let scales = pilot.dynamics.metric.marginal_scales();
+            pilot.heavy_without_slide = heavy_coordinates(context, &pilot.states, &scales).first().copied();
         }
+        Ok(pilot)
     }
 
     fn unsettled(&self, pilot: &Pilot) -> Vec<String> {

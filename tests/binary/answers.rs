@@ -50,6 +50,9 @@ fn a_probability_that_rounds_is_not_the_model() {
         // A mixture whose parts both underflow.
         ("x ~ normal(0, 1); target += log(0.3 * exp(normal_lpdf(100, x, 1)) + 0.7 * exp(normal_lpdf(150, x, 1)))", 50.0),
         ("x ~ normal(0, 1); target += log(sum([0.3, 0.7] * exp([normal_lpdf(100, x, 1), normal_lpdf(150, x, 1)])))", 50.0),
+        // A truncation so narrow beside the scale that the law is uniform on it.
+        ("x ~ normal(80, 1); 1.5 ~ normal(0, exp(x)) T[1, 2]", 80.0),
+        ("x ~ normal(80, 1); 1.5 ~ logistic(x, exp(x)) T[1, 2]", 80.0),
         // A variable that is nearly at its upper bound.
         ("x ~ beta(1, 0.2) T[0.2, ]; 3 ~ binomial(3, x)", 0.952_484),
         ("x ~ beta(1, 0.05) T[0.2, ]", 1.0 - 0.8 / 21.0),
@@ -175,4 +178,23 @@ fn an_expansion_finds_its_centre_from_where_the_rows_have_no_curvature() {
         )
     };
     assert_means("--seed 726 --likelihood taylor", &[(&model(-6), 0.97), (&model(-60), 0.97), (&model(40), 0.97)]);
+}
+
+#[test]
+fn subsampling_that_would_miss_a_heavy_tail_is_warned_of() {
+    let model = "u ~ normal(0, 3); v ~ cauchy(0, 3); let rare = (1:3000) <= 1000
+                 (sin(1:3000) > 0.99 && !rare) ~ bernoulli_logit(u + v * rare)";
+    let scratch = Scratch::new();
+    scratch
+        .write("m.model", model)
+        .ok("sample m.model --seed 1 --likelihood taylor --draws 10")
+        .says("`v` has a tail so heavy");
+}
+
+#[test]
+fn a_density_that_rounding_has_changed_stops_the_run() {
+    // No rule sees through the sine, so the compiled term is zero wherever the probability rounds to one.
+    let model = "x ~ normal(45, 1)\ntarget += 1e20 * sin(1 - (0 + abs(2 * inv_logit(x) - 1)))";
+    let scratch = Scratch::new();
+    scratch.write("m.model", model).run("sample m.model --seed 1").exits(1).says("as written").says("m.model:2");
 }

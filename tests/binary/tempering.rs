@@ -99,8 +99,8 @@ fn both_signs_of_a_factor_are_found_though_every_climb_ends_in_a_funnel() {
 #[test]
 fn chains_that_disagree_later_are_thrown_away_for_tempering() {
     let scratch = Scratch::new();
-    // So much weight is on the barrier that the modes exchange about once in a chain, which a pilot seldom sees.
-    scratch.write("late.model", "a ~ bernoulli(0.5); b ~ bernoulli(a ? 0.9997 : 0.0003); 0 ~ normal(0 * a + b - b, 1)");
+    // The modes exchange about once in a chain, which a pilot seldom sees, and no one site is stuck.
+    scratch.write("late.model", "z[1:12] ~ bernoulli(0.5); target += 0.48 * (sum(z) - 6)^2; a = z[1]");
     let changed = |seed: &u32| {
         let ran = scratch.ok(&format!("sample late.model --seed {seed} -o run --force"));
         ran.errors.contains("thrown away")

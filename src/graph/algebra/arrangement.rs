@@ -60,7 +60,7 @@ impl Arrangement {
     }
 
     fn mixture(polynomial: &Polynomial, chance: &Expr, tries: &mut usize) -> Option<Self> {
-        (is_chance(chance) && polynomial.is_linear_in(chance)).then_some(())?;
+        is_chance(chance).then_some(())?;
         let mut at = |value: f64| Self::search(&polynomial.substitute(chance, &Polynomial::constant(value)), tries);
         let at_one = at(1.0)?;
         let at_zero = at(0.0)?;
@@ -98,10 +98,7 @@ impl Arrangement {
     }
 
     fn difference(scale: Expr, function: Primitive, upper: Expr, lower: Expr) -> Self {
-        let written = &upper - &lower;
-        let is_short = |gap: &Polynomial| gap.terms.len() <= FEW_TERMS;
-        let gap = by_cases(&written, |gap| is_short(gap).then(|| gap.to_expr())).unwrap_or(written);
-        Self::Difference { scale, function, upper, lower, gap }
+        Self::Difference { gap: gap_between(&upper, &lower), scale, function, upper, lower }
     }
 
     fn is_zero(&self) -> bool {
@@ -162,20 +159,28 @@ impl Arrangement {
                 scale.log()
                     + match function {
                         Exp => upper + (-gap).apply(Log1mExp),
-                        Sigmoid => log_between(upper, lower, gap),
-                        _ => {
-                            let [upper, lower] = [upper, lower].map(|end| end.apply(NormalLogOdds));
-                            log_between(&upper, &lower, &(&upper - &lower))
-                        }
+                        Sigmoid => upper.log_chance_above(lower),
+                        _ => upper.apply(NormalLogOdds).log_chance_above(&lower.apply(NormalLogOdds)),
                     }
             }
         }
     }
 }
 
-/// `log(p − q)` from the log odds of each, and their difference. It is `p (1 − q) (1 − exp(−gap))`, in either tail.
-fn log_between(upper: &Expr, lower: &Expr, gap: &Expr) -> Expr {
-    (-gap).apply(Log1mExp) - (-upper).softplus() - lower.softplus()
+impl Expr {
+    /// `log(p − q)`, where this is the log odds of `p`. It is `p (1 − q) (1 − exp(−gap))`, which cancels in neither tail.
+    pub fn log_chance_above(&self, lower: &Self) -> Self {
+        (-gap_between(self, lower)).apply(Log1mExp) - (-self).softplus() - lower.softplus()
+    }
+}
+
+/// `upper − lower`, without what they have in common.
+fn gap_between(upper: &Expr, lower: &Expr) -> Expr {
+    let written = upper - lower;
+    if written.is_as_written() || written.is_constant() {
+        return written;
+    }
+    by_cases(&written, |gap| (gap.terms.len() <= FEW_TERMS).then(|| gap.to_expr()), |rows| rows).unwrap_or(written)
 }
 
 /// `log(1 − chance)`, for a factor of a polynomial.

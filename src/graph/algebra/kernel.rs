@@ -43,7 +43,7 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
         Op::Apply(Primitive::Square) => row_by_row!(|a| a * a),
         Op::Apply(Primitive::Exp) => row_by_row!(|a| a.exp()),
         Op::Apply(Primitive::Log) => row_by_row!(|a| a.ln()),
-        Op::Apply(primitive) => row_by_row!(|a| primitive.at(a, true)[0]),
+        Op::Apply(primitive) => primitive.apply_to::<B>(first.as_chunks().0, out.as_chunks_mut().0),
         Op::Blend(blend) => row_by_row!(|a, b| blend.value(a, b)),
         Op::Add => row_by_row!(|a, b| a + b),
         Op::Multiply => row_by_row!(|a, b| a.times(b)),

@@ -55,6 +55,7 @@ impl Expr {
             Op::Add if let Some(exponent) = self.exponent_after_one() => exponent.softplus(),
             Op::Add if self.is_sum_to_take_in_logs() => log(inner).blend(&log(self.input(1)), Blend::LogAddExp),
             Op::Add if inner.is(1.0) && self.input(1).is_nonnegative() => self.input(1).apply(Log1p),
+            Op::Add if let Some(picked) = self.complement_of_lookup() => picked.respread(log(&(1.0 - picked.input(0)))),
             Op::Blend(Blend::Max) if self.is_fragile() && self.inputs().iter().all(Self::is_proven_nonnegative) => {
                 log(inner).max(&log(self.input(1)))
             }
@@ -73,7 +74,7 @@ impl Expr {
     }
 
     fn arranged_log(&self, depth: usize) -> Option<Self> {
-        by_cases(self, |polynomial| Some(Arrangement::of(polynomial)?.log(depth)))
+        by_cases(self, |polynomial| Some(Arrangement::of(polynomial)?.log(depth)), |rows| rows.apply_plainly(Log))
     }
 
     /// What has too many terms to multiply out: a long sum, or the complement of a long product.
@@ -121,6 +122,12 @@ impl Expr {
         let addends = self.inputs();
         addends.iter().all(|addend| addend.argument_of(Exp).is_some())
             || self.is_fragile() && addends.iter().all(Self::is_nonnegative)
+    }
+
+    /// The lookup, if this is one minus what a discrete variable picks.
+    fn complement_of_lookup(&self) -> Option<&Self> {
+        let picked = self.input(1).negation_of().filter(|_| self.input(0).is(1.0) && self.is_fragile())?;
+        matches!(picked.op(), Op::Lookup { .. }).then_some(picked)
     }
 
     /// `a` and `b`, if this is `min(a, b)` and neither is negative.

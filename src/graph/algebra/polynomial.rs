@@ -3,7 +3,7 @@
 //! Rows of one column may have different forms, as the weights of an ordinal outcome do. Those of one form are a case.
 
 use super::node::Expr;
-use super::operation::Op;
+use super::operation::{Op, Rows};
 use crate::math::primitive::Primitive::{Exp, ExpM1, NormalCdf, Sigmoid, Tanh};
 
 /// Beyond these, a column is left as it is written. They allow for an ordinal scale of some fifty grades.
@@ -88,10 +88,6 @@ impl Polynomial {
         distinct
     }
 
-    pub fn is_linear_in(&self, factor: &Expr) -> bool {
-        self.terms.iter().all(|term| !term.without(factor).factors.contains(factor))
-    }
-
     /// With something else in place of a factor, once in each term.
     pub fn substitute(&self, factor: &Expr, replacement: &Self) -> Self {
         let (with, without): (Vec<_>, Vec<_>) =
@@ -116,11 +112,39 @@ impl Polynomial {
         self
     }
 
+    /// Rows that are alike are worked out once, as the gaps between a few cut points are for many observations.
     pub fn to_expr(&self) -> Expr {
+        let (distinct, places) = self.distinct_rows();
+        let of_distinct =
+            |column: &Expr| if column.len() == 1 { column.clone() } else { column.take_rows(distinct.clone()) };
         let product = |term: &Monomial| {
-            &term.coefficient * term.factors.iter().fold(Expr::from(1.0), |product, factor| product * factor)
+            let factors = term.factors.iter().fold(Expr::from(1.0), |product, factor| product * of_distinct(factor));
+            of_distinct(&term.coefficient) * factors
         };
-        self.terms.iter().fold(Expr::from(0.0), |sum, term| sum + product(term))
+        let sum = self.terms.iter().fold(Expr::from(0.0), |sum, term| sum + product(term));
+        sum.broadcast(distinct.len()).take_rows(places)
+    }
+
+    /// The first row of each kind, and for each row the place of its kind among them.
+    fn distinct_rows(&self) -> (Rows, Rows) {
+        let columns = || self.terms.iter().flat_map(|term| term.factors.iter().chain([&term.coefficient]));
+        let identity = |column: &Expr, row: usize| match column.origin_of(row) {
+            (source, row) if let Some(values) = source.values() => (0, values[row].to_bits()),
+            (source, row) if let Op::Latent(slots) = source.op() => (1, u64::from(slots[row])),
+            (source, row) => (source.key(), row as u64),
+        };
+        let mut distinct = Vec::new();
+        let mut place_of = rustc_hash::FxHashMap::default();
+        let place = |row: usize| {
+            let kind: Vec<_> =
+                columns().filter(|column| column.len() > 1).map(|column| identity(column, row)).collect();
+            *place_of.entry(kind).or_insert_with(|| {
+                distinct.push(row as u32);
+                distinct.len() as u32 - 1
+            })
+        };
+        let places = (0..columns().map(Expr::len).max().unwrap_or(1)).map(place).collect();
+        (distinct.into(), places)
     }
 
     /// Cases by the first coefficient whose sign differs between the rows.
@@ -160,32 +184,44 @@ fn mirror_image(factor: &Expr) -> Option<Expr> {
     [Sigmoid, NormalCdf].into_iter().find_map(|cdf| Some((-factor.before(cdf)?).apply(cdf)))
 }
 
-/// Builds a column from what `rewrite` makes of each case of another. `None` if any case is too large, or is
-/// refused even when its coefficients each have one sign.
-pub fn by_cases(column: &Expr, mut rewrite: impl FnMut(&Polynomial) -> Option<Expr>) -> Option<Expr> {
+/// Builds a column from what `rewrite` makes of each case of another. A case that is too large, or is refused even
+/// when its coefficients each have one sign, is given to `otherwise` as it stands. `None` if they all are.
+pub fn by_cases(
+    column: &Expr,
+    mut rewrite: impl FnMut(&Polynomial) -> Option<Expr>,
+    otherwise: impl Fn(Expr) -> Expr,
+) -> Option<Expr> {
     let mut pending = vec![(0..column.len() as u32).collect::<Vec<_>>()];
-    let mut results = Vec::new();
-    let mut picks = vec![(0, 0); column.len()];
+    let mut cases = Vec::new();
     while let Some(rows) = pending.pop() {
-        let cases = match expand(column, &rows, &mut 0).map(Polynomial::without_mirror_images) {
-            Err(Obstacle::TooLarge) => return None,
-            Err(Obstacle::Cases(cases)) => cases,
-            Ok(polynomial) if !polynomial.is_defined() => return None,
-            Ok(polynomial) => match rewrite(&polynomial).map(|result| result.shrunk()) {
-                None => polynomial.cases_by_sign()?,
-                Some(result) => {
-                    for (place, &row) in rows.iter().enumerate() {
-                        picks[row as usize] = (results.len() as u32, place.min(result.len() - 1) as u32);
-                    }
-                    results.push(result);
+        let finer = match expand(column, &rows, &mut 0).map(Polynomial::without_mirror_images) {
+            Err(Obstacle::Cases(finer)) => Some(finer),
+            Ok(polynomial) if polynomial.is_defined() => match rewrite(&polynomial) {
+                None => polynomial.cases_by_sign(),
+                result => {
+                    cases.push((rows, result));
                     continue;
                 }
             },
+            _ => None,
         };
-        pending.extend(group(&rows, &cases));
-        (pending.len() + results.len() <= MAX_CASES).then_some(())?;
+        match finer {
+            Some(finer) => pending.extend(group(&rows, &finer)),
+            None => cases.push((rows, None)),
+        }
+        (pending.len() + cases.len() <= MAX_CASES).then_some(())?;
     }
-    Some(Expr::gather(&results, &picks))
+    cases.iter().any(|(_, result)| result.is_some()).then_some(())?;
+    let mut parts = Vec::new();
+    let mut picks = vec![(0, 0); column.len()];
+    for (rows, result) in cases {
+        let part = result.unwrap_or_else(|| otherwise(column.narrowed(&rows, NARROWING_DEPTH))).shrunk();
+        for (place, &row) in rows.iter().enumerate() {
+            picks[row as usize] = (parts.len() as u32, place.min(part.len() - 1) as u32);
+        }
+        parts.push(part);
+    }
+    Some(Expr::gather(&parts, &picks))
 }
 
 fn group(rows: &[u32], cases: &[usize]) -> impl Iterator<Item = Vec<u32>> {

@@ -5,7 +5,7 @@ use super::operation::{Comparison, Op};
 use super::walk;
 use crate::math::blend::Blend;
 use crate::math::lanes::Lanes;
-use crate::math::primitive::Primitive;
+use crate::math::primitive::{Function, Primitive};
 use crate::math::simd::Portable;
 use crate::math::special::power;
 

@@ -3,7 +3,7 @@
 use super::arrangement::Arrangement;
 use super::node::Expr;
 use super::operation::{Comparison, Op};
-use super::polynomial::by_cases;
+use super::polynomial::{Polynomial, by_cases};
 use crate::math::blend::Blend;
 
 /// A difference of probabilities that cannot be rearranged counts as negative only beyond this share of its range.
@@ -32,17 +32,16 @@ impl Expr {
     }
 
     fn arranged_margin(&self, strict: bool) -> Option<Self> {
-        let margin = by_cases(self, |polynomial| {
+        let arranged = |polynomial: &Polynomial| {
             let arrangement = Arrangement::of(polynomial).filter(|found| !(strict && found.may_be_zero()))?;
             Some(arrangement.margin().unwrap_or(1.0.into()))
-        });
-        match margin {
-            Some(margin) => (!margin.is_nonnegative()).then_some(margin),
-            None if !strict && self.range().is_bounded() => {
-                Some(self + ROUNDING * self.range().high.max(-self.range().low))
-            }
-            None => Some(self.plain_margin(strict)),
-        }
+        };
+        let unarranged = |rows: Self| match self.range() {
+            range if range.is_bounded() && !strict => rows + ROUNDING * range.high.max(-range.low),
+            _ => rows.plain_margin(strict),
+        };
+        let margin = by_cases(self, arranged, unarranged).unwrap_or_else(|| unarranged(self.clone()));
+        (!margin.is_nonnegative()).then_some(margin)
     }
 
     fn plain_margin(&self, strict: bool) -> Self {

@@ -6,9 +6,9 @@ use libm::{exp, log, pow, sqrt, tan};
 use rand::RngExt;
 
 use super::Domain::{Positive, Real};
-use super::{Bounds, Cdf, Draw, Family, Form, Scalar};
+use super::{Bounds, Cdf, Draw, Family, Form, LogTails, Scalar};
 use crate::graph::algebra::Expr;
-use crate::math::primitive::Primitive::{Abs, CauchyCdf, Log1mExp, Log1pSquare, LogNormalCdf, Sqrt};
+use crate::math::primitive::Primitive::{Abs, CauchyCdf, Log1mExp, Log1pSquare, LogNormalCdf, NormalLogOdds, Sqrt};
 use crate::math::random::{Generator, exponential, normal, uniform};
 use crate::math::special::{LOG_SQRT_TAU, Tails, beta_tails, gamma_tails};
 
@@ -23,7 +23,7 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| normal_density(&(x - &p[0]), &p[1]),
             draw: Draw::Value(|p, rng| p[0] + p[1] * normal(rng)),
-            cdf: Cdf::Graph(|x, p| symmetric(standardise(x, p), |z| z.apply(LogNormalCdf))),
+            cdf: Cdf::Graph(|x, p| normal_tails(standardise(x, p))),
         }),
     },
     Family {
@@ -67,7 +67,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| standardise(x, p) - standardise(x, p).softplus() * 2.0 - p[1].log(),
             draw: Draw::Value(|p, rng| p[0] + p[1] * log(exponential(rng) / exponential(rng))),
-            cdf: Cdf::Graph(|x, p| symmetric(standardise(x, p), |z| -(-z).softplus())),
+            cdf: Cdf::Graph(|x, p| LogTails {
+                log_odds: standardise(x, p),
+                ..symmetric(standardise(x, p), |z| -(-z).softplus())
+            }),
         }),
     },
     Family {
@@ -130,7 +133,7 @@ pub(super) static FAMILIES: &[Family] = &[
             open: true,
             log_density: |x, p| normal_density(&(x.log() - &p[0]), &p[1]) - x.log(),
             draw: Draw::Free(|p, rng| p[0] + p[1] * normal(rng)),
-            cdf: Cdf::Graph(|x, p| symmetric(standardise(&x.log(), p), |z| z.apply(LogNormalCdf))),
+            cdf: Cdf::Graph(|x, p| normal_tails(standardise(&x.log(), p))),
         }),
     },
     Family {
@@ -220,12 +223,20 @@ fn log_hazard(x: &Expr, p: &[Expr]) -> Expr {
     &p[0] * (x.log() - p[1].log())
 }
 
-fn symmetric(z: Expr, log_cdf: impl Fn(Expr) -> Expr) -> (Expr, Expr) {
-    (log_cdf(z.clone()), log_cdf(-z))
+fn log_tails(below: Expr, above: Expr) -> LogTails {
+    LogTails { log_odds: &below - &above, below, above }
 }
 
-fn from_survival(log_survival: Expr) -> (Expr, Expr) {
-    (log_survival.apply(Log1mExp), log_survival)
+fn symmetric(z: Expr, log_cdf: impl Fn(Expr) -> Expr) -> LogTails {
+    log_tails(log_cdf(z.clone()), log_cdf(-z))
+}
+
+fn normal_tails(z: Expr) -> LogTails {
+    LogTails { log_odds: z.apply(NormalLogOdds), ..symmetric(z, |z| z.apply(LogNormalCdf)) }
+}
+
+fn from_survival(log_survival: Expr) -> LogTails {
+    log_tails(log_survival.apply(Log1mExp), log_survival)
 }
 
 /// The tails of a symmetric law, from the log of the one further from its centre.

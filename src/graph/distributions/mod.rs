@@ -49,10 +49,17 @@ pub enum Draw {
 }
 
 pub enum Cdf {
-    /// The logs of the lower and upper tail as graph nodes, so a truncation may depend on latent variables.
-    Graph(fn(&Expr, &[Expr]) -> (Expr, Expr)),
+    /// As graph nodes, so a truncation may depend on latent variables.
+    Graph(fn(&Expr, &[Expr]) -> LogTails),
     /// For constants only.
     Numeric(fn(f64, &[f64]) -> Tails),
+}
+
+/// The logs of the mass below a point and above it, and their difference in a form that does not cancel.
+pub struct LogTails {
+    pub below: Expr,
+    pub above: Expr,
+    pub log_odds: Expr,
 }
 
 /// What a parameter must be.

@@ -5,7 +5,7 @@ use libm::{ceil, exp, floor, log};
 use super::{Cdf, Condition, Form, Law};
 use crate::graph::algebra::Expr;
 use crate::math::log_sum_exp;
-use crate::math::primitive::Primitive::{Log1mExp, Sigmoid};
+use crate::math::primitive::Primitive::Sigmoid;
 use crate::math::random::{Generator, uniform};
 use crate::math::special::Tails;
 
@@ -142,12 +142,8 @@ impl Law {
             Form::Scalar(scalar) if let Cdf::Graph(tails) = scalar.cdf => {
                 let tails = |bound: Option<Expr>| bound.map(|bound| tails(&bound, &self.columns()));
                 return match (tails(lower), tails(upper)) {
-                    // F(b) − F(a) = F(b) S(a) − F(a) S(b), which cancels in neither tail.
-                    (Some((below_a, above_a)), Some((below_b, above_b))) => {
-                        let leading = below_b + above_a;
-                        Some((below_a + above_b - &leading).apply(Log1mExp) + leading)
-                    }
-                    (lower, upper) => lower.map(|tails| tails.1).or(upper.map(|tails| tails.0)),
+                    (Some(lower), Some(upper)) => Some(upper.log_odds.log_chance_above(&lower.log_odds)),
+                    (lower, upper) => lower.map(|tails| tails.above).or(upper.map(|tails| tails.below)),
                 };
             }
             _ => {}
@@ -192,8 +188,8 @@ impl Law {
                     _ if support.upper.is_some_and(|upper| x >= number(&upper)) => all,
                     Cdf::Numeric(tails) => tails(x, arguments),
                     Cdf::Graph(tails) => {
-                        let (lower, upper) = tails(&x.into(), &constants);
-                        Tails { lower: number(&lower), upper: number(&upper) }
+                        let tails = tails(&x.into(), &constants);
+                        Tails { lower: number(&tails.below), upper: number(&tails.above) }
                     }
                 }
             }

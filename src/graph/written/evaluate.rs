@@ -1,29 +1,39 @@
 //! Works out every node of a graph, a row at a time, from the definitions of its functions.
 
-use std::f64::consts::PI;
+use std::cell::Cell;
+use std::f64::consts::{PI, SQRT_2};
+use std::ops::Range;
 
 use super::number::Number;
 use crate::graph::algebra::{ByKey, Comparison, Expr, Op, walk};
 use crate::math::blend::Blend;
 use crate::math::primitive::Primitive;
-use crate::math::random::{Generator, uniform};
+use crate::math::random::{stream, uniform};
 use crate::math::special::{LOG_SQRT_TAU, log_normal_cdf, stirling_error};
+use crate::math::times;
 
 /// The most that jitter changes a number by: some thousand rounding errors.
 const JITTER: f64 = 2e-13;
 /// A dense product is summed in doubles, and so many of its entries count as one number of work.
 const ENTRIES_PER_NUMBER: usize = 8;
+/// A taller column is worked out this many rows at a time, and never held whole unless its rows are moved.
+const CHUNK: usize = 2048;
 
 /// The values of some columns at one state.
-pub struct Evaluation {
-    columns: ByKey<Vec<Number>>,
+pub struct Evaluation<'a> {
+    slots: &'a [f64],
+    /// The seed of the jitter, if there is any.
+    jitter: Option<u64>,
+    held: ByKey<Vec<Number>>,
+    /// How many logarithms have been taken of what is not positive.
+    pub failed_logs: Cell<u64>,
 }
 
-/// A node's rows. A single one stands for them all.
+/// Some of a node's rows, from the `first` on. A single one stands for them all.
 #[derive(Clone, Copy)]
 enum Column<'a> {
     Constant(&'a [f64]),
-    Computed(&'a [Number]),
+    Computed { numbers: &'a [Number], first: usize },
 }
 
 impl Column<'_> {
@@ -31,7 +41,7 @@ impl Column<'_> {
     fn at(self, row: usize) -> Number {
         match self {
             Self::Constant(values) => values[row.min(values.len() - 1)].into(),
-            Self::Computed(numbers) => numbers[row.min(numbers.len() - 1)],
+            Self::Computed { numbers, first } => numbers[(row - first).min(numbers.len() - 1)],
         }
     }
 }
@@ -48,80 +58,100 @@ pub fn work(roots: &[&Expr]) -> usize {
     nodes_under(roots).into_iter().map(work).sum()
 }
 
-impl Evaluation {
+impl<'a> Evaluation<'a> {
     /// With `jitter`, each result is changed a little at random.
-    pub fn new(roots: &[&Expr], slots: &[f64], mut jitter: Option<&mut Generator>) -> Self {
+    pub fn new(roots: &[&Expr], slots: &'a [f64], jitter: Option<u64>) -> Self {
         let nodes = nodes_under(roots);
-        let mut uses = walk::uses(&nodes);
-        roots.iter().for_each(|root| *uses.entry(root.key()).or_default() += 1);
-        let mut evaluation = Self { columns: ByKey::default() };
+        let movers = nodes.iter().filter(|node| !node.op().is_row_by_row());
+        let moved: ByKey<()> = movers.flat_map(|node| node.inputs()).map(|input| (input.key(), ())).collect();
+        let mut evaluation = Self { slots, jitter, held: ByKey::default(), failed_logs: Cell::new(0) };
         for node in nodes {
-            let mut rows = evaluation.rows_of(node, slots);
-            if let Some(rng) = jitter.as_mut().filter(|_| node.op().is_row_by_row() && !node.range().whole) {
-                rows.iter_mut().for_each(|row| *row = row.jittered(JITTER * (2.0 * uniform(rng) - 1.0)));
-            }
-            evaluation.columns.insert(node.key(), rows);
-            // Tall columns are dropped after their last use.
-            for input in node.inputs() {
-                if *uses.entry(input.key()).and_modify(|left| *left -= 1).or_default() == 0 {
-                    evaluation.columns.remove(&input.key());
-                }
-            }
+            let rows = match node.op() {
+                _ if node.len() <= CHUNK => evaluation.rows_of(node, 0..node.len(), &ByKey::default()),
+                Op::Concat => evaluation.rows_of(node, 0..node.len(), &ByKey::default()),
+                _ if moved.contains_key(&node.key()) => evaluation.chunks(node).flatten().collect(),
+                _ => continue,
+            };
+            evaluation.held.insert(node.key(), rows);
         }
         evaluation
     }
 
     /// The rows of one of the roots.
-    pub fn values<'a>(&'a self, root: &'a Expr) -> impl Iterator<Item = f64> {
-        let column = self.column(root);
-        (0..root.len()).map(move |row| column.at(row).value())
+    pub fn values<'b>(&'b self, root: &'b Expr) -> impl Iterator<Item = f64> {
+        self.chunks(root).flatten().map(Number::value)
     }
 
-    fn column<'a>(&'a self, node: &'a Expr) -> Column<'a> {
-        node.values().map_or_else(|| Column::Computed(&self.columns[&node.key()]), |values| Column::Constant(values))
+    fn chunks<'b>(&'b self, node: &'b Expr) -> impl Iterator<Item = Vec<Number>> {
+        let steps = walk::in_order([node], |step| !step.is_constant() && !self.held.contains_key(&step.key()));
+        (0..node.len()).step_by(CHUNK).map(move |first| {
+            let rows = first..node.len().min(first + CHUNK);
+            let mut chunk = ByKey::default();
+            for step in &steps {
+                chunk.insert(step.key(), self.rows_of(step, rows.clone(), &chunk));
+            }
+            let column = self.column(node, first, &chunk);
+            rows.map(|row| column.at(row)).collect()
+        })
     }
 
-    fn rows_of(&self, node: &Expr, slots: &[f64]) -> Vec<Number> {
-        if let Op::Latent(own) = node.op() {
-            return own.iter().map(|&slot| slots[slot as usize].into()).collect();
+    /// `chunk` has the rows from `first` on of the nodes that are not held.
+    fn column<'b>(&'b self, node: &'b Expr, first: usize, chunk: &'b ByKey<Vec<Number>>) -> Column<'b> {
+        match (node.values(), self.held.get(&node.key())) {
+            (Some(values), _) => Column::Constant(values),
+            (_, Some(numbers)) => Column::Computed { numbers, first: 0 },
+            _ => Column::Computed { numbers: &chunk[&node.key()], first },
         }
-        let inputs: Vec<_> = node.inputs().iter().map(|input| self.column(input)).collect();
-        let (a, b) = (inputs[0], inputs[inputs.len() - 1]);
-        let rows = 0..node.len();
-        let each = |function: &dyn Fn(Number, Number) -> Number| {
-            rows.clone().map(|row| function(a.at(row), b.at(row))).collect()
-        };
-        match node.op() {
-            Op::Constant(_) | Op::Latent(_) | Op::Tally => unreachable!("a model as written computes no such node"),
-            Op::Apply(primitive) => rows.map(|row| apply(*primitive, a.at(row))).collect(),
-            Op::Add => rows.map(|row| a.at(row) + b.at(row)).collect(),
-            Op::Multiply => rows.map(|row| a.at(row) * b.at(row)).collect(),
-            Op::Divide => each(&divide),
-            Op::Power => each(&|a, b| a.powf(b.value())),
-            Op::Blend(Blend::Max) => each(&larger),
-            Op::Blend(Blend::LogAddExp) => each(&|a, b| (a.exp() + b.exp()).ln()),
-            Op::Compare(comparison, _) => each(&|a, b| f64::from(compare(*comparison, a, b, node)).into()),
-            Op::Guard(..) => each(&|margin, _| if margin.sign() >= 0.0 { 0.0 } else { f64::NAN }.into()),
-            Op::Concat => {
-                let parts = node.inputs().iter().zip(&inputs);
-                parts.flat_map(|(part, column)| (0..part.len()).map(|row| column.at(row))).collect()
-            }
-            Op::Take(picks) => picks.iter().map(|&row| a.at(row as usize)).collect(),
-            Op::Lookup { .. } => rows.map(|row| a.at(b.at(row).value() as usize)).collect(),
-            Op::SumRuns => {
-                let width = node.input(0).len() / node.len();
-                rows.map(|row| sum((row * width..(row + 1) * width).map(|at| a.at(at)))).collect()
-            }
-            Op::Sparse(matrix) => {
-                rows.map(|row| sum(matrix.row(row).map(|(at, value)| a.at(at) * value.into()))).collect()
-            }
-            Op::Dense(matrix) => {
-                let vector: Vec<_> = (0..matrix.columns).map(|at| a.at(at).value()).collect();
-                let product = |row: usize| -> f64 {
-                    matrix.row(row).iter().zip(&vector).map(|(&entry, &value)| crate::math::times(entry, value)).sum()
-                };
-                rows.map(|row| product(row).into()).collect()
-            }
+    }
+
+    fn rows_of(&self, node: &Expr, rows: Range<usize>, chunk: &ByKey<Vec<Number>>) -> Vec<Number> {
+        if let Op::Latent(slots) = node.op() {
+            return slots[rows].iter().map(|&slot| self.slots[slot as usize].into()).collect();
+        }
+        let inputs: Vec<_> = node.inputs().iter().map(|input| self.column(input, rows.start, chunk)).collect();
+        let mut numbers = operate(node, &inputs, rows.clone());
+        if let Op::Apply(Primitive::Log) = node.op() {
+            let failed = numbers.iter().filter(|number| !number.sign().is_finite()).count();
+            self.failed_logs.update(|before| before + failed as u64);
+        }
+        if let Some(seed) = self.jitter.filter(|_| node.op().is_row_by_row() && !node.range().whole) {
+            let mut rng = stream(seed ^ node.key() as u64, rows.start as u64);
+            numbers.iter_mut().for_each(|number| *number = number.jittered(JITTER * (2.0 * uniform(&mut rng) - 1.0)));
+        }
+        numbers
+    }
+}
+
+fn operate(node: &Expr, inputs: &[Column], rows: Range<usize>) -> Vec<Number> {
+    let (a, b) = (inputs[0], inputs[inputs.len() - 1]);
+    let each =
+        |function: &dyn Fn(Number, Number) -> Number| rows.clone().map(|row| function(a.at(row), b.at(row))).collect();
+    match node.op() {
+        Op::Constant(_) | Op::Latent(_) | Op::Tally => unreachable!("a model as written computes no such node"),
+        Op::Apply(primitive) => rows.map(|row| apply(*primitive, a.at(row))).collect(),
+        Op::Add => rows.map(|row| a.at(row) + b.at(row)).collect(),
+        Op::Multiply => rows.map(|row| a.at(row) * b.at(row)).collect(),
+        Op::Divide => each(&divide),
+        Op::Power => each(&|a, b| a.powf(b.value())),
+        Op::Blend(Blend::Max) => each(&larger),
+        Op::Blend(Blend::LogAddExp) => each(&|a, b| (a.exp() + b.exp()).ln()),
+        Op::Compare(comparison, _) => each(&|a, b| f64::from(compare(*comparison, a, b, node)).into()),
+        Op::Guard(..) => each(&|margin, _| if margin.sign() >= 0.0 { 0.0 } else { f64::NAN }.into()),
+        Op::Concat => {
+            let parts = node.inputs().iter().zip(inputs);
+            parts.flat_map(|(part, column)| (0..part.len()).map(|row| column.at(row))).collect()
+        }
+        Op::Take(picks) => picks[rows].iter().map(|&row| a.at(row as usize)).collect(),
+        Op::Lookup { .. } => rows.map(|row| a.at(b.at(row).value() as usize)).collect(),
+        Op::SumRuns => {
+            let width = node.input(0).len() / node.len();
+            rows.map(|row| sum((row * width..(row + 1) * width).map(|at| a.at(at)))).collect()
+        }
+        Op::Sparse(matrix) => rows.map(|row| sum(matrix.row(row).map(|(at, value)| a.at(at) * value.into()))).collect(),
+        Op::Dense(matrix) => {
+            let vector: Vec<_> = (0..matrix.columns).map(|at| a.at(at).value()).collect();
+            let product = |row: usize| -> f64 { matrix.row(row).iter().zip(&vector).map(|(&a, &b)| times(a, b)).sum() };
+            rows.map(|row| product(row).into()).collect()
         }
     }
 }
@@ -186,6 +216,7 @@ fn apply(primitive: Primitive, x: Number) -> Number {
         Primitive::StirlingError => stirling_error(x.value()).into(),
         Primitive::NormalCdf => normal_cdf(x),
         Primitive::LogNormalCdf => normal_cdf(x).ln(),
+        Primitive::NormalLogOdds if x.value().abs() < 1.0 => (2.0 * libm::atanh(libm::erf(x.value() / SQRT_2))).into(),
         Primitive::NormalLogOdds => normal_cdf(x).ln() - normal_cdf(-x).ln(),
         Primitive::CauchyCdf => symmetric_cdf(x, |distance| (libm::atan2(1.0, distance) / PI).into()),
     }

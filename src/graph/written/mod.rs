@@ -6,7 +6,10 @@ mod evaluate;
 mod number;
 
 use std::collections::BTreeMap;
-use std::hash::{Hash, Hasher};
+use std::hash::BuildHasher;
+
+use rand::RngExt;
+use rustc_hash::FxBuildHasher;
 
 use super::algebra::Expr;
 use super::{Graph, Role, Term, elaborate_as_written};
@@ -26,7 +29,7 @@ pub struct LogDensity {
     pub value: f64,
     /// The sum of the sizes of the rows that were added up, which rounding is in proportion to.
     pub size: f64,
-    /// Which rows of the terms and walls rule the state out, as a hash.
+    /// Which rows of the terms and walls rule the state out, as a hash. Zero if none does.
     pub objections: u64,
 }
 
@@ -55,7 +58,7 @@ impl WrittenModel {
 
     /// The same with far worse rounding, to show how much rounding matters at this state.
     pub fn jittered_log_density(&self, slots: &[f64], rng: &mut Generator) -> LogDensity {
-        self.add_up(Evaluation::new(&self.columns(), slots, Some(rng)))
+        self.add_up(Evaluation::new(&self.columns(), slots, Some(rng.random())))
     }
 
     /// What each statement adds to the log density, by its place in the text.
@@ -65,17 +68,20 @@ impl WrittenModel {
     }
 
     fn add_up(&self, evaluation: Evaluation) -> LogDensity {
-        let terms = || self.terms.iter().flat_map(|term| evaluation.values(&term.column));
+        let mut density = LogDensity { value: 0.0, size: 0.0, objections: 0 };
+        let terms = self.terms.iter().flat_map(|term| evaluation.values(&term.column));
         let margins = self.walls.iter().flat_map(|wall| evaluation.values(&wall.column));
-        let verdicts = terms().map(f64::is_finite).chain(margins.map(|margin| margin >= 0.0));
-        let objections: Vec<usize> = verdicts.enumerate().filter(|(_, allows)| !allows).map(|(row, _)| row).collect();
-        let mut hasher = rustc_hash::FxHasher::default();
-        objections.hash(&mut hasher);
-        let (value, size) = match objections.is_empty() {
-            true => terms().fold((0.0, 0.0), |(value, size), row| (value + row, size + row.abs())),
-            false => (f64::NEG_INFINITY, 0.0),
-        };
-        LogDensity { value, size, objections: hasher.finish() }
+        let rows = terms.chain(margins.map(|margin| if margin >= 0.0 { 0.0 } else { f64::NEG_INFINITY }));
+        rows.enumerate().for_each(|(number, row)| match row.is_finite() {
+            true => (density.value, density.size) = (density.value + row, density.size + row.abs()),
+            false => density.objections = FxBuildHasher.hash_one((density.objections, number)) | 1,
+        });
+        if density.objections == 0 {
+            return density;
+        }
+        // One row of a term may be a sum of many logarithms.
+        let objections = density.objections.wrapping_add(evaluation.failed_logs.get());
+        LogDensity { value: f64::NEG_INFINITY, size: 0.0, objections }
     }
 }
 

@@ -219,7 +219,9 @@ impl Add for Number {
     fn add(self, other: Self) -> Self {
         let sum = self.round + other.round;
         let least = self.round.abs().min(other.round.abs()).min(sum.abs());
-        let is_ordinary = self.is_plain() && other.is_plain() && least > MINOR * (self.round.abs() + other.round.abs());
+        let keeps_digits =
+            least > MINOR * (self.round.abs() + other.round.abs()) || self.round == 0.0 || other.round == 0.0;
+        let is_ordinary = self.is_plain() && other.is_plain() && keeps_digits;
         if is_ordinary { sum.into() } else { self.add_apart(other) }
     }
 }

@@ -3,14 +3,14 @@
 //! Seeding each coordinate in turn would cost one pass for each; this costs about one in all. The derivative with
 //! respect to a single number is the sum of its cell's lanes, so spreading one over many rows needs no reduction.
 
-use super::forward::{Pass, Still, apart};
+use super::forward::{Pass, Still};
 use super::program::{Linear, Map, Part, Program, Slot, Step, Sum, Total};
 use super::sparse::Pick;
 use crate::graph::algebra::matrix::Dense;
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::Tangent;
 use crate::math::primitive::Primitive;
-use crate::math::simd::{Backend, WIDTH};
+use crate::math::simd::{Backend, WIDTH, apart};
 
 pub struct Backward<'a, B: Backend> {
     pub values: Pass<'a, B, Tangent<B>>,

@@ -7,10 +7,11 @@ use super::sparse::Pick;
 use crate::graph::algebra::kernel::address;
 use crate::graph::algebra::matrix::Dense;
 use crate::graph::algebra::tape::Place;
+use crate::math::common;
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::{Curve, Number, Shape, Tangent};
-use crate::math::primitive::Primitive;
-use crate::math::simd::{Backend, Block, WIDTH};
+use crate::math::primitive::{Function, Primitive};
+use crate::math::simd::{Backend, Block, WIDTH, apart};
 
 /// A column that does not move.
 #[derive(Clone, Copy)]
@@ -59,17 +60,6 @@ pub struct Pass<'a, B, N> {
 /// For the fixed and the tempered part, the sum of the terms and of their drift across kinks.
 pub type Totals<B, N> = [(N, Lanes<B>); 2];
 
-/// Runs the body as a function of its own.
-macro_rules! apart {
-    ($body:expr) => {
-        B::apart(
-            #[inline(always)]
-            || $body,
-        )
-    };
-}
-pub(super) use apart;
-
 /// Compiles the body apart for each of the commonest primitives, and for lines and curves, so that no loop over
 /// rows holds a switch. Careful steps are rare, and share the general body.
 macro_rules! specialised {
@@ -77,11 +67,11 @@ macro_rules! specialised {
         match ($primitive, $input.line, $careful) {
             $(
                 (Primitive::$common, true, false) if B::SPECIALISES => apart!({
-                    let ($known, $slot, $care) = (Primitive::$common, Slot { line: true, ..$input }, false);
+                    let ($known, $slot, $care) = (common::$common, Slot { line: true, ..$input }, false);
                     $body
                 }),
                 (Primitive::$common, false, false) if B::SPECIALISES => apart!({
-                    let ($known, $slot, $care) = (Primitive::$common, Slot { line: false, ..$input }, false);
+                    let ($known, $slot, $care) = (common::$common, Slot { line: false, ..$input }, false);
                     $body
                 }),
             )*
@@ -251,7 +241,13 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     }
 
     #[inline(always)]
-    fn sum<const TERM: bool>(mut self, sum: &Sum, primitive: Primitive, input: Slot, careful: bool) -> (N, Lanes<B>) {
+    fn sum<const TERM: bool>(
+        mut self,
+        sum: &Sum,
+        primitive: impl Function,
+        input: Slot,
+        careful: bool,
+    ) -> (N, Lanes<B>) {
         let (mut total, mut drift) = (N::constant(Lanes::splat(0.0)), Lanes::splat(0.0));
         let valued = !TERM || self.valued && N::DIFFERENTIATES;
         let shape = Shape { weight_and_tilt: None, straight: input.line, valued, careful };

@@ -37,6 +37,8 @@ const STEP_GROWTH: f64 = 8.0;
 const SETTLED_GAIN: f64 = 0.02;
 /// Beyond this many radii of the trust region, the expansion is no guide at all.
 const REACH: f64 = 3.0;
+/// A predictor with a standard deviation above this reaches where its row is far from quadratic.
+const LOOSE: f64 = 0.5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Refusal {
@@ -56,6 +58,9 @@ pub struct Expansion {
     /// The lower Cholesky factor, row after row, of the matrix that defines distance from the centre.
     pub(super) factor: Vec<f64>,
     pub(super) radius: f64,
+    /// The rows leave some predictor so uncertain that the posterior may be far from normal, as with a group that has
+    /// no events.
+    pub is_loose: bool,
     pub(super) sizes: Vec<f64>,
     pub(super) total_size: f64,
     pub(super) table: WeightedAliasIndex<f64>,
@@ -92,11 +97,13 @@ impl Expansion {
         let factor = cholesky(&matrix, centre.len()).ok_or(Refusal::NoCentre)?;
         // A smaller region has tighter bounds, and is left more often. It shrinks while that is predicted to pay.
         let (mut least, mut radius, mut sizes) = (f64::INFINITY, 0.0, Vec::new());
+        let mut is_loose = false;
         for (margin, outside) in REGIONS.into_iter().take_while(|_| !stop()) {
             if cost(0.0) + outside * full_cost >= least {
                 break;
             }
-            let candidate = rows.remainder_sizes(&centre, &factor, size.sqrt() + margin);
+            let (candidate, widest) = rows.remainder_sizes(&centre, &factor, size.sqrt() + margin);
+            is_loose = widest > LOOSE;
             let predicted = cost(candidate.iter().sum()) + outside * full_cost;
             if predicted < least {
                 (least, radius, sizes) = (predicted, size.sqrt() + margin, candidate);
@@ -128,7 +135,7 @@ impl Expansion {
             root(Primitive::Identity, moments.value.into(), 1.0.into(), 0.0.into()),
         ];
         let near = Arc::new(full.with_roots(others.into_iter().chain(quadratic).collect()));
-        Ok(Self { rows, centre, moments, factor, radius, sizes, total_size, table, near, far: full.clone() })
+        Ok(Self { rows, centre, moments, factor, radius, is_loose, sizes, total_size, table, near, far: full.clone() })
     }
 
     /// The sum of every remainder, which is what the energy of `near` leaves out. It reads all the rows.

@@ -3,9 +3,10 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::algebra::{Op, Values};
+use crate::math::common::{Exp, Sigmoid, Softplus};
 use crate::math::dot;
 use crate::math::lanes::Lanes;
-use crate::math::primitive::Primitive;
+use crate::math::primitive::{Function, Primitive};
 use crate::math::simd::{self, Backend, Block, Kernel, Portable, WIDTH};
 use crate::potential::affine::{Affine, Sources};
 use crate::potential::ray::Root;
@@ -64,6 +65,23 @@ struct Batch<'a> {
     weight: [Block; BATCH],
     tilt: [Block; BATCH],
     len: usize,
+}
+
+impl Batch<'_> {
+    #[inline(always)]
+    fn at<B: Backend>(&self, predictor: Lanes<B>) -> [Lanes<B>; 3] {
+        if self.primitive == Primitive::Softplus { Softplus.at(predictor, true) } else { Exp.at(predictor, true) }
+    }
+
+    /// The extremes of the third derivative, which is the second of the function's own derivative.
+    #[inline(always)]
+    fn third_derivative<B: Backend>(&self, low: Lanes<B>, high: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
+        if self.primitive == Primitive::Softplus {
+            Sigmoid.extremes(low, high, false)[2]
+        } else {
+            Exp.extremes(low, high, false)[2]
+        }
+    }
 }
 
 trait Visitor {
@@ -204,11 +222,12 @@ impl Rows {
         total.0
     }
 
-    /// For each row, `sup|w φ‴| |a|³` within `radius` of `centre`, in the norm with this Cholesky factor.
-    pub fn remainder_sizes(&self, centre: &[f64], factor: &[f64], radius: f64) -> Vec<f64> {
-        let mut sizes = Sizes { factor, radius, sizes: Vec::with_capacity(self.len) };
+    /// For each row, `sup|w φ‴| |a|³` within `radius` of `centre`, in the norm with this Cholesky factor. Then the
+    /// greatest `|a|`, which is how uncertain the expansion leaves a predictor.
+    pub fn remainder_sizes(&self, centre: &[f64], factor: &[f64], radius: f64) -> (Vec<f64>, f64) {
+        let mut sizes = Sizes { factor, radius, sizes: Vec::with_capacity(self.len), widest: 0.0 };
         self.scan(centre, 1, &mut sizes);
-        sizes.sizes
+        (sizes.sizes, sizes.widest)
     }
 }
 
@@ -233,7 +252,7 @@ impl Visitor for Moments {
                 Lanes::load(&batch.weight[block]),
                 Lanes::load(&batch.tilt[block]),
             ];
-            let at = batch.primitive.at(predictor, true);
+            let at = batch.at(predictor);
             value += weight.weigh(at[0]) + tilt.weigh(predictor);
             (slopes[block], curvatures[block]) = ((weight.weigh(at[1]) + tilt).store(), weight.weigh(at[2]).store());
         }
@@ -260,7 +279,7 @@ impl Visitor for Total {
         let mut total = Lanes::<B>::splat(0.0);
         for block in 0..BATCH {
             let predictor = Lanes::<B>::load(&batch.predictor[block]);
-            total += Lanes::<B>::load(&batch.weight[block]).weigh(batch.primitive.at(predictor, true)[0]);
+            total += Lanes::<B>::load(&batch.weight[block]).weigh(batch.at(predictor)[0]);
             total += Lanes::<B>::load(&batch.tilt[block]).weigh(predictor);
         }
         self.0 += total.sum();
@@ -271,6 +290,7 @@ struct Sizes<'a> {
     factor: &'a [f64],
     radius: f64,
     sizes: Vec<f64>,
+    widest: f64,
 }
 
 impl Visitor for Sizes<'_> {
@@ -290,12 +310,10 @@ impl Visitor for Sizes<'_> {
                 (*value, *square) = (whitened.store(), *square + whitened * whitened);
             }
         }
-        // The third derivative of each is the second of its derivative.
-        let derivative = if batch.primitive == Primitive::Softplus { Primitive::Sigmoid } else { Primitive::Exp };
         for (block, square) in squares.into_iter().enumerate() {
             let (norm, predictor) = (square.sqrt(), Lanes::<B>::load(&batch.predictor[block]));
-            let (least, most) =
-                derivative.extremes(predictor - norm * self.radius, predictor + norm * self.radius, false)[2];
+            self.widest = norm.store().into_iter().fold(self.widest, f64::max);
+            let (least, most) = batch.third_derivative(predictor - norm * self.radius, predictor + norm * self.radius);
             batch.weight[block] = Lanes::load(&batch.weight[block]).weigh((-least).max(most) * square * norm).store();
         }
         self.sizes.extend(&batch.weight.as_flattened()[..batch.len]);

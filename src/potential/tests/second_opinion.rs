@@ -17,9 +17,9 @@ use crate::potential::{Evaluator, Layout, Path, Reference, Target};
 /// Far below what would matter to a draw.
 const TOLERANCE: f64 = 1e-7;
 
-/// A log density lower than this may overflow on the way.
-const OVERFLOW: f64 = -1e100;
-/// Lower than this, so may a parameter that is no probability, such as a rate of `log1p_exp(x)`.
+/// In a log density lower than this, even logs round away what is added to them.
+const OVERFLOW: f64 = -1e12;
+/// Lower than this, a parameter that is no probability may underflow, as a rate of `log1p_exp(x)` does.
 const UNDERFLOW: f64 = -700.0;
 
 /// L is a number that reaches far into the tails, G one that is not negative, and C a probability.
@@ -29,7 +29,7 @@ const CHANCES: &Grammar = &[
     ('G', &["b", "exp(a)", "k", "z[2]", "0.5"], &["(G * G)", "exp(L / 3)", "(w[3] * G + G)"]),
     ('C', &["c", "inv_logit(a)", "Phi(v[3])", "exp(-b)", "z[4]", "(1 - exp(-exp(v[4])))"], &[
         "inv_logit(L)", "Phi(L)", "exp(-G)", "(1 - exp(-G))", "(-expm1(-G))", "(1 - C)", "(C * C)", "(0.25 + 0.75 * C)",
-        "(c + (1 - c) * C)", "(z[5] ? C : C)", "(c * C + (1 - c) * C)", "C^2", "(1 / (1 + exp(L)))", "((1 + tanh(L)) / 2)",
+        "(c + (1 - c) * C)", "(z[5] ? C : C)", "(c * C + (1 - c) * C)", "(C)^2", "(1 / (1 + exp(L)))", "((1 + tanh(L)) / 2)",
         "(exp(a) / (exp(a) + exp(L)))", "(Phi(a + b) - Phi(a))", "(inv_logit(o[3] - a) - inv_logit(o[1] - a))",
         "(exp(-b) - exp(-3 * b))", "[C, 0, C][k]",
     ]),

@@ -15,7 +15,7 @@ mod walkers;
 pub use ladder::{tune_ladder, untuned};
 pub use pilot::{Pilot, pilot};
 pub use search::{Starts, feasible_start};
-pub use tails::check_tails;
+pub use tails::{check_tails, heavy_coordinates};
 
 use std::sync::atomic::AtomicBool;
 

@@ -8,7 +8,7 @@ use super::mixing::Mixing;
 use super::search::{NEGLIGIBLE, Optimum, Starts, search, walkers_start};
 use super::stuck::{Findings, investigate};
 use super::survey::survey;
-use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, tail_slide};
+use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, lookouts, tail_slide};
 use super::walkers::{LONGEST_LEG, MAX_BREAKDOWNS, Walkers, Window};
 use crate::math::dot;
 use crate::math::random::Generator;
@@ -46,7 +46,7 @@ pub struct Pilot {
     /// Sites that never moved, and may have other values that matter.
     #[serde(default)]
     pub unsettled: Vec<usize>,
-    /// A coordinate with a heavy tail, if there were too many to give each a slide.
+    /// A coordinate with a heavy tail, that has no slide to reach it.
     #[serde(default)]
     pub heavy_without_slide: Option<usize>,
 }
@@ -76,7 +76,7 @@ fn attempt(
     let size = walkers.metric.dimension();
     let interval = context.settings.interval.unwrap_or_else(|| interval(&window, spacing, walkers.leg, size));
     let mut dynamics = walkers.dynamics(interval);
-    let heavy = heavy_coordinates(context, &window, &walkers.metric.marginal_scales());
+    let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
     dynamics.slides.extend(heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws)));
 
     let apart_in = are_apart(&window).then_some(window.mixing.disagreement.1);

@@ -61,13 +61,21 @@ pub fn check_tails(
     Ok(())
 }
 
-/// The coordinates with a heavy tail at any of many states: how heavy it is may depend on other variables.
+/// As many of a window's states as it is worth looking for heavy tails from.
+pub fn lookouts(context: Context, window: &Window) -> Vec<State> {
+    let potential = context.factory.potential();
+    let each = 2.0 * ALWAYS_TRIED.min(potential.dimension()).max(1) as f64 * potential.cost();
+    let count = ((WORK_SHARE * window.work / each) as usize).clamp(STATES.0, STATES.1);
+    let all: Vec<_> = window.draws.iter().flat_map(|own| own.positions.iter().zip(&own.sites)).collect();
+    let chosen = all.iter().rev().step_by(all.len().div_ceil(count));
+    chosen.map(|&(position, sites)| State { position: position.clone(), sites: sites.clone() }).collect()
+}
+
+/// The coordinates with a heavy tail at any of some states: how heavy it is may depend on other variables.
 ///
 /// Every coordinate of the smallest arrays is looked at. Another array is, if its first coordinate is heavy.
-pub fn heavy_coordinates(context: Context, window: &Window, scales: &[f64]) -> Vec<usize> {
+pub fn heavy_coordinates(context: Context, states: &[State], scales: &[f64]) -> Vec<usize> {
     let mut potential = context.factory.potential();
-    let affordable = WORK_SHARE * window.work / (2.0 * ALWAYS_TRIED.min(scales.len()).max(1) as f64 * potential.cost());
-    let states = spread_states(&window.draws, (affordable as usize).clamp(STATES.0, STATES.1));
     let energies: Vec<f64> = states.iter().map(|state| potential.energy(state).at(1.0)).collect();
     let mut is_heavy = |coordinate: usize| {
         let mut is_heavy_from = |state: &State, here: f64, sign: f64| {
@@ -96,13 +104,6 @@ pub fn heavy_coordinates(context: Context, window: &Window, scales: &[f64]) -> V
         tried += always;
     }
     heavy
-}
-
-/// About so many of the walkers' states, evenly spaced.
-fn spread_states(draws: &[Draws], count: usize) -> Vec<State> {
-    let all: Vec<_> = draws.iter().flat_map(|own| own.positions.iter().zip(&own.sites)).collect();
-    let chosen = all.iter().rev().step_by(all.len().div_ceil(count));
-    chosen.map(|&(position, sites)| State { position: position.clone(), sites: sites.clone() }).collect()
 }
 
 /// A slide that multiplies a coordinate's distance from its median. At a steady speed a particle would seldom get
