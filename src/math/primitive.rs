@@ -92,13 +92,17 @@ pub trait Function: Copy {
 
     #[inline(always)]
     fn over<B: Backend>(self, x: Interval<B>, valued: bool) -> [Interval<B>; 3] {
-        let [value, slope, curvature] = self.extremes(x.low(), x.high(), valued);
-        [
-            Interval::between(value.0, value.1),
-            Interval::between(slope.0, slope.1),
-            Interval::between(curvature.0, curvature.1),
-        ]
+        intervals(self.extremes(x.low(), x.high(), valued))
     }
+}
+
+#[inline(always)]
+fn intervals<B: Backend>([value, slope, curvature]: [Extremes<B>; 3]) -> [Interval<B>; 3] {
+    [
+        Interval::between(value.0, value.1),
+        Interval::between(slope.0, slope.1),
+        Interval::between(curvature.0, curvature.1),
+    ]
 }
 
 /// These are calls, and not inlined: a copy of every primitive in every loop would take minutes to build.
@@ -128,6 +132,15 @@ impl Function for Primitive {
             Self::Cos => sine_extremes(low + FRAC_PI_2, high + FRAC_PI_2),
             _ => self.extremes_from([low, high], self.at(low, valued), self.at(high, valued)),
         })
+    }
+
+    #[inline(always)]
+    fn over<B: Backend>(self, x: Interval<B>, valued: bool) -> [Interval<B>; 3] {
+        match self {
+            Self::Identity => common::Identity.over(x, valued),
+            Self::Square => common::Square.over(x, valued),
+            _ => intervals(self.extremes(x.low(), x.high(), valued)),
+        }
     }
 }
 

@@ -193,8 +193,8 @@ fn subsampling_that_would_miss_a_heavy_tail_is_warned_of() {
 
 #[test]
 fn a_density_that_rounding_has_changed_stops_the_run() {
-    // No rule sees through the sine, so the compiled term is zero wherever the probability rounds to one.
-    let model = "x ~ normal(45, 1)\ntarget += 1e20 * sin(1 - (0 + abs(2 * inv_logit(x) - 1)))";
+    // No rule rearranges what is not under a logarithm, so the compiled term is zero where the probability rounds to one.
+    let model = "x ~ normal(45, 1)\ntarget += min(3, 1e20 * (1 - max(0.1, inv_logit(x))))";
     let scratch = Scratch::new();
     scratch.write("m.model", model).run("sample m.model --seed 1").exits(1).says("as written").says("m.model:2");
 }

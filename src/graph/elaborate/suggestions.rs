@@ -61,6 +61,7 @@ const FOREIGN: &[(&str, &str)] = &[
     ("log1m_exp", "`log(1 - exp(x))`"),
     ("log_diff_exp", "`log(exp(a) - exp(b))`"),
     ("inv_cloglog", "`1 - exp(-exp(x))`"),
+    ("sqr", "`square(x)`, or `sqrt(x)` for the root"),
     ("tan", "`sin(x) / cos(x)`"),
     ("neg_binomial", "`neg_binomial_2(alpha / beta, alpha)`, by its mean and dispersion"),
     ("size", "`length(x)`"),
