@@ -22,6 +22,9 @@ use crate::syntax::Span;
 /// How many standard deviations the trust region may reach beyond the typical distance from the centre, each with
 /// a guess at the share of time that a skewed posterior then spends outside it.
 const REGIONS: [(f64, f64); 4] = [(5.0, 0.0), (3.5, 0.001), (2.5, 0.005), (1.7, 0.02)];
+/// Bounds grow exponentially with the region where events are rare. Subsampling that is forced gets a region so small
+/// that it is predicted to cost at most this many times what the full data does.
+const MAX_SLOWDOWN: f64 = 20.0;
 /// Keeps the norm's matrix positive definite when predictors are collinear.
 const RIDGE: f64 = 1e-9;
 const MAX_COEFFICIENTS: usize = 1000;
@@ -108,6 +111,15 @@ impl Expansion {
             if predicted < least {
                 (least, radius, sizes) = (predicted, size.sqrt() + margin, candidate);
             }
+        }
+        let affordable = MAX_SLOWDOWN * (cost(0.0) + full_cost);
+        let cost_within = |radius: f64, sizes: &[f64]| cost(sizes.iter().sum::<f64>() * (radius * radius).min(1.0));
+        for _ in (0..HALVINGS).take_while(|_| forced && !stop()) {
+            if !sizes.is_empty() && cost_within(radius, &sizes) <= affordable {
+                break;
+            }
+            radius = if sizes.is_empty() { 1.0 } else { 0.5 * radius };
+            sizes = rows.remainder_sizes(&centre, &factor, radius).0;
         }
         let total_size: f64 = sizes.iter().sum();
         if stop() {

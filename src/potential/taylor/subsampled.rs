@@ -14,6 +14,8 @@ use crate::potential::interface::{Enclosure, Fault, Obstacle, Potential, Probe, 
 
 /// Covers rounding in a remainder, which is a small difference of large numbers.
 const MARGIN: f64 = 1.001;
+/// The same at the centre, where the bound would vanish. It is a squared distance.
+const FLOOR: f64 = 1e-3;
 
 pub struct Subsampled {
     expansion: Arc<Expansion>,
@@ -75,7 +77,8 @@ impl Subsampled {
     fn first_remainder(&mut self, from: f64, to: f64, rng: &mut Generator) -> Result<Option<f64>, Fault> {
         let (expansion, [start, outward, speed], [offset, velocity]) = (&*self.expansion, self.distance, &self.ray);
         let squared = |time: f64| start + time * (2.0 * outward + time * speed);
-        let unit = MARGIN * 0.5 * speed.sqrt() * (squared(from).max(squared(to)) + 1e-3);
+        let floor = FLOOR * (expansion.radius * expansion.radius).min(1.0);
+        let unit = MARGIN * 0.5 * speed.sqrt() * (squared(from).max(squared(to)) + floor);
         let mut time = from;
         loop {
             time += exponential(rng) / (unit * expansion.total_size);
