@@ -136,6 +136,15 @@ fn a_site_that_cannot_be_settled_is_warned_of_and_one_that_the_data_forces_is_no
     scratch.write("survival.model", survival).ok("sample survival.model --seed 1 -o survival");
     assert_eq!(scratch.summary("survival")["variables"]["alive[2]"]["constant"], true);
     assert_eq!(scratch.summary("survival")["warnings"], serde_json::json!([]));
+
+    for forced_by_a_zero in [
+        "s ~ beta(1, 1); p ~ beta(1, 1); seen = [2, 1, 2, 1]; let P = [[s, 1 - s], [0, 1]]; let O = [[1 - p, p], [1, 0]]
+         z[1] = 1; for t in 2:5 { z[t] ~ categorical(P[z[t - 1]]); seen[t - 1] ~ categorical(O[z[t]]) }",
+        "p ~ beta(1, 1); z ~ bernoulli(0.5); let q = [0, p]; 1 ~ bernoulli(q[z + 1])",
+    ] {
+        scratch.write("m.model", forced_by_a_zero).ok("sample m.model --seed 1 -o zero --force");
+        assert_eq!(scratch.summary("zero")["warnings"], serde_json::json!([]), "{forced_by_a_zero}");
+    }
 }
 
 #[test]
@@ -178,6 +187,13 @@ fn an_expansion_finds_its_centre_from_where_the_rows_have_no_curvature() {
         )
     };
     assert_means("--seed 726 --likelihood taylor", &[(&model(-6), 0.97), (&model(-60), 0.97), (&model(40), 0.97)]);
+}
+
+#[test]
+fn forced_subsampling_ends_where_a_group_has_no_events() {
+    // The mean is by quadrature.
+    let model = "x ~ normal(0, 5); [0 for i in 1:50] ~ poisson_log(x * (1 + (1:50) / 1e9) - 3)";
+    assert_means("--seed 1 --likelihood taylor", &[(model, -4.799_678)]);
 }
 
 #[test]

@@ -129,6 +129,14 @@ impl Range {
         }
     }
 
+    /// The same for one row of a node that works row by row. An impossible part makes a sum impossible.
+    fn row_after(node: &Expr, of: impl Fn(usize) -> Self) -> Self {
+        if matches!(node.op(), Op::Add) && (0..2).any(|which| of(which).high == f64::NEG_INFINITY) {
+            return Self::of(&[f64::NEG_INFINITY]);
+        }
+        Self::after(node.op(), node.inputs(), node.len(), of)
+    }
+
     /// The range of one row, which may be narrower than the column's. `of_slot` gives a latent variable's.
     pub fn of_row(expr: &Expr, row: usize, of_slot: &impl Fn(u32) -> Self) -> Self {
         Self::of_row_within(expr, row, of_slot, ROW_DEPTH)
@@ -146,9 +154,13 @@ impl Range {
                 let choices = (group[row] as usize..expr.input(0).len()).step_by(*groups);
                 choices.fold(Self::EMPTY, |range, at| range.union(inner(0, at)))
             }
+            Op::Concat => {
+                let (part, row) = expr.origin_of(row);
+                Self::of_row_within(part, row, of_slot, depth - 1)
+            }
             op if op.is_row_by_row() => {
                 let ranges: Vec<_> = (0..expr.inputs().len()).map(|which| inner(which, row)).collect();
-                Self::after(op, expr.inputs(), expr.len(), |which| ranges[which])
+                Self::row_after(expr, |which| ranges[which])
             }
             _ => expr.range(),
         }
@@ -178,8 +190,14 @@ impl RowRanges {
         match (node.values(), self.0.get(&node.key())) {
             (Some(values), _) => Range::of(&[values.at(row)]),
             (_, Some(rows)) => rows[row.min(rows.len() - 1)],
-            _ => node.range(),
+            _ => Self::fixed_value(node, row).unwrap_or(node.range()),
         }
+    }
+
+    /// A row that is one number whatever the continuous variables are, as a zero among probabilities is.
+    fn fixed_value(node: &Expr, row: usize) -> Option<Range> {
+        let may_veto = node.len() > 1 && (node.range().holds(0.0) || node.may_be_infinite());
+        may_veto.then(|| Range::of_row(node, row, &|_| Range::REAL)).filter(|range| range.low == range.high)
     }
 
     fn derive(&self, node: &Expr, row: usize, slots: &[Range]) -> Range {
@@ -197,10 +215,7 @@ impl RowRanges {
                 (row * width..(row + 1) * width).map(|at| input(0, at)).fold(Range::of(&[0.0]), Range::plus)
             }
             Op::Compare(comparison, _) => input(0, row).compared(*comparison, input(1, row)),
-            Op::Add if (0..2).any(|which| input(which, row).high == f64::NEG_INFINITY) => {
-                Range::of(&[f64::NEG_INFINITY])
-            }
-            op if op.is_row_by_row() => Range::after(op, node.inputs(), node.len(), |which| input(which, row)),
+            op if op.is_row_by_row() => Range::row_after(node, |which| input(which, row)),
             _ => node.range(),
         }
     }
