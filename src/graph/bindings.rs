@@ -17,6 +17,14 @@ impl Levels {
     pub fn label_of(&self, code: f64) -> Option<&str> {
         self.labels.get((code as usize).wrapping_sub(1)).map(String::as_str)
     }
+
+    /// A label with another code there, if most labels of the shorter list are in both.
+    pub fn label_coded_otherwise_in(&self, other: &Self) -> Option<&str> {
+        let places: HashMap<&String, usize> = other.labels.iter().zip(0..).collect();
+        let shared = || self.labels.iter().enumerate().filter(|(_, label)| places.contains_key(label));
+        let are_alike = 2 * shared().count() > self.labels.len().min(other.labels.len());
+        shared().find(|(place, label)| are_alike && places[label] != *place).map(|(_, label)| label.as_str())
+    }
 }
 
 #[derive(Clone)]

@@ -158,3 +158,35 @@ fn no_suggestion_means_something_else() {
         assert!(help(statement).contains(&format!("did you mean `{meant}`")), "{statement}");
     }
 }
+
+#[test]
+fn text_that_is_taken_for_a_truth_value_or_a_number_is_warned_of() {
+    let scratch = Scratch::new();
+    scratch.write("m.csv", "dead\nyes\nno\nno\n");
+    for (term, warning) in [
+        ("sum(dead ? x : 0)", "always true"),
+        ("sum(!dead) * x", "always true"),
+        ("(dead[1] && dead[2]) * x", "always true"),
+        ("sum(dead == 1) * x", "code 1 means `no`"),
+        ("sum(dead) * x", "used as quantities"),
+    ] {
+        scratch
+            .write("m.model", format!("data dead; x ~ normal(0, 1); target += {term}"))
+            .ok("check m.model")
+            .says(warning);
+    }
+    let sound = "data dead; x ~ normal(0, 1); target += sum(dead == \"yes\" ? x : 0) / max(dead) / length(dead)";
+    assert!(!scratch.write("m.model", sound).ok("check m.model").errors.contains("warning"));
+}
+
+#[test]
+fn columns_with_the_same_labels_and_other_codes_are_warned_of() {
+    let scratch = Scratch::new();
+    let model = "data g, y, new; z[1:3] ~ normal(0, 100); y ~ normal(z[g], 0.1)
+                 for i in 1:2 { x[i] = sum([z[k] * (new[i] == k) for k in 1:3]) }";
+    scratch
+        .write("m.json", GROUPS)
+        .write("m.model", model)
+        .ok("check m.model")
+        .says("`B` has one code in `g` and another in `new`");
+}

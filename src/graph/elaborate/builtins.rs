@@ -126,6 +126,11 @@ impl Elaborator<'_> {
         let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Outcome<Vec<_>>>()?;
         self.mixture_depth.0 -= mixes;
         let operands: Vec<_> = values.iter().zip(arguments).map(|(value, argument)| (value, argument.span)).collect();
+        // The least and greatest codes count the labels.
+        let takes_codes = matches!(function, Either(_) | Length);
+        for (_, span) in operands.iter().filter(|(value, _)| value.labels.is_some() && !takes_codes) {
+            self.caution_text_as_quantity(*span);
+        }
         let (first, passes) = (&values[0], self.frames.passes());
         let refuse = |needs: String| {
             ModelError::new(

@@ -35,7 +35,7 @@ impl Elaborator<'_> {
                 self.range(&from, &to, span)
             }
             ExpressionKind::Negate(inner) => Ok(self.evaluate(inner)?.map(|column| -column)),
-            ExpressionKind::Not(inner) => Ok(self.evaluate(inner)?.map(|column| 1.0 - truth(column, span))),
+            ExpressionKind::Not(inner) => Ok(self.evaluate_condition(inner)?.map(|column| 1.0 - truth(column, span))),
             ExpressionKind::Chain(first, rest) => {
                 if let (ExpressionKind::Label(label), [(operator, column)]) = (&first.kind, &rest[..]) {
                     let codes = self.evaluate(column)?;
@@ -157,9 +157,12 @@ impl Elaborator<'_> {
             && left.shape.is_empty()
             && left.column.is_constant()
         {
+            self.check_text_as_condition(&left, left_span);
             // The right side may be valid only where the left does not settle it, as in `t > 1 && y[t - 1] > 0`.
             let settled = |_: &mut Self| Ok(Value::scalar(f64::from(operator == Operator::Or)));
-            let open = |elaborator: &mut Self| Ok(elaborator.evaluate(right)?.map(|column| truth(column, right.span)));
+            let open = |elaborator: &mut Self| {
+                Ok(elaborator.evaluate_condition(right)?.map(|column| truth(column, right.span)))
+            };
             let left =
                 if operator == Operator::And { truth(&left.column, span) } else { 1.0 - truth(&left.column, span) };
             return self.branch(&left, (open, right.span), (settled, left_span));
@@ -171,6 +174,8 @@ impl Elaborator<'_> {
         self.check_use_of_text(operator, &left, left_span);
         self.check_use_of_text(operator, right.0, right.1);
         if operator.compares() {
+            self.check_comparison_of_answers((&left, left_span), right.0);
+            self.check_comparison_of_answers(right, &left);
             self.common_levels([&left.labels, &right.0.labels])?;
         }
         if operator == Operator::Product {
@@ -199,7 +204,7 @@ impl Elaborator<'_> {
     }
 
     fn conditional(&mut self, condition: &Expression, then: &Expression, otherwise: &Expression) -> Outcome<Value> {
-        let test = self.evaluate(condition)?.map(|column| truth(column, condition.span));
+        let test = self.evaluate_condition(condition)?.map(|column| truth(column, condition.span));
         if test.shape.is_empty() && test.column.is_constant() {
             let side = |side| move |elaborator: &mut Self| elaborator.evaluate(side);
             return self.branch(&test.column, (side(then), then.span), (side(otherwise), otherwise.span));

@@ -8,7 +8,7 @@ use super::{Elaborator, Outcome, suggest};
 use crate::graph::Levels;
 use crate::graph::algebra::{Comparison, Expr};
 use crate::graph::distributions::{Form, Law};
-use crate::syntax::tree::Operator;
+use crate::syntax::tree::{Expression, Operator};
 use crate::syntax::{self, ModelError, Span};
 
 /// The words for one and for zero, in lower case.
@@ -64,11 +64,7 @@ impl Elaborator<'_> {
 
     /// One or zero for each code of a column of yes and no.
     fn answers(&self, levels: &Levels, span: Span) -> Result<Vec<f64>, ModelError> {
-        let by_words = |[yes, no]: [&str; 2]| {
-            let answer = |label: &String| [no, yes].iter().position(|word| label.eq_ignore_ascii_case(word));
-            levels.labels.iter().map(|label| Some(answer(label)? as f64)).collect::<Option<Vec<_>>>()
-        };
-        ANSWERS.into_iter().find_map(by_words).ok_or_else(|| {
+        as_answers(levels).ok_or_else(|| {
             let label = levels.labels.last().map_or("", String::as_str).escape_debug();
             ModelError::new(
                 format!("`{}` is text, and not yes and no, so it does not say which is 1", levels.column),
@@ -104,9 +100,35 @@ impl Elaborator<'_> {
         self.caution(span, || ("this is text, and its codes 1, 2, ... are used as quantities".to_owned(), help));
     }
 
+    /// Evaluates a condition. No code is zero, so text would always be true.
+    pub fn evaluate_condition(&mut self, condition: &Expression) -> Outcome<Value> {
+        let value = self.evaluate(condition)?;
+        self.check_text_as_condition(&value, condition.span);
+        Ok(value)
+    }
+
+    pub fn check_text_as_condition(&mut self, value: &Value, span: Span) {
+        if let Some(levels) = &value.labels {
+            let message = "this is text, and as a condition it is always true, whatever its label";
+            self.caution(span, || (message.to_owned(), comparison_help(levels)));
+        }
+    }
+
+    /// Warns of yes and no compared with the one or zero that they are as an outcome.
+    pub fn check_comparison_of_answers(&mut self, (text, span): (&Value, Span), number: &Value) {
+        let is_binary = number.labels.is_none() && (number.column.is(0.0) || number.column.is(1.0));
+        if let Some(levels) = text.labels.as_ref().filter(|levels| is_binary && as_answers(levels).is_some()) {
+            let message = format!("this is text, and its code 1 means `{}`", levels.labels[0].escape_debug());
+            self.caution(span, || (message, comparison_help(levels)));
+        }
+    }
+
     /// Codes may be shifted, to make an index or a 0 and 1, unless there is only one: it is 1 whatever its label is.
     pub fn check_use_of_text(&mut self, operator: Operator, operand: &Value, span: Span) {
         let Some(levels) = &operand.labels else { return };
+        if let Operator::And | Operator::Or = operator {
+            self.check_text_as_condition(operand, span);
+        }
         let is_quantity = match operator {
             Operator::Multiply | Operator::Divide | Operator::Power | Operator::Product => true,
             Operator::Add | Operator::Subtract => levels.labels.len() == 1,
@@ -116,6 +138,20 @@ impl Elaborator<'_> {
             self.caution_text_as_quantity(span);
         }
     }
+}
+
+/// One or zero for each code, if the labels are yes and no.
+fn as_answers(levels: &Levels) -> Option<Vec<f64>> {
+    ANSWERS.into_iter().find_map(|[yes, no]| {
+        let answer = |label: &String| [no, yes].iter().position(|word| label.eq_ignore_ascii_case(word));
+        levels.labels.iter().map(|label| Some(answer(label)? as f64)).collect()
+    })
+}
+
+/// The comparison to write for a column's last label.
+fn comparison_help(levels: &Levels) -> String {
+    let label = levels.labels.last().map_or("", String::as_str).escape_debug();
+    format!("compare it with a label, as in `{} == \"{label}\"`", levels.column)
 }
 
 fn is_bernoulli(law: &Law) -> bool {

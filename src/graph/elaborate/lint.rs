@@ -1,6 +1,7 @@
 //! Statistical warnings: things that compile, and are probably not what was meant.
 
 use super::arguments::Operand;
+use super::arrays::Array;
 use super::statement::Destination;
 use super::value::unravel;
 use super::{Elaborator, Purpose};
@@ -73,8 +74,25 @@ impl Elaborator<'_> {
         }
     }
 
+    /// Text columns of different tables that name the same things, and were not found to index the same array.
+    fn lint_codes(&mut self) {
+        let text = |array: &Array| Some((array.levels.clone()?, array.shape.clone(), array.span));
+        let columns: Vec<_> =
+            self.arrays.iter().filter(|array| array.origin.is_some() && array.used).filter_map(text).collect();
+        for (number, (later, shape, span)) in columns.iter().enumerate() {
+            for (earlier, ..) in columns[..number].iter().filter(|earlier| earlier.1 != *shape) {
+                let Some(label) = earlier.label_coded_otherwise_in(later).map(str::escape_debug) else { continue };
+                let message =
+                    format!("`{label}` has one code in `{}` and another in `{}`", earlier.column, later.column);
+                let help = "if they name the same things, index one array by both, or they are matched by position";
+                self.caution(*span, || (message, help));
+            }
+        }
+    }
+
     pub fn lint(&mut self) {
         self.lint_observations();
+        self.lint_codes();
         let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
         let any_ordered =
