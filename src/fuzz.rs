@@ -5,7 +5,8 @@ use crate::data::{self, Dataset, ReadOptions};
 use crate::graph::Purpose;
 use crate::math::random::stream;
 use crate::potential::Path;
-use crate::run::{Checkpoint, Error, Model, Options, Posterior, Subject, on_threads};
+use crate::run::checkpoint::{decode, decode_body, revive};
+use crate::run::{Error, Model, Options, Posterior, Subject, on_threads};
 use crate::sampler::warmup::Starts;
 
 fn names() -> Vec<String> {
@@ -60,8 +61,8 @@ pub fn table(text: &str) -> bool {
 
 /// The body is tried apart as well, as no mutation of it would get past the checksum.
 pub fn checkpoint(text: &str) -> bool {
-    Checkpoint::decode(text).is_ok()
-        | serde_json::from_str::<Checkpoint>(text).is_ok_and(|checkpoint| checkpoint.fits((2, 20)))
+    let fits = |format: u64| decode_body(format, text).is_ok_and(|body| revive(body).fits((2, 20)));
+    decode(text).is_ok() | fits(1) | fits(2)
 }
 
 #[cfg(test)]
@@ -134,8 +135,8 @@ mod tests {
         assert!(checkpoint(text));
         let is_another = |mutant: &str| {
             let original = include_str!("../tests/fixtures/run_format_1/checkpoint.json");
-            let same = |checkpoint: Checkpoint| checkpoint.encode() == Checkpoint::decode(original).unwrap().encode();
-            Checkpoint::decode(mutant).is_ok_and(|checkpoint| !same(checkpoint))
+            let written = |body| serde_json::to_string(&body).unwrap();
+            decode(mutant).is_ok_and(|body| written(body) != written(decode(original).unwrap()))
         };
         assert_eq!(mutate(&[text.to_owned()], 500, is_another), 0);
     }

@@ -57,12 +57,18 @@ pub enum TextError {
     Malformed { path: PathBuf, encoding: &'static str },
 }
 
+/// Exactly if it is a whole number of some unit, and otherwise to about two digits.
 pub fn describe_size(bytes: u64) -> String {
-    let units = [(1 << 30, "GiB"), (1_000_000_000, "GB"), (1 << 20, "MiB"), (1_000_000, "MB")];
-    match units.into_iter().find(|&(unit, _)| bytes >= unit && bytes.is_multiple_of(unit)) {
-        Some((unit, name)) => format!("{} {name}", bytes / unit),
-        None => format!("{bytes} bytes"),
+    let exact = [(1 << 30, "GiB"), (1_000_000_000, "GB"), (1 << 20, "MiB"), (1_000_000, "MB")];
+    if let Some((unit, name)) = exact.into_iter().find(|&(unit, _)| bytes >= unit && bytes.is_multiple_of(unit)) {
+        return format!("{} {name}", bytes / unit);
     }
+    let decimal = [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")];
+    let Some((unit, name)) = decimal.into_iter().find(|&(unit, _)| bytes as f64 >= unit) else {
+        return format!("{bytes} bytes");
+    };
+    let count = bytes as f64 / unit;
+    format!("{} {name}", if count < 10.0 { (10.0 * count).round() / 10.0 } else { count.round() })
 }
 
 /// Reads a whole file. A byte-order mark overrules `encoding`.

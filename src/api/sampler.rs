@@ -34,7 +34,7 @@ pub struct Sampler {
 impl Sampler {
     /// Four chains, on all cores, until every variable has an effective sample size of 400.
     pub fn new(seed: u64) -> Self {
-        Self { options: Options { seed, chains: 4, ..Options::default() }, threads: None }
+        Self { options: Options { seed, chains: run::DEFAULT_CHAINS, ..Options::default() }, threads: None }
     }
 
     /// Sets the number of chains.

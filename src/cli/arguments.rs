@@ -50,10 +50,13 @@ pub enum Command {
         #[command(flatten)]
         display: Display,
     },
-    /// Write RUN/report.html, a self-contained page of tables and plots
+    /// Write a self-contained page of tables and plots
     Report {
         /// A run folder
         run: PathBuf,
+        /// The page to write [default: RUN/report.html]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
     },
     /// Carry on an interrupted run, or extend a finished one
     Resume(Resume),
@@ -107,9 +110,12 @@ pub struct Check {
     /// With --at, print JSON
     #[arg(long, requires = "at")]
     pub json: bool,
-    /// Show the plan for this way of evaluating tall data
-    #[arg(long, value_enum, default_value_t)]
-    pub likelihood: Likelihood,
+    /// Also show how each statement is bounded, and how discrete variables are updated
+    #[arg(short, long, visible_alias = "details")]
+    pub verbose: bool,
+    /// Show those details for this way of evaluating tall data
+    #[arg(long, value_enum)]
+    pub likelihood: Option<Likelihood>,
     #[command(flatten)]
     pub data: Data,
 }
@@ -155,7 +161,7 @@ pub struct Destination {
     #[arg(long)]
     pub force: bool,
     /// The number of chains
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = count(MAX_CHAINS))]
+    #[arg(long, value_name = "N", default_value_t = crate::run::DEFAULT_CHAINS, value_parser = count(MAX_CHAINS))]
     pub chains: usize,
     /// The same seed gives the same draws [default: random, and shown]
     #[arg(long, value_name = "S")]

@@ -6,12 +6,19 @@ use std::sync::atomic::AtomicBool;
 use super::arguments::Check;
 use super::console::Console;
 use super::dot;
+use crate::diagnostics::digits::counted;
 use crate::graph::distributions::Form;
-use crate::graph::{Block, Purpose};
+use crate::graph::{Block, Observations, Purpose};
 use crate::potential::taylor::Refusal;
-use crate::run::{Error, Init, Likelihood, Model, Options, Posterior, Subject, point, second_opinion_at_start};
+use crate::run::{
+    DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
+    second_opinion_at_start,
+};
 use crate::syntax::Span;
-use crate::text::printable;
+use crate::text::{describe_size, printable};
+
+/// A longer name does not widen its column.
+const WIDEST_NAME: usize = 40;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
     let (mut inputs, purpose) =
@@ -28,24 +35,48 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
     if arguments.dot {
         console.print(&dot::render(&model))?;
     } else {
-        let (dimension, sites) = posterior.size();
-        let mut text = format!("{}: {dimension} continuous coordinates and {sites} discrete sites\n", model.name());
         let sections = [
             ("Variables", variables(&model)),
-            ("Plates, and how each is bounded", plates(&posterior, arguments.likelihood)?),
-            ("Discrete updates", updates(&posterior)),
+            ("Observations", observations(&model)),
             ("Text columns", model.describe_codings(true)),
         ];
-        for (heading, lines) in sections.iter().filter(|section| !section.1.is_empty()) {
-            text += &format!("\n{heading}\n  {}\n", lines.join("\n  "));
-        }
-        console.print(&text)?;
+        console.print(&format!("{}\n{}", headline(&posterior, &options), under_headings(&sections)))?;
     }
     model.warnings().into_iter().for_each(|warning| console.caution(&model.error(warning)));
     if let Err(disagreement) = second_opinion_at_start(&posterior, None, &AtomicBool::new(false)) {
         console.caution(&disagreement);
     }
+    if !arguments.dot && (arguments.verbose || arguments.likelihood.is_some()) {
+        let details = [
+            ("Plates, and how each is bounded", plates(&posterior, arguments.likelihood.unwrap_or_default())?),
+            ("Discrete updates", updates(&posterior)),
+        ];
+        console.print(&under_headings(&details))?;
+    }
     Ok(())
+}
+
+fn under_headings(sections: &[(&str, Vec<String>)]) -> String {
+    let filled = sections.iter().filter(|(_, lines)| !lines.is_empty());
+    filled.map(|(heading, lines)| format!("\n{heading}\n  {}\n", lines.join("\n  "))).collect()
+}
+
+fn headline(posterior: &Posterior, options: &Options) -> String {
+    let (continuous, discrete) = posterior.size();
+    let observed = posterior.model.graph.observations.values().map(|observations| observations.count).sum();
+    format!(
+        "{}: {continuous} continuous and {discrete} discrete unknowns, and {}\nA default run writes about {} or more.",
+        posterior.model.name(),
+        counted(observed, "observation"),
+        describe_size(least_output(posterior.columns(), options.goal, DEFAULT_CHAINS))
+    )
+}
+
+fn observations(model: &Model) -> Vec<String> {
+    let all = model.graph.observations.values();
+    let name = |observations: &Observations| printable(&observations.left.quote(&model.text)).into_owned();
+    let width = all.clone().map(|observations| name(observations).chars().count()).max().unwrap_or(0).min(WIDEST_NAME);
+    all.map(|own| format!("{:width$}  {:>6}  {}", name(own), own.count, own.family)).collect()
 }
 
 fn describe_point(point: &point::Evaluation, json: bool) -> String {
@@ -77,7 +108,8 @@ fn variables(model: &Model) -> Vec<String> {
         let known = kinds.entry(&block.name).or_default();
         known.extend(Some(kind(block)).filter(|kind| !known.contains(kind)));
     }
-    let width = model.graph.records.iter().map(|record| record.name.chars().count()).max().unwrap_or(0).min(40);
+    let width =
+        model.graph.records.iter().map(|record| record.name.chars().count()).max().unwrap_or(0).min(WIDEST_NAME);
     let line = |record: &crate::graph::Record| {
         let kind = kinds.get(&record.name[..]).map_or("derived".to_owned(), |kinds| kinds.join("; "));
         format!("{:width$}  {:>6}  {kind}", record.name, record.value.len())
@@ -104,11 +136,7 @@ fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, 
     let mut lines = Vec::new();
     for (span, methods) in statements.into_values() {
         lines.push(place(span));
-        lines.extend(
-            methods
-                .iter()
-                .map(|(method, rows)| format!("    {}: {method}", crate::diagnostics::digits::counted(*rows, "row"))),
-        );
+        lines.extend(methods.iter().map(|(method, rows)| format!("    {}: {method}", counted(*rows, "row"))));
     }
     let (forced, never) = (likelihood == Likelihood::Taylor, AtomicBool::new(false));
     match (likelihood != Likelihood::Full).then(|| posterior.expansion(forced, &never)) {
@@ -130,7 +158,6 @@ fn updates(posterior: &Posterior) -> Vec<String> {
         let (all, groups) = methods.entry(method).or_default();
         (*all, *groups) = (*all + sites, *groups + 1);
     }
-    let counted = crate::diagnostics::digits::counted;
     methods
         .iter()
         .map(|(method, (sites, groups))| {

@@ -6,11 +6,10 @@ use std::str::FromStr;
 use crate::run::Error;
 
 /// The variables that hold a process's rank and the number of ranks. A launcher inside a Slurm job comes first.
-const LAUNCHERS: [(&str, &str); 4] = [
+const LAUNCHERS: [(&str, &str); 3] = [
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-    ("SLURM_PROCID", "SLURM_NTASKS"),
 ];
 
 #[derive(Clone)]
@@ -59,6 +58,8 @@ impl ChainIds {
 /// The rank, from zero, and the number of ranks. Each task of a Slurm array may hold several.
 fn rank(variable: &dyn Fn(&str) -> Option<usize>) -> Result<(usize, usize), Error> {
     let launched = LAUNCHERS.iter().find_map(|(rank, size)| variable(rank).zip(variable(size)));
+    // Without `srun`, a batch script is one process, however many tasks its job has.
+    let launched = launched.or_else(|| variable("SLURM_PROCID").map(|rank| (rank, 1)));
     let array = variable("SLURM_ARRAY_TASK_ID").map(|task| {
         let (first, step) =
             (variable("SLURM_ARRAY_TASK_MIN").unwrap_or(0), variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1));

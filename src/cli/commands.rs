@@ -10,6 +10,7 @@ use super::cluster::ChainIds;
 use super::console::Console;
 use super::interruption::{INTERRUPTED, Interruption};
 use super::progress::Progress;
+use super::watchdog::{GOAL_NOT_MET, watched};
 use super::{check, examples, table};
 use crate::diagnostics::Summary;
 use crate::graph::Purpose;
@@ -19,8 +20,6 @@ use crate::run::{
     WARNINGS_LISTED, on_threads, results,
 };
 
-const GOAL_NOT_MET: u8 = 3;
-
 pub fn run(command: Command, console: Console) -> Result<u8, Error> {
     match command {
         Command::Sample(arguments) => sample(*arguments, console),
@@ -28,7 +27,7 @@ pub fn run(command: Command, console: Console) -> Result<u8, Error> {
         Command::Resume(arguments) => resume(arguments, console),
         Command::Check(arguments) => on_threads(Some(1), || check::run(arguments, console)).map(|()| 0),
         Command::Summary { runs, display } => on_threads(None, || summary(&runs, display, console)),
-        Command::Report { run } => on_threads(None, || write_report(run, console)),
+        Command::Report { run, output } => on_threads(None, || write_report(run, output, console)),
         Command::Examples { folder } => examples::run(folder.as_deref(), console).map(|()| 0),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -128,7 +127,7 @@ impl Launch {
             let control = Control { stop: &interruption.stop, observer: &progress };
             run::start(&model, &self.inputs, &self.options, (self.shard, self.destination.force), &control, folder)
         };
-        let (folder, report) = progress.during(|| on_threads(self.threads, work))?;
+        let (folder, report) = watched(interruption, &progress, || on_threads(self.threads, work))?;
         announce(&folder, &report, &said, self.display, interruption, console)
     }
 }
@@ -144,7 +143,7 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     };
     let control = Control { stop: &interruption.stop, observer: &progress };
     let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());
-    let reports = progress.during(|| on_threads(machine.threads, work))?;
+    let reports = watched(&interruption, &progress, || on_threads(machine.threads, work))?;
     reports
         .iter()
         .try_fold(0, |code, report| Ok(code.max(announce(&folder, report, &[], display, &interruption, console)?)))
@@ -165,7 +164,9 @@ fn announce(
         Some(_) if !display.json => summary
             .warnings
             .iter()
-            .take(usize::from(*ending == Ending::Stopped))
+            .filter(|_| *ending == Ending::Stopped)
+            .find(|warning| warning.starts_with("The run stopped"))
+            .into_iter()
             .for_each(|warning| console.warn(warning)),
         _ => show(summary, said, display, console)?,
     }
@@ -202,13 +203,25 @@ fn summary(runs: &[PathBuf], display: Display, console: Console) -> Result<u8, E
     show(&summary, &[], display, console).map(|()| 0)
 }
 
-fn write_report(folder: PathBuf, console: Console) -> Result<u8, Error> {
+fn write_report(folder: PathBuf, output: Option<PathBuf>, console: Console) -> Result<u8, Error> {
     if !folder.is_dir() {
         return Err(Error::new(format!("{} is not a run folder", folder.display())));
     }
-    let (path, results) = (folder.join("report.html"), results::read(&[folder])?);
+    let path = match output {
+        Some(path) if path.is_dir() => path.join(run::REPORT),
+        Some(path)
+            if path.exists()
+                && !path.extension().is_some_and(|extension| extension == "html" || extension == "htm") =>
+        {
+            let error = Error::new(format!("{} is not a web page, and would be overwritten", path.display()));
+            return Err(error.help("give `--output` a name that ends in .html"));
+        }
+        Some(path) => path,
+        None => folder.join(run::REPORT),
+    };
+    let results = results::read(&[folder])?;
     let page = report::render(results.model_text.as_deref(), &results.summary, &results.store)
         .map_err(Error::file("write", &path))?;
-    run::write_atomically(&path, page.as_bytes(), false)?;
+    run::write_atomically(&path, page.as_bytes())?;
     console.print(&path.display().to_string()).map(|()| 0)
 }

@@ -1,4 +1,4 @@
-//! Ctrl-C, SIGTERM and `--max-time`: each raises the one flag that every loop of a run watches.
+//! Ctrl-C, SIGTERM, SIGHUP and `--max-time`: each raises the one flag that every loop of a run watches.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -37,8 +37,8 @@ impl Interruption {
         // A file that outgrows its limit should be an error from the write, and not the end of the process.
         #[cfg(unix)]
         let _ = flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
-        let watching =
-            [SIGINT, SIGTERM].into_iter().try_for_each(register).and_then(|()| max_time.map_or(Ok(()), timer));
+        let signals = [SIGINT, SIGTERM].into_iter().chain(hang_up());
+        let watching = signals.into_iter().try_for_each(register).and_then(|()| max_time.map_or(Ok(()), timer));
         watching.map(|()| this).map_err(|cause| Error::new(format!("cannot watch for interruptions: {cause}")))
     }
 
@@ -47,7 +47,28 @@ impl Interruption {
         self.idle.store(false, SeqCst);
     }
 
+    pub fn has_begun_writing(&self) -> bool {
+        !self.idle.load(SeqCst)
+    }
+
     pub fn was_signalled(&self) -> bool {
         self.signalled.load(SeqCst)
     }
+}
+
+/// The signal of a closed terminal, unless `nohup` has had it ignored.
+#[cfg(unix)]
+fn hang_up() -> Option<i32> {
+    // SAFETY: zeros are a valid `sigaction`, and with no new action the call only reads the present one into it.
+    let present = unsafe {
+        let mut present: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut present);
+        present
+    };
+    (present.sa_sigaction != libc::SIG_IGN).then_some(libc::SIGHUP)
+}
+
+#[cfg(not(unix))]
+fn hang_up() -> Option<i32> {
+    None
 }

@@ -65,6 +65,11 @@ impl Progress {
         })
     }
 
+    /// Whether the run is still reading, compiling or in its pilot, where it has no file half written.
+    pub fn is_preparing(&self) -> bool {
+        matches!(self.status().phase, None | Some(Phase::Pilot | Phase::Ladder))
+    }
+
     pub fn caution(&self, caution: &Error) {
         self.erase_then(|| self.console.caution(caution));
     }

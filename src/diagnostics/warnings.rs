@@ -12,6 +12,10 @@ use super::{DrawStore, R_HAT_LIMIT, Tempering, VariableSummary, pathologies};
 const FEWEST_ROUND_TRIPS: u64 = 3;
 /// Variables named in one warning. The rest are counted.
 const MOST_NAMED: usize = 3;
+/// An ESS is itself noisy, so advice asks for this many times the draws that it forecasts.
+const FORECAST_MARGIN: f64 = 1.25;
+/// How many times as long a run should be, where the ESS cannot say.
+const BLIND_LENGTHENING: f64 = 4.0;
 
 /// Troubles that the model's form allows. They are warned of only if the draws show them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -68,15 +72,20 @@ pub fn warnings(
             // A discrete variable may rightly rest in some chains.
             variable.disagrees() && variable.still_chains >= if variable.column.discrete { store.chains() } else { 1 }
         });
-    let (disagreeing, scarce) = moving.into_iter().partition(|variable| variable.disagrees());
+    let (disagreeing, scarce): (Vec<_>, Vec<_>) = moving.iter().copied().partition(|variable| variable.disagrees());
+    let is_short = |variable: &&VariableSummary| !variable.disagrees() || effective_size(variable) < ess_goal;
+    let scarce = if scarce.is_empty() { scarce } else { moving.iter().copied().filter(is_short).collect() };
+    // The first warning that calls for more draws says how many.
+    let mut figure = Some(advice.run_longer(store, lengthening(&moving, ess_goal)));
+    let mut run_longer = || figure.take().unwrap_or_else(|| "A longer run helps with this too.".to_owned());
     let mut warnings = Vec::from_iter(
         [
             all_constant(variables, advice),
             never_moved(&stuck, advice),
-            disagreement(disagreeing, store, tempering.is_some(), advice),
-            too_few_effective(scarce, store, ess_goal, advice),
+            disagreement(disagreeing, store, tempering.is_some(), advice, &mut run_longer),
+            too_few_effective(scarce, ess_goal, &mut run_longer),
             not_finite(variables),
-            tempering.and_then(|tempering| too_few_round_trips(tempering, store)),
+            tempering.and_then(|tempering| too_few_round_trips(tempering, &mut run_longer)),
         ]
         .into_iter()
         .flatten(),
@@ -128,6 +137,7 @@ fn disagreement(
     store: &DrawStore,
     tempered: bool,
     advice: Advice,
+    run_longer: impl FnOnce() -> String,
 ) -> Option<String> {
     variables.sort_by(|a, b| b.r_hat.unwrap_or(0.0).total_cmp(&a.r_hat.unwrap_or(0.0)));
     let r_hat = digits::r_hat(variables.first()?.r_hat);
@@ -136,26 +146,38 @@ fn disagreement(
          results yet. {} If that does not help, there may be several modes: {}.",
         if store.chains() == 1 { "halves of the chain" } else { "chains" },
         titles(variables.into_iter()),
-        advice.run_longer(store, 4.0),
+        run_longer(),
         if tempered { "add rungs with `--temperatures`".into() } else { format!("try {}", advice.temper()) }
     ))
 }
 
+fn effective_size(variable: &VariableSummary) -> f64 {
+    variable.least_ess().unwrap_or(0.0)
+}
+
+/// How many times as long a run should be, for the worst of the variables that fall short.
+fn lengthening(variables: &[&VariableSummary], goal: f64) -> f64 {
+    let factor = |variable: &&VariableSummary| {
+        let size = effective_size(variable);
+        let forecast = if size > 0.0 { FORECAST_MARGIN * goal / size } else { BLIND_LENGTHENING };
+        if variable.disagrees() { forecast.max(BLIND_LENGTHENING) } else { forecast }
+    };
+    variables.iter().map(factor).reduce(f64::max).unwrap_or(BLIND_LENGTHENING)
+}
+
 fn too_few_effective(
     mut variables: Vec<&VariableSummary>,
-    store: &DrawStore,
     goal: f64,
-    advice: Advice,
+    run_longer: impl FnOnce() -> String,
 ) -> Option<String> {
-    let size = |variable: &VariableSummary| variable.least_ess().unwrap_or(0.0);
-    variables.sort_by(|a, b| size(a).total_cmp(&size(b)));
-    let least = size(variables.first()?);
+    variables.sort_by(|a, b| effective_size(a).total_cmp(&effective_size(b)));
+    let least = effective_size(variables.first()?);
     Some(format!(
         "Too few effective draws of {} (ESS is as low as {}, and should be {goal}), so means and intervals are \
          imprecise. {}",
         titles(variables.into_iter()),
         digits::ess(Some(least)),
-        advice.run_longer(store, if least > 0.0 { 1.25 * goal / least } else { 4.0 })
+        run_longer()
     ))
 }
 
@@ -170,7 +192,7 @@ fn not_finite(variables: &[VariableSummary]) -> Option<String> {
     ))
 }
 
-fn too_few_round_trips(tempering: &Tempering, store: &DrawStore) -> Option<String> {
+fn too_few_round_trips(tempering: &Tempering, run_longer: impl FnOnce() -> String) -> Option<String> {
     let fewest = *tempering.round_trips.iter().min()?;
     let (gap, rate) = tempering.swap_rates.iter().enumerate().min_by(|a, b| a.1.total_cmp(b.1))?;
     (fewest < FEWEST_ROUND_TRIPS).then(|| {
@@ -181,7 +203,7 @@ fn too_few_round_trips(tempering: &Tempering, store: &DrawStore) -> Option<Strin
                 gap + 2
             )
         } else {
-            Advice::Ours.run_longer(store, 4.0)
+            run_longer()
         };
         format!(
             "Too few round trips: one chain made {fewest} between the hottest rung and the posterior, so modes may be \

@@ -12,5 +12,5 @@ pub mod written;
 
 pub use bindings::{Bindings, Levels};
 use elaborate::elaborate_as_written;
-pub use elaborate::{elaborate, suggest};
-pub use model::{Block, Graph, Purpose, Record, Role, Term};
+pub use elaborate::{elaborate, explain_impossible, suggest};
+pub use model::{Block, Graph, Observations, Purpose, Record, Role, Term};

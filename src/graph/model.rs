@@ -1,5 +1,6 @@
 //! A model, bound to its data.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -31,6 +32,8 @@ pub struct Graph {
     pub records: Vec<Record>,
     /// What each slot of the state can hold.
     pub slots: Vec<range::Range>,
+    /// By their place in the text.
+    pub observations: BTreeMap<usize, Observations>,
     /// There is an observation or a `target` term.
     pub observed: bool,
     pub adds_to_target: bool,
@@ -39,6 +42,13 @@ pub struct Graph {
     pub warnings: Vec<ModelError>,
     /// The first infinite value in the data. That suits a bound, and is a likely cause if no start is found.
     pub infinite_data: Option<String>,
+}
+
+/// The values that one statement observes.
+pub struct Observations {
+    pub left: Span,
+    pub family: &'static str,
+    pub count: usize,
 }
 
 /// Latent variables that one statement made together.
@@ -130,6 +140,20 @@ pub struct Structure {
 impl Graph {
     pub fn block_of(&self, slot: usize) -> usize {
         self.blocks.partition_point(|block| block.slots.end <= slot)
+    }
+
+    /// A sentence for each array of the data whose missing values have become variables.
+    pub fn describe_imputations(&self) -> Vec<String> {
+        let mut missing: BTreeMap<&str, usize> = BTreeMap::new();
+        for block in self.blocks.iter().filter(|block| self.data.given.contains_key(&block.name)) {
+            *missing.entry(&block.name).or_default() += block.value.len();
+        }
+        let describe = |(name, count): (&str, usize)| {
+            let verb = if count == 1 { "is" } else { "are" };
+            let total = self.data.given[name].column.len();
+            format!("{count} of {total} values of `{name}` {verb} missing, and {verb} imputed")
+        };
+        missing.into_iter().filter(|_| self.purpose != Purpose::Simulate).map(describe).collect()
     }
 
     pub fn slot_title(&self, slot: usize) -> String {

@@ -3,19 +3,21 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use super::chain_file::{ChainWriter, Header, read_chains};
-use super::checkpoint::Checkpoint;
-use super::driver::{Control, Ending, Sink, drive};
-use super::error::plain;
-use super::folder::{self, Lock, chain_path, checkpoint_path, write_atomically};
-use super::manifest::{Manifest, digest};
-use super::{Error, Goal, Inputs, Model, Options, Posterior, Subject, results, stopping};
-use crate::diagnostics::{DrawStore, Summary};
+use super::driving::{Checkpoint, Ending, drive, stopping};
+use super::storage::chain_file::bytes_per_row;
+use super::storage::checkpoint::revive;
+use super::storage::files::Files;
+use super::storage::folder::{self, Lock, Shard, journal_path, write_atomically};
+use super::storage::manifest::{Manifest, digest};
+use super::storage::warm_up::JournalFile;
+use super::{Control, Error, Goal, Inputs, Model, Observer, Options, Posterior, Subject, results};
+use crate::diagnostics::{Column, Summary};
 use crate::graph::Purpose;
 use crate::text::describe_size;
 
-/// About what a number takes in a chain file.
-const BYTES_PER_VALUE: f64 = 20.0;
+/// A run that will write this many bytes says so, and one that will write this many warns.
+const NOTABLE_OUTPUT: u64 = 100_000_000;
+const ALARMING_OUTPUT: u64 = 1_000_000_000;
 
 /// How a job ended, and what its own chains say.
 pub struct Report {
@@ -33,71 +35,6 @@ pub struct Extension {
     pub ids: Option<RangeInclusive<usize>>,
     /// Where the data is now.
     pub inputs: Option<Inputs>,
-}
-
-struct Files<'a> {
-    folder: &'a Path,
-    manifest: &'a Manifest,
-    writers: Vec<ChainWriter>,
-}
-
-impl Files<'_> {
-    fn header(&self, checkpoint: &Checkpoint, id: usize) -> Header {
-        let plan = checkpoint.plan.as_ref();
-        let approximate = plan
-            .is_some_and(|plan| plan.subsampled)
-            .then(|| "lp__ is approximate: it comes from the expansion of the likelihood".to_owned());
-        let algorithm = results::sampler_name(&self.manifest.options, plan).to_owned();
-        Header {
-            model: self.manifest.model.clone(),
-            algorithm,
-            id,
-            num_warmup: plan.map_or(1, |plan| plan.burn_in),
-            notes: approximate.into_iter().collect(),
-        }
-    }
-
-    fn write_checkpoint(&self, checkpoint: &Checkpoint, durable: bool) -> Result<(), Error> {
-        write_atomically(
-            &checkpoint_path(self.folder, self.manifest.sharded.then_some(&checkpoint.ids)),
-            &checkpoint.encode(),
-            durable,
-        )
-    }
-
-    /// Leaves chains of one length with their footers, and the checkpoint. One failure does not stop the rest.
-    fn close(mut self, checkpoint: &Checkpoint) -> Result<(), Error> {
-        if self.writers.is_empty() {
-            self.begin(checkpoint)?;
-        }
-        let mut results: Vec<_> =
-            self.writers.iter_mut().map(|writer| writer.truncate(checkpoint.draws).map_err(plain)).collect();
-        let finish =
-            |writer: ChainWriter| writer.finish(checkpoint.warmup_seconds, checkpoint.sampling_seconds).map_err(plain);
-        results.extend(std::mem::take(&mut self.writers).into_iter().map(finish));
-        results.push(self.write_checkpoint(checkpoint, false));
-        results.into_iter().collect()
-    }
-}
-
-impl Sink for Files<'_> {
-    fn begin(&mut self, checkpoint: &Checkpoint) -> Result<(), Error> {
-        let create = |id: usize| {
-            ChainWriter::create(&chain_path(self.folder, id), self.header(checkpoint, id), &self.manifest.columns)
-        };
-        self.writers = checkpoint.ids.clone().map(create).collect::<Result<_, _>>().map_err(plain)?;
-        Ok(())
-    }
-
-    fn append(&mut self, chains: &[&[u8]], rows: usize) -> Result<(), Error> {
-        self.writers.iter_mut().zip(chains).try_for_each(|(writer, text)| writer.append(text, rows)).map_err(plain)
-    }
-
-    fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), Error> {
-        // The rows must be on the disk before a checkpoint that counts them.
-        self.writers.iter_mut().try_for_each(ChainWriter::sync).map_err(plain)?;
-        self.write_checkpoint(checkpoint, true)
-    }
 }
 
 /// Starts a run, or one shard of it. `folder` is asked for once the model is known to be sound.
@@ -170,13 +107,17 @@ pub fn resume(
         return Err(Error::new(format!("the data has changed since the run began: `{name}` is different")).help(help));
     }
     let posterior = Posterior::new(&model, options)?;
+    if posterior.columns() != manifest.columns {
+        let message = format!("bpsl {} gave this model other variables or labels", manifest.bpsl_version);
+        return Err(Error::new(message).help("its draws cannot be carried on; start a new run with `bpsl sample`"));
+    }
     loaded();
     if folder.join(folder::REPORT).exists() {
         control.observer.note("report.html shows the draws so far, until `bpsl report` writes it again");
     }
     let mut reports = Vec::new();
     for mut checkpoint in shards(folder, &manifest, wanted)? {
-        if !checkpoint.fits(posterior.size()) || posterior.columns() != manifest.columns {
+        if !checkpoint.fits(posterior.size()) {
             return Err(Error::new(format!("the checkpoint in {} does not fit its model", folder.display())));
         }
         if let Some(goal) = extension.goal {
@@ -202,10 +143,18 @@ fn shards(folder: &Path, manifest: &Manifest, wanted: RangeInclusive<usize>) -> 
         (!ids.is_empty()).then(|| Checkpoint::new(manifest.identity.clone(), ids, manifest.options.goal))
     };
     let (mut shards, mut next) = (Vec::new(), *wanted.start());
-    for checkpoint in folder::read_checkpoints(folder, manifest)? {
-        let (first, last) = (*checkpoint.ids.start(), *checkpoint.ids.end());
+    for Shard { ids, path, checkpoint } in folder::read_checkpoints(folder, manifest)? {
+        let (first, last) = ids.into_inner();
+        let way_out = |error: Error| {
+            error.help(format!(
+                "`bpsl summary` still reads the draws; to go on without it, delete {} and resume",
+                path.display()
+            ))
+        };
         match (wanted.contains(&first) && wanted.contains(&last), first <= *wanted.end() && last >= next) {
-            (true, true) => shards.extend(fresh(next..=first - 1).into_iter().chain([checkpoint])),
+            (true, true) => {
+                shards.extend(fresh(next..=first - 1).into_iter().chain([revive(checkpoint.map_err(way_out)?)]))
+            }
             (false, true) => {
                 return Err(Error::usage(format!("chains {first}-{last} were run together, and are resumed together")));
             }
@@ -217,6 +166,20 @@ fn shards(folder: &Path, manifest: &Manifest, wanted: RangeInclusive<usize>) -> 
     Ok(shards)
 }
 
+/// About how many bytes some chains write before they may stop.
+pub fn least_output(columns: &[Column], goal: Goal, chains: usize) -> u64 {
+    (stopping::first_look(goal) as u64).saturating_mul(chains as u64 * bytes_per_row(columns))
+}
+
+fn mention_size(bytes: u64, observer: &dyn Observer) {
+    let message = format!("this run will write about {} or more; `--keep` records less", describe_size(bytes));
+    if bytes >= ALARMING_OUTPUT {
+        observer.warn(&message);
+    } else if bytes >= NOTABLE_OUTPUT {
+        observer.note(&message);
+    }
+}
+
 fn carry_on(
     folder: &Path,
     manifest: &Manifest,
@@ -224,49 +187,27 @@ fn carry_on(
     mut checkpoint: Checkpoint,
     control: &Control,
 ) -> Result<Report, Error> {
-    let (mut files, chains) = (Files { folder, manifest, writers: Vec::new() }, checkpoint.ids.clone().count());
-    let mut store = DrawStore::new(manifest.columns.clone(), chains);
-    if !checkpoint.chains.is_empty() {
-        let paths: Vec<_> = checkpoint.ids.clone().map(|id| chain_path(folder, id)).collect();
-        match read_chains(&paths, Some(manifest.columns.clone()), Some(checkpoint.draws)) {
-            Ok(read) if read.store.draws() == checkpoint.draws => store = read.store,
-            _ => {
-                control
-                    .observer
-                    .note("the chain files hold less than the checkpoint counts, so their draws are taken again");
-                (checkpoint.chains, checkpoint.draws) = (Vec::new(), 0);
-            }
-        }
-        for (id, path) in checkpoint.ids.clone().zip(&paths).filter(|_| !checkpoint.chains.is_empty()) {
-            files.writers.push(
-                ChainWriter::reopen(path, files.header(&checkpoint, id), &manifest.columns, checkpoint.draws)
-                    .map_err(plain)?,
-            );
-        }
-    }
-    if checkpoint.chains.is_empty() {
-        // They may be another run's, and must not pass for this one's if it is killed before it makes its own.
-        checkpoint.ids.clone().try_for_each(|id| folder::remove(&chain_path(folder, id)))?;
-    }
+    let (mut files, store) = Files::open(folder, manifest, &mut checkpoint, control.observer)?;
     if manifest.sharded || checkpoint.goal != manifest.options.goal {
-        files.write_checkpoint(&checkpoint, false)?;
+        files.write_checkpoint(&checkpoint)?;
     }
-    let bytes =
-        stopping::first_look(checkpoint.goal) as f64 * (chains * manifest.columns.len()) as f64 * BYTES_PER_VALUE;
-    if bytes > 1e9 {
-        control
-            .observer
-            .warn(&format!("this run will write about {} or more; `--keep` records less", describe_size(bytes as u64)));
-    }
-    let outcome = drive(posterior, &manifest.options, control, &mut checkpoint, store, Some(&mut files));
+    mention_size(least_output(&manifest.columns, checkpoint.goal, store.chains()), control.observer);
+    let journal_path = journal_path(folder, manifest.sharded.then_some(&checkpoint.ids));
+    let warm_up = JournalFile::open(journal_path, &manifest.identity);
+    let (outcome, journal_saved) = warm_up.during(control.stop, || {
+        drive(posterior, &manifest.options, control, &mut checkpoint, store, Some((&mut files, &warm_up.journal)))
+    });
     let closed = files.close(&checkpoint);
     let outcome = outcome?;
-    closed?;
+    closed.and(journal_saved)?;
     let ending = outcome.ending;
     let mut summary = results::conclude(&manifest.model, posterior, &manifest.options, &checkpoint, outcome)?.0;
+    if ending == Ending::Stopped && checkpoint.chains.is_empty() && !warm_up.journal.has_grown() {
+        summary.warnings.push("No step of the warm-up was finished in this time, so allow more.".to_owned());
+    }
     manifest.remarks.add_to(&mut summary);
     if !manifest.sharded {
-        write_atomically(&folder.join(folder::SUMMARY), summary.to_json().as_bytes(), false)?;
+        write_atomically(&folder.join(folder::SUMMARY), summary.to_json().as_bytes())?;
     }
     Ok(Report { summary, ending, goal: checkpoint.goal, shard: manifest.sharded.then_some(checkpoint.ids) })
 }

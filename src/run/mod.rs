@@ -1,37 +1,29 @@
-//! Runs: planning one, driving its chains until they may stop, and its folder on disk.
+//! Runs. Each folder imports only from those before it: `subjects`, `planning`, `driving`, `storage`. `job` and
+//! `results` put them together.
 
-pub mod chain_file;
-mod checkpoint;
-mod driver;
+mod account;
+mod control;
+mod driving;
 mod error;
-mod faults;
-mod folder;
 mod init;
 mod job;
-mod manifest;
-mod model;
 mod options;
-mod plan;
-pub mod point;
-mod posterior;
-mod recorder;
-mod remarks;
+mod planning;
 pub mod results;
-mod second_opinion;
-mod stopping;
-mod subject;
+mod storage;
+mod subjects;
 mod threads;
 
-pub use checkpoint::Checkpoint;
-pub use driver::{Control, Ending, Observer, Phase, drive};
+pub use control::{Control, Observer, Phase};
+pub use driving::{Checkpoint, Ending, drive};
 pub use error::Error;
-pub use faults::describe as describe_fault;
-pub use folder::{new_folder, write_atomically};
 pub use init::Init;
-pub use job::{Extension, Report, chains_in, resume, start};
-pub use model::{Inputs, Model};
-pub use options::{Goal, Likelihood, MAX_CHAINS, Options, PathKind, Sampler};
-pub use posterior::Posterior;
-pub use remarks::{Remarks, WARNINGS_LISTED};
-pub use subject::{Record, Subject, second_opinion_at_start};
+pub use job::{Extension, Report, chains_in, least_output, resume, start};
+pub use options::{DEFAULT_CHAINS, Goal, Likelihood, MAX_CHAINS, Options, PathKind, Sampler};
+#[cfg(any(test, fuzzing))]
+pub use storage::checkpoint;
+pub use storage::folder::{REPORT, new_folder, write_atomically};
+pub use subjects::{
+    Inputs, Model, Posterior, Record, Remarks, Subject, WARNINGS_LISTED, describe_fault, point, second_opinion_at_start,
+};
 pub use threads::on_threads;

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::init::Init;
 use crate::sampler::Settings;
 
+pub const DEFAULT_CHAINS: usize = 4;
 pub const MAX_CHAINS: usize = 10_000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]

@@ -35,7 +35,6 @@ pub struct Dynamics {
     pub swap_rate: Option<f64>,
     /// Only without tempering.
     pub slides: Vec<Slide>,
-    #[serde(default)]
     pub leaps: Vec<Leap>,
 }
 

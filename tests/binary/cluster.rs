@@ -22,7 +22,8 @@ fn assert_same_as_whole(scratch: &Scratch, run: &str) {
 fn slurm_ranks_and_array_tasks_share_the_chains() {
     let scratch = with_whole_run();
     let array = "SLURM_PROCID=0 SLURM_NTASKS=1 SLURM_ARRAY_TASK_MIN=1 SLURM_ARRAY_TASK_MAX=7 SLURM_ARRAY_TASK_COUNT=7 SLURM_ARRAY_TASK_ID";
-    for (run, variables, ranks) in [("srun", "SLURM_NTASKS=3 SLURM_PROCID", "0 1 2"), ("array", array, "1 2 3 4 5 6 7")]
+    for (run, variables, ranks) in
+        [("srun", "SLURM_NTASKS=6 SLURM_STEP_NUM_TASKS=3 SLURM_PROCID", "0 1 2"), ("array", array, "1 2 3 4 5 6 7")]
     {
         let start = format!(
             "for rank in {ranks}; do {variables}=$rank bpsl {SAMPLE} --chain-ids auto -o {run} & started+=($!); done"
@@ -30,6 +31,26 @@ fn slurm_ranks_and_array_tasks_share_the_chains() {
         scratch.shell(&format!("{start}; for job in ${{started[@]}}; do wait $job; done")).exits(0);
         assert_same_as_whole(&scratch, run);
     }
+}
+
+#[test]
+fn a_batch_script_without_srun_is_one_rank() {
+    let scratch = with_whole_run();
+    let script = format!("SLURM_PROCID=0 SLURM_NTASKS=4 bpsl {SAMPLE} --chain-ids auto");
+    scratch.shell(&format!("{script} -o batch")).exits(0);
+    assert_same_as_whole(&scratch, "batch");
+    let array = "SLURM_ARRAY_TASK_COUNT=2 SLURM_ARRAY_TASK_ID=$task";
+    scratch.shell(&format!("for task in 0 1; do {array} {script} -o array; done")).exits(0);
+    assert_same_as_whole(&scratch, "array");
+}
+
+#[test]
+fn a_rank_without_draws_hides_no_other() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("{SAMPLE} --chain-ids 1-4 -o run"));
+    scratch.ok(&format!("{SAMPLE} --chain-ids 5 -o run --max-time 0.001ms"));
+    let summary = scratch.ok("summary run --json").says("Chain 5 is missing").json();
+    assert_eq!([&summary["chains"], &summary["draws"]], [4, 200]);
 }
 
 #[test]

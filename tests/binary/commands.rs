@@ -150,17 +150,19 @@ fn subsampling_agrees_with_the_full_data_on_a_skewed_posterior() {
 fn check_shows_the_variables_the_plates_and_the_codings() {
     let scratch = Scratch::new();
     scratch
-        .ok("check models/hierarchy.model")
+        .ok("check models/hierarchy.model --verbose")
         .says("hierarchy.csv")
         .prints("bounded below")
         .prints("Taylor bound")
         .prints("4 = Dunmore");
-    scratch.ok("check models/changepoint.model").prints("all values in one pass");
+    scratch.ok("check models/changepoint.model -v").prints("all values in one pass");
     scratch.ok("check models/regression.model").prints("simulated forward");
     scratch.ok("check models/regression.model --dot").prints("digraph").prints("\"slope\" -> \"growth\"");
     scratch.write("tall.model", "x = sin(1:50000); b ~ normal(0, 1); (cos(1:50000) < x) ~ bernoulli_logit(b * x)");
-    scratch.ok("check tall.model").prints("likelihood: taylor");
-    scratch.ok("check models/logistic.model").prints("likelihood: full");
+    scratch.ok("check tall.model -v").prints("likelihood: taylor");
+    scratch.ok("check models/logistic.model --likelihood auto").prints("likelihood: full");
+    let plain = scratch.ok("check tall.model").prints("50000 observations").prints("50000  bernoulli_logit");
+    assert!(!plain.output.contains("Plates") && !plain.output.contains("taylor"), "{}", plain.output);
 }
 
 #[test]
@@ -210,5 +212,48 @@ fn the_binary_carries_its_examples_help_and_completions() {
     );
     for shell in ["bash", "zsh", "fish"] {
         scratch.ok(&format!("completions {shell}")).prints("chain-ids");
+    }
+}
+
+#[test]
+fn a_report_goes_where_it_is_asked_to_and_overwrites_only_a_page() {
+    let scratch = Scratch::new();
+    scratch.ok("sample models/neal.model --draws 20 -o run");
+    scratch.ok("report run -o neal.html").prints("neal.html");
+    assert!(scratch.read("neal.html").contains("<svg") && !scratch.path("run/report.html").exists());
+    scratch.run("report run -o run/chain_1.csv").exits(1).says("overwritten");
+}
+
+#[test]
+fn a_large_output_is_foretold() {
+    let scratch = Scratch::new();
+    scratch.write("m.model", "x[1:5000] ~ normal(0, 1)").ok("check m.model").prints("about 400 MB");
+    scratch.run("sample m.model --max-time 0.001ms").says("about 400 MB");
+}
+
+#[test]
+fn errors_and_notes_about_data_give_the_file_and_the_row() {
+    let scratch = Scratch::new();
+    scratch.write("m.csv", "g,dose,y,z\n1,1,2,1\n4,0,3,NA\n2,2,4,NA\n");
+    for (model, code, words) in [
+        (
+            "data g, y; a[1:3] ~ normal(0, 1); for i in 1:3 { y[i] ~ normal(a[g[i]], 1) }",
+            1,
+            "`g[2]` is 4 in m.csv, row 3",
+        ),
+        ("data g, y; a[1:3] ~ normal(0, 1); y ~ normal(a[g], 1)", 1, "`g[2]` is 4 in m.csv, row 3"),
+        (
+            "data dose, y; r ~ gamma(2, 1); y ~ poisson(r * dose)",
+            1,
+            "`y[2]` in m.csv, row 3, the value 3 is impossible under `poisson(lambda = 0)`",
+        ),
+        (
+            "b ~ normal(0, 1); let F = inv_logit([1, -1] - b); [1, 3] ~ categorical([F[1], F[2] - F[1], 1 - F[2]])",
+            1,
+            "element 2 of `p` of `categorical` is -",
+        ),
+        ("data z; m ~ normal(0, 1); z ~ normal(m, 1)", 0, "2 of 3 values of `z` are missing, and are imputed"),
+    ] {
+        scratch.write("m.model", model).run("sample m.model --seed 1").exits(code).says(words);
     }
 }

@@ -56,7 +56,7 @@ const TALL: &str = "x = sin(1:9000); b[1:2] ~ normal(0, 1); (cos(3 * (1:9000)) <
 
 #[test]
 fn a_signal_leaves_valid_files_that_resume_exactly() {
-    for (model, name) in [("clusters", "INT"), ("two_roots", "TERM"), ("tall", "INT")] {
+    for (model, name) in [("clusters", "INT"), ("two_roots", "TERM"), ("tall", "INT"), ("neal", "HUP")] {
         let (scratch, sample) = (Scratch::new(), format!("sample models/{model}.model --seed 3"));
         let child = spawn(scratch.write("models/tall.model", TALL), &format!("{sample} --draws 1e9 -o run"));
         wait_for(&scratch, "run/chain_4.csv", 5000);
@@ -74,6 +74,49 @@ fn a_stop_in_warm_up_leaves_valid_files_too() {
     signal(child, "INT").exits(130);
     valid_length(&scratch, "run");
     assert_resumes_exactly(&scratch, sample);
+}
+
+#[test]
+fn nohup_keeps_a_run_going() {
+    let scratch = Scratch::new();
+    let run = "nohup bpsl sample models/neal.model --draws 1e9 --max-time 1s -o run &";
+    scratch.shell(&format!("{run} until [ -s run/chain_4.csv ]; do sleep 0.01; done; kill -HUP $!; wait $!")).exits(0);
+}
+
+#[test]
+fn short_jobs_add_up_to_exactly_the_unbroken_run() {
+    for model in ["mixture24", "clusters"] {
+        let (scratch, sample) = (Scratch::new(), format!("sample models/{model}.model --seed 3"));
+        scratch.ok(&format!("{sample} --draws 20 --max-time 0.001ms -o run")).says("allow more");
+        let mut has_kept_steps = false;
+        for milliseconds in 1.. {
+            scratch.ok(&format!("resume run --max-time {milliseconds}ms"));
+            has_kept_steps |= scratch.path("run/warm_up.bin").exists();
+            if scratch.summary("run")["draws"] != 0 {
+                break;
+            }
+        }
+        assert!(has_kept_steps && !scratch.path("run/warm_up.bin").exists(), "{model}");
+        assert_resumes_exactly(&scratch, &sample);
+    }
+}
+
+#[test]
+fn a_stop_ends_a_long_compilation() {
+    let scratch = Scratch::new();
+    // Reading a pipe that nobody writes to stands for work that never looks at the clock.
+    let ran =
+        scratch.shell("mkfifo data.csv; bpsl sample models/logistic.model --data data.csv --max-time 0.1s -o run");
+    ran.exits(3).says("nothing was written");
+    assert!(!scratch.path("run").exists());
+}
+
+#[test]
+fn there_may_be_more_chains_than_open_files() {
+    let scratch = Scratch::new();
+    let sample = "bpsl sample models/neal.model --chains 100 --draws 5 --seed 1 -o run";
+    scratch.shell(&format!("ulimit -n 40; {sample}; bpsl resume run --draws 10; bpsl summary run")).exits(0);
+    assert!(scratch.rows("run").iter().map(Vec::len).eq([11; 100]));
 }
 
 #[test]
@@ -145,9 +188,9 @@ fn a_checkpoint_that_cannot_be_trusted_is_refused() {
     let scratch = Scratch::new();
     scratch.ok("sample models/neal.model --draws 20 -o run");
     let text = scratch.read("run/checkpoint.json");
-    assert_eq!(read_json(scratch.path("run/checkpoint.json"))["format"], 1);
+    assert_eq!(read_json(scratch.path("run/checkpoint.json"))["format"], 2);
     let damage = [
-        (text.replace("\"format\":1", "\"format\":2"), "format 2"),
+        (text.replace("\"format\":2", "\"format\":3"), "format 3"),
         (text.replace("\"draws\":20", "\"draws\":21"), "checksum"),
         (text[..200].to_owned(), "damaged"),
     ];

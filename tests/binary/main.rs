@@ -17,6 +17,7 @@ mod language;
 mod library;
 mod limits;
 mod readings;
+mod releases;
 mod results;
 mod statistics;
 mod support;

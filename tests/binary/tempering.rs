@@ -63,7 +63,8 @@ fn the_decision_and_the_ladder_are_reported() {
         .prints("swap rates")
         .prints("round trips")
         .prints("barrier");
-    scratch.ok("sample models/logistic.model --seed 1").says("not tempering");
+    let ordinary = scratch.ok("sample models/logistic.model --seed 1");
+    assert!(!ordinary.errors.contains("pilot") && !ordinary.errors.contains("tempering"), "{}", ordinary.errors);
     scratch.ok("sample models/two_roots.model --seed 1 --betas 1,0 --draws 4").says("round trips");
 }
 

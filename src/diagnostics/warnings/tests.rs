@@ -36,6 +36,22 @@ fn each_kind_of_bad_mixing_gets_one_warning() {
 }
 
 #[test]
+fn the_least_ess_of_all_sets_the_one_piece_of_advice() {
+    let columns = [("slow", correlated(1, 4, 80, 0.9)), ("quick", correlated(2, 4, 80, 0.3))];
+    let variables = synthetic::summary(&synthetic::store(&columns)).variables;
+    let least = effective_size(&variables[0]);
+    assert!(variables[0].disagrees() && 3.0 * least < effective_size(&variables[1]));
+    let text = warned(&columns, &Hints::default(), None);
+    let advice: Vec<f64> =
+        text.split("--draws ").skip(1).map(|rest| rest.split('`').next().unwrap().parse().unwrap()).collect();
+    assert!(advice.len() == 1 && advice[0] >= 80.0 * 400.0 / least, "{text}");
+    assert!(
+        !text.contains("as low as") || text.contains(&format!("as low as {},", digits::ess(Some(least)))),
+        "{text}"
+    );
+}
+
+#[test]
 fn a_broken_ladder_is_pointed_out() {
     let tempering = Tempering { round_trips: vec![5, 0], swap_rates: vec![0.5, 0.01, 0.5], ..synthetic::tempering() };
     let text = warned(&[("x", healthy(1))], &Hints::default(), Some(&tempering));

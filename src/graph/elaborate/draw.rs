@@ -12,7 +12,7 @@ use super::{Elaborator, Outcome, Purpose, limits, names, suggestions};
 use crate::graph::algebra::Expr;
 use crate::graph::distributions::{self, Bounds, Condition, Family, Form, Law};
 use crate::graph::model::title;
-use crate::graph::{Levels, Role};
+use crate::graph::{Levels, Observations, Role};
 use crate::syntax::tree::{Draw, Expression};
 use crate::syntax::{ModelError, Span};
 
@@ -72,11 +72,17 @@ impl Elaborator<'_> {
                     draw.left.span,
                 )?;
             }
+            let element =
+                |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
+            if let Some(mut inquiry) = self.inquiry.take() {
+                inquiry.examine(self.statement, &law, &x, |row| element(self, row));
+                self.inquiry = Some(inquiry);
+            }
+            if !latent {
+                self.count_observations(draw.left.span, family, x.len());
+            }
             // A continuous variable's transform already keeps it in the support.
             if !latent || family.is_discrete() || self.purpose == Purpose::Evaluate {
-                let element = |this: &Self, row: usize| {
-                    this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout)
-                };
                 self.require_support(&law, &x, role, draw.left.span, &element)?;
                 self.require_order(&x, run, role, draw.left.span)?;
             }
@@ -96,6 +102,11 @@ impl Elaborator<'_> {
             self.note_hierarchy(draw, family, &operands, to);
         }
         Ok(())
+    }
+
+    fn count_observations(&mut self, left: Span, family: &'static Family, count: usize) {
+        let first = Observations { left, family: family.name, count: 0 };
+        self.graph.observations.entry(left.range().start).or_insert(first).count += count;
     }
 
     /// The values as their law sees them, which differ only if the left side is text.

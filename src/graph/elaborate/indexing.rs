@@ -206,11 +206,22 @@ impl Elaborator<'_> {
             Some("these indices look 0-based; add 1 to them".to_owned())
         } else if let Some(levels) = &axis.value.labels {
             Some(self.describe_need_for_labels(levels))
+        } else if let Some(source) = column.values().and_then(|values| self.source_of(&text, values[row])) {
+            Some(source)
         } else {
             let unfinished = self.array(name).is_some_and(|array| array.as_whole().is_none() && array.origin.is_none());
             (unfinished && range.high > len as f64).then(|| "an element must be defined before it is used".to_owned())
         };
         Err(ModelError::new(message, axis.span).maybe_help(help))
+    }
+
+    /// Where the data has a value, if an index is written as a name of the data or some of its elements.
+    fn source_of(&self, index: &str, value: f64) -> Option<String> {
+        let name = index.split('[').next()?.trim();
+        let given = self.data.given.get(name)?;
+        let position = given.column.values()?.iter().position(|&own| own == value)?;
+        let element = title(name, &unravel(position, &given.shape));
+        Some(format!("`{element}` is {value} in {}", given.origin.place(position)))
     }
 
     /// What the axes select from an array.

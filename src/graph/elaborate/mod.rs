@@ -13,6 +13,7 @@ mod expression;
 mod finish;
 mod frames;
 mod guards;
+mod impossible;
 mod indexing;
 mod labels;
 mod latent;
@@ -32,6 +33,7 @@ pub use self::suggestions::suggest;
 
 use self::arrays::Array;
 use self::frames::Frames;
+use self::impossible::Inquiry;
 use self::limits::Budget;
 use self::shared_codes::Claims;
 use super::{Bindings, Graph, Levels, Purpose};
@@ -61,6 +63,7 @@ struct Elaborator<'a> {
     purpose: Purpose,
     /// The graph is for a second opinion, and is left as the model says it.
     as_written: bool,
+    inquiry: Option<Inquiry<'a>>,
     data: &'a Bindings,
     /// For each loop that has been looked at, whether it must be unrolled.
     unrolled: FxHashMap<Span, bool>,
@@ -86,12 +89,36 @@ pub fn elaborate(
     dataset: Dataset,
     purpose: Purpose,
 ) -> Result<Graph, ModelError> {
-    run_to_end(text, statements, Bindings::new(dataset), purpose, false)
+    Ok(run_to_end(text, statements, Bindings::new(dataset), purpose, Reading::Simplified)?.graph)
 }
 
 /// The terms and walls of a compiled model again, with no identity applied and no condition taken as proven.
 pub fn elaborate_as_written(text: &str, statements: &[Statement], compiled: &Graph) -> Result<Graph, ModelError> {
-    run_to_end(text, statements, compiled.data.clone(), compiled.purpose, true)
+    Ok(run_to_end(text, statements, compiled.data.clone(), compiled.purpose, Reading::AsWritten)?.graph)
+}
+
+/// Which draw of a `~` statement has no density at these values of the slots, and why.
+pub fn explain_impossible(
+    text: &str,
+    statements: &[Statement],
+    compiled: &Graph,
+    statement: Span,
+    slots: &[f64],
+) -> Option<String> {
+    let reading = Reading::Inquiring { statement, slots };
+    run_to_end(text, statements, compiled.data.clone(), compiled.purpose, reading).ok()?.finding
+}
+
+#[derive(Clone, Copy)]
+enum Reading<'a> {
+    Simplified,
+    AsWritten,
+    Inquiring { statement: Span, slots: &'a [f64] },
+}
+
+struct Elaborated {
+    graph: Graph,
+    finding: Option<String>,
 }
 
 fn run_to_end(
@@ -99,15 +126,19 @@ fn run_to_end(
     statements: &[Statement],
     mut data: Bindings,
     purpose: Purpose,
-    as_written: bool,
-) -> Result<Graph, ModelError> {
+    reading: Reading,
+) -> Result<Elaborated, ModelError> {
     let mut unrolled = FxHashMap::default();
     let mut budget = Budget::default();
     loop {
         let mut elaborator = Elaborator {
             text,
             purpose,
-            as_written,
+            as_written: matches!(reading, Reading::AsWritten),
+            inquiry: match reading {
+                Reading::Inquiring { statement, slots } => Some(Inquiry::new(statement, slots)),
+                _ => None,
+            },
             data: &data,
             unrolled,
             arrays: Vec::new(),
@@ -121,7 +152,10 @@ fn run_to_end(
             mixture_depth: (0, 0),
             graph: Graph { purpose, data: data.clone(), ..Graph::default() },
         };
-        let Err(stop) = elaborator.run(statements) else { return elaborator.finish() };
+        let Err(stop) = elaborator.run(statements) else {
+            let finding = elaborator.inquiry.take().and_then(|inquiry| inquiry.finding);
+            return Ok(Elaborated { graph: elaborator.finish()?, finding });
+        };
         unrolled = elaborator.unrolled;
         budget = elaborator.budget.restarted();
         match stop {

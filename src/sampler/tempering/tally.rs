@@ -12,14 +12,14 @@ const NOTHING: f64 = -1e300;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Tally {
-    switches: u64,
+    pub switches: u64,
     /// For each pair of neighbours, the sum of the chances that they would swap.
-    acceptances: Vec<f64>,
+    pub acceptances: Vec<f64>,
     /// Arrivals at the cold end from the hot one.
     pub round_trips: u64,
-    batch_length: u64,
+    pub batch_length: u64,
     /// For each batch and each pair, the log of the sum of `exp(−Δβ V)` on the hotter rung. The last is unfinished.
-    batches: Vec<Vec<f64>>,
+    pub batches: Vec<Vec<f64>>,
 }
 
 fn log_add(a: f64, b: f64) -> f64 {

@@ -4,6 +4,7 @@
 //! target that is exact from any draws that span the space, however correlated, so short windows are enough.
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use crate::math::{add_scaled, dot};
 use crate::sampler::metric::Metric;
@@ -19,7 +20,7 @@ const OUTLIER: f64 = 6.0;
 pub const MAX_ELONGATION: f64 = 1e7;
 
 /// Consecutive draws of one walker, or of one rung.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Draws {
     pub positions: Vec<Vec<f64>>,
     pub gradients: Vec<Vec<f64>>,

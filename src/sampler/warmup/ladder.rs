@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::Context;
 use super::estimate::{Draws, estimate};
 use super::pilot::Pilot;
@@ -23,8 +25,24 @@ const REJECTION: f64 = 0.55;
 const HOTTEST_POWER: f64 = 1e-3;
 /// A particle's progress is measured over this many switches.
 const LAG: usize = 8;
+/// On each rung of the climb, the walkers take windows of this many draws until no speed changes by this factor.
+const CLIMB_DRAWS: usize = 16;
+const CLIMB_SETTLED: f64 = 2.5;
+const MAX_CLIMB_WINDOWS: usize = 40;
+/// A step of the climb changes the tempered energy by about this many of its standard deviations, but keeps between
+/// these shares of the inverse temperature.
+const CLIMB_STEP: f64 = 1.3;
+const LEAST_KEPT: f64 = 0.2;
+const MOST_KEPT: f64 = 0.97;
+/// On the power path, modes have merged once the walkers' means are within this many of their standard deviations.
+/// That counts only below this inverse temperature, so that a ladder always heats.
+const MERGED: f64 = 0.8;
+const WARM: f64 = 0.5;
+/// The climb towards a reference gives up here.
+const HOTTEST: f64 = 1e-30;
 
 /// What is known about one inverse temperature.
+#[derive(Serialize, Deserialize)]
 struct Rung {
     beta: f64,
     draws: Vec<Draws>,
@@ -88,7 +106,7 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
             })
             .collect();
     }
-    let mut rungs = climb(context, pilot, &reference, rng)?;
+    let mut rungs = context.step("climb", rng, |context, rng| climb(context, pilot, &reference, rng))?;
     let mut shape = Shape { block_size: settings.block_size.unwrap_or(2), pace: LONGEST_LEG };
     let mut betas = Vec::new();
     for switches in [60, 150, 0] {
@@ -137,41 +155,65 @@ fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator
     let mut walkers = Walkers::new(context, pilot.states.clone(), metric, site_steps, true, rng);
     walkers.leaps = leaps;
     let lowest = context.settings.betas.as_ref().and_then(|betas| betas.iter().copied().rfind(|&beta| beta > 0.0));
-    let (mut rungs, mut beta) = (Vec::new(), 1.0);
+    let mut rungs = Vec::new();
+    let mut beta = 1.0;
     loop {
-        check_tails(context, &walkers.states()[0], &walkers.metric.scales, beta, rng)?;
-        let mut window = walkers.window(beta, 16, LONGEST_LEG)?;
-        for _ in 0..40 {
-            if !window.hurried && window.change < 2.5 {
-                break;
-            }
-            window = walkers.window(beta, 16, LONGEST_LEG)?;
+        let number = rungs.len();
+        let mut is_recalled = true;
+        let (rung, disagreement, rest) = context.step(&format!("rung {number}"), rng, |context, rng| {
+            is_recalled = false;
+            check_tails(context, &walkers.states()[0], &walkers.metric.scales, beta, rng)?;
+            let (rung, disagreement) = Rung::measure(&mut walkers, beta, number)?;
+            Ok((rung, disagreement, walkers.rest()))
+        })?;
+        if is_recalled {
+            walkers.go_on_from(rest);
         }
-        let energies: Vec<_> = window.draws.iter().flat_map(|draws| draws.energies.clone()).collect();
-        let done = match lowest {
+        let energies = rung.energies();
+        rungs.push(rung);
+        let is_hot_enough = match lowest {
             Some(lowest) => beta <= lowest,
-            None if reference.is_empty() => beta <= HOTTEST_POWER || beta < 0.5 && window.mixing.disagreement.0 < 0.8,
-            None => beta < 1e-30 || rejection(&energies, &possible(reference), beta) < REJECTION,
+            None if reference.is_empty() => beta <= HOTTEST_POWER || beta < WARM && disagreement < MERGED,
+            None => beta < HOTTEST || rejection(&energies, &possible(reference), beta) < REJECTION,
         };
-        let (metric, site_steps, state) =
-            (walkers.metric.clone(), walkers.site_steps.clone(), walkers.states().swap_remove(rungs.len() % 4));
-        let leaps = walkers.leaps.clone();
-        rungs.push(Rung {
-            beta,
-            draws: window.draws,
-            metric,
-            site_steps,
-            leaps,
-            bounce_rate: window.bounce_rate,
-            state,
-        });
-        if done || rungs.len() == 2 * MAX_RUNGS {
+        if is_hot_enough || rungs.len() == 2 * MAX_RUNGS {
             return Ok(rungs);
         }
-        let centre = mean(&energies);
-        let spread =
-            mean(&energies.iter().map(|energy| (energy - centre) * (energy - centre)).collect::<Vec<_>>()).sqrt();
-        beta = (beta - 1.3 / spread).clamp(0.2 * beta, 0.97 * beta).max(lowest.unwrap_or(0.0));
+        beta = next_beta(beta, &energies).max(lowest.unwrap_or(0.0));
+    }
+}
+
+fn next_beta(beta: f64, energies: &[f64]) -> f64 {
+    let centre = mean(energies);
+    let squares: Vec<_> = energies.iter().map(|energy| (energy - centre) * (energy - centre)).collect();
+    (beta - CLIMB_STEP / mean(&squares).sqrt()).clamp(LEAST_KEPT * beta, MOST_KEPT * beta)
+}
+
+impl Rung {
+    /// Settles the walkers at an inverse temperature. Also gives how far they disagree there.
+    fn measure(walkers: &mut Walkers, beta: f64, number: usize) -> Result<(Self, f64), Fault> {
+        let mut window = walkers.window(beta, CLIMB_DRAWS, LONGEST_LEG)?;
+        for _ in 0..MAX_CLIMB_WINDOWS {
+            if !window.hurried && window.change < CLIMB_SETTLED {
+                break;
+            }
+            window = walkers.window(beta, CLIMB_DRAWS, LONGEST_LEG)?;
+        }
+        let rung = Self {
+            beta,
+            draws: window.draws,
+            metric: walkers.metric.clone(),
+            site_steps: walkers.site_steps.clone(),
+            leaps: walkers.leaps.clone(),
+            bounce_rate: window.bounce_rate,
+            // The walkers take turns, so that the rungs begin in all their modes.
+            state: walkers.states().swap_remove(number % walkers.chains.len()),
+        };
+        Ok((rung, window.mixing.disagreement.0))
+    }
+
+    fn energies(&self) -> Vec<f64> {
+        self.draws.iter().flat_map(|draws| draws.energies.iter().copied()).collect()
     }
 }
 
@@ -190,8 +232,7 @@ fn rejection(cold: &[f64], hot: &[f64], gap: f64) -> f64 {
 
 /// Places rungs at equal steps of the barrier, which is the running sum of the rejections.
 fn place(rungs: &[Rung], reference: &[f64], count: Option<usize>) -> Vec<f64> {
-    let measured =
-        rungs.iter().map(|rung| (rung.beta, rung.draws.iter().flat_map(|draws| draws.energies.clone()).collect()));
+    let measured = rungs.iter().map(|rung| (rung.beta, rung.energies()));
     let known: Vec<(f64, Vec<f64>)> =
         measured.chain((!reference.is_empty()).then(|| (0.0, possible(reference)))).collect();
     // A rejection near one understates the barrier. This is its length for normal energies.
@@ -245,6 +286,7 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
 }
 
 /// A short run of a whole ladder.
+#[derive(Serialize, Deserialize)]
 struct Trial {
     rungs: Vec<Rung>,
     /// The mean squared number of rungs that a particle moves, for a unit of work.
@@ -254,6 +296,18 @@ struct Trial {
 
 impl Trial {
     fn run(
+        context: Context,
+        betas: &[f64],
+        rungs: &[Rung],
+        shape: Shape,
+        switches: usize,
+        rng: &mut Generator,
+    ) -> Result<Self, Fault> {
+        let step = format!("{switches} switches of blocks of {} at pace {}", shape.block_size, shape.pace);
+        context.step(&step, rng, |context, rng| Self::measure(context, betas, rungs, shape, switches, rng))
+    }
+
+    fn measure(
         context: Context,
         betas: &[f64],
         rungs: &[Rung],

@@ -1,8 +1,11 @@
 //! How fast a few short runs mix, and whether they agree.
 
+use serde::{Deserialize, Serialize};
+
 use super::estimate::Draws;
 use crate::math::{dot, mean};
 
+#[derive(Serialize, Deserialize)]
 pub struct Mixing {
     /// The longest autocorrelation time within the runs, in draws, of any variable or of its distance from its mean.
     pub slowest: f64,

@@ -4,6 +4,7 @@ use std::cell::LazyCell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::curvature::curvature;
@@ -18,7 +19,10 @@ use crate::sampler::jump::Jumper;
 pub const NEGLIGIBLE: f64 = 12.0;
 /// Up to this many coordinates, an optimum's mass allows for their correlations.
 const DENSE_MASS: usize = 16;
+/// The first starts try hard to find a point of positive density. If they cannot, the rest would only add to the wait.
+const PERSISTENT_STARTS: usize = 4;
 const ATTEMPTS: usize = 60;
+const FEW_ATTEMPTS: usize = 4;
 /// With fewer coordinates than this, an optimum is not suspected of being the tip of a funnel.
 const FUNNEL_SIZE: usize = 8;
 const SETTLING_ROUNDS: usize = 12;
@@ -33,7 +37,7 @@ pub trait Starts: Sync {
     fn start(&self, number: usize, attempt: usize, rng: &mut Generator) -> State;
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Optimum {
     pub state: State,
     /// By Laplace's approximation, up to a constant.
@@ -54,10 +58,13 @@ pub(super) struct Climber<'a> {
 /// The optima from some starts, heaviest first, without those of negligible mass.
 pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Vec<Optimum>, Fault> {
     let streams: Vec<_> = (0..count).map(|_| fork(rng)).collect();
-    let climb = |(number, rng): (usize, Generator)| {
-        let mut climber = Climber::new(context, rng);
-        let state = climber.feasible(starts, number, if number < 4 { ATTEMPTS } else { 4 })?;
-        climber.climb(state, number)
+    let climb = |(number, mut rng): (usize, Generator)| {
+        context.step(&format!("start {number}"), &mut rng, |context, rng| {
+            let mut climber = Climber::new(context, rng.clone());
+            let attempts = if number < PERSISTENT_STARTS { ATTEMPTS } else { FEW_ATTEMPTS };
+            let state = climber.feasible(starts, number, attempts)?;
+            climber.climb(state, number)
+        })
     };
     let results: Vec<Result<Optimum, Fault>> = streams.into_par_iter().enumerate().map(climb).collect();
     if context.stop.load(Relaxed) {

@@ -33,7 +33,7 @@ const MAX_LEAPS: usize = 500;
 /// About how many energies it takes to adapt to a value.
 const ADAPTING_PROBES: f64 = 60.0;
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Findings {
     pub leaps: Vec<Leap>,
     /// Each is a site, and a mode in which it has another value.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
@@ -37,7 +38,21 @@ pub struct Walkers<'a> {
     degenerate: usize,
 }
 
+/// All that the walkers' next window depends on.
+#[derive(Serialize, Deserialize)]
+pub struct Rest {
+    chains: Vec<ChainState>,
+    metric: Metric,
+    site_steps: Vec<f64>,
+    leg: f64,
+    slides: Vec<Slide>,
+    leaps: Vec<Leap>,
+    spare_breakdowns: usize,
+    degenerate: usize,
+}
+
 /// What one window showed.
+#[derive(Serialize, Deserialize)]
 pub struct Window {
     pub draws: Vec<Draws>,
     pub mixing: Mixing,
@@ -104,6 +119,40 @@ impl<'a> Walkers<'a> {
             spare_breakdowns: MAX_BREAKDOWNS,
             degenerate: 0,
         }
+    }
+
+    pub fn rest(&self) -> Rest {
+        Rest {
+            chains: self.chains.iter().map(Chain::snapshot).collect(),
+            metric: self.metric.clone(),
+            site_steps: self.site_steps.clone(),
+            leg: self.leg,
+            slides: self.slides.clone(),
+            leaps: self.leaps.clone(),
+            spare_breakdowns: self.spare_breakdowns,
+            degenerate: self.degenerate,
+        }
+    }
+
+    pub fn go_on_from(&mut self, rest: Rest) {
+        let Rest { chains, metric, site_steps, leg, slides, leaps, spare_breakdowns, degenerate } = rest;
+        let revive = |(state, now): (ChainState, &Chain)| {
+            let mut chain = Chain::new(self.context.factory, now.tuning.clone(), state);
+            chain.tempered = now.tempered;
+            chain
+        };
+        let chains = chains.into_iter().zip(&self.chains).map(revive).collect();
+        *self = Self {
+            context: self.context,
+            chains,
+            metric,
+            site_steps,
+            leg,
+            slides,
+            leaps,
+            spare_breakdowns,
+            degenerate,
+        };
     }
 
     pub fn states(&self) -> Vec<State> {

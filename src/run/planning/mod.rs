@@ -1,0 +1,7 @@
+//! Deciding how to sample: which likelihood, whether to temper, and with what tuning.
+
+mod plan;
+mod planner;
+
+pub use plan::Plan;
+pub use planner::{Engine, Planner};

@@ -1,0 +1,16 @@
+//! What a run samples: a model with its data, as a density to start from, record and explain.
+
+mod faults;
+mod model;
+pub mod point;
+mod posterior;
+mod recorder;
+mod remarks;
+mod second_opinion;
+mod subject;
+
+pub use faults::describe as describe_fault;
+pub use model::{Inputs, Model};
+pub use posterior::Posterior;
+pub use remarks::{Remarks, WARNINGS_LISTED};
+pub use subject::{Record, Subject, Subsampling, second_opinion_at_start};
