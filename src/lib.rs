@@ -26,11 +26,12 @@ mod report;
 mod run;
 
 mod diagnostics;
-mod sampler;
 
 mod potential;
+mod sampler;
 
 mod graph;
+mod interface;
 
 mod data;
 mod math;

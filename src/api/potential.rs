@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use crate::diagnostics::Column;
+use crate::interface::{self, Bounded, Density, Discrete, Enclosure, Fault, Parts, Probe, Source, State};
 use crate::math::random::{Generator, normal};
 use crate::math::{add_scaled, dot};
-use crate::potential::interface::{self, Enclosure, Fault, Parts, Probe, Source, State};
 use crate::potential::{Path, Reference};
-use crate::run::{Error, Record, Subject, describe_fault};
+use crate::run::{Error, RecordDraw, Subject, describe_fault};
 use crate::sampler::Factory;
 use crate::sampler::warmup::Starts;
 
@@ -74,7 +74,7 @@ impl Starts for Handwritten {
 
 struct Coordinates;
 
-impl Record for Coordinates {
+impl RecordDraw for Coordinates {
     fn record(&mut self, state: &State, _: &mut Generator, row: &mut Vec<f64>) {
         row.extend(&state.position);
     }
@@ -89,7 +89,7 @@ impl Subject for Handwritten {
         &self.columns
     }
 
-    fn recorder(&self) -> Box<dyn Record + '_> {
+    fn recorder(&self) -> Box<dyn RecordDraw + '_> {
         Box::new(Coordinates)
     }
 
@@ -164,7 +164,7 @@ impl Ray {
     }
 }
 
-impl interface::Potential for Ray {
+impl Density for Ray {
     fn dimension(&self) -> usize {
         self.origin.len()
     }
@@ -192,6 +192,12 @@ impl interface::Potential for Ray {
         }
     }
 
+    fn cost(&self) -> f64 {
+        100.0 + 10.0 * self.origin.len() as f64
+    }
+}
+
+impl Bounded for Ray {
     fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
         self.go_to(from);
         let bound = self.potential.curvature_bound(&self.point, &self.velocity, to - from).abs();
@@ -201,8 +207,6 @@ impl interface::Potential for Ray {
             drift: Parts::default(),
         }
     }
-
-    fn cost(&self) -> f64 {
-        100.0 + 10.0 * self.origin.len() as f64
-    }
 }
+
+impl Discrete for Ray {}

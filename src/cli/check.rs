@@ -8,7 +8,7 @@ use super::console::Console;
 use super::dot;
 use crate::diagnostics::digits::counted;
 use crate::graph::distributions::Form;
-use crate::graph::{Block, Observations, Purpose};
+use crate::graph::{LatentBlock, Observations, Purpose};
 use crate::potential::taylor::Refusal;
 use crate::run::{
     DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
@@ -90,7 +90,7 @@ fn describe_point(point: &point::Evaluation, json: bool) -> String {
 }
 
 fn variables(model: &Model) -> Vec<String> {
-    let kind = |block: &Block| {
+    let kind = |block: &LatentBlock| {
         let bounds = block.law.bounds();
         let support = match (&block.law.family.form, bounds.lower.is_some(), bounds.upper.is_some()) {
             _ if block.is_discrete() => "discrete",

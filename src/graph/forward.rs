@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::algebra::Expr;
 use super::algebra::tape::{Place, Tape};
 use super::distributions::{Bounds, Form};
-use super::{Block, Graph};
+use super::{Graph, LatentBlock};
 use crate::math::random::Generator;
 use crate::math::special::log1m_exp;
 
@@ -44,9 +44,9 @@ pub struct Scratch {
 }
 
 impl Forward {
-    pub fn new(graph: &Graph, wanted: impl Fn(&Block) -> bool) -> Self {
+    pub fn new(graph: &Graph, wanted: impl Fn(&LatentBlock) -> bool) -> Self {
         let mut tape = Tape::default();
-        let stage = |(block, Block { law, .. }): (usize, &Block)| {
+        let stage = |(block, LatentBlock { law, .. }): (usize, &LatentBlock)| {
             let (first, bounds) = (tape.steps(), law.bounds());
             let arguments = law.arguments.iter().map(|argument| tape.add(&argument.column)).collect();
             let lower = tape.add(&bounds.lower.unwrap_or_else(|| Expr::from(f64::NEG_INFINITY)));
@@ -76,7 +76,7 @@ impl Forward {
         slots: &mut [f64],
         scratch: &mut Scratch,
         rng: &mut Generator,
-        mut how: impl FnMut(&Block, usize) -> Fill,
+        mut how: impl FnMut(&LatentBlock, usize) -> Fill,
     ) {
         for stage in &self.stages {
             let block = &graph.blocks[stage.block];
@@ -105,7 +105,7 @@ impl Forward {
 }
 
 fn draw_run(
-    block: &Block,
+    block: &LatentBlock,
     arguments: &[f64],
     [support, bounds]: [(f64, f64); 2],
     rng: &mut Generator,
@@ -140,7 +140,7 @@ fn draw_run(
 }
 
 /// Sets the slots of one draw, or of one sorted run, from its values.
-fn set(block: &Block, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
+fn set(block: &LatentBlock, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
     let (form, last) = (&block.law.family.form, values[values.len() - 1]);
     for (out, &value) in out.iter_mut().zip(values) {
         *out = match form {

@@ -13,4 +13,4 @@ pub mod written;
 pub use bindings::{Bindings, Levels};
 use elaborate::elaborate_as_written;
 pub use elaborate::{elaborate, explain_impossible, suggest};
-pub use model::{Block, Graph, Observations, Purpose, Record, Role, Term};
+pub use model::{Graph, LatentBlock, Observations, Purpose, Record, Role, Term};

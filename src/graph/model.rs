@@ -24,7 +24,7 @@ pub struct Graph {
     pub purpose: Purpose,
     pub data: Bindings,
     /// In an order in which each depends only on those before it.
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<LatentBlock>,
     /// The terms of the sampled blocks and of the likelihood. Their sum is the log density.
     pub terms: Vec<Term>,
     /// The density is zero unless every row of each of these is at least zero.
@@ -52,7 +52,7 @@ pub struct Observations {
 }
 
 /// Latent variables that one statement made together.
-pub struct Block {
+pub struct LatentBlock {
     pub name: String,
     pub span: Span,
     pub law: Law,
@@ -68,7 +68,7 @@ pub struct Block {
     pub sampled: bool,
 }
 
-impl Block {
+impl LatentBlock {
     pub fn is_discrete(&self) -> bool {
         self.law.family.is_discrete()
     }

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Sub};
 
-use super::simd::{Backend, Block, Portable};
+use super::simd::{Backend, Portable, SimdBlock};
 
 #[derive(Clone, Copy)]
 pub struct Lanes<B>(pub(super) B);
@@ -10,7 +10,7 @@ pub struct Lanes<B>(pub(super) B);
 /// A block that never straddles a cache line.
 #[derive(Clone, Copy, Default)]
 #[repr(align(32))]
-pub struct Aligned(pub Block);
+pub struct Aligned(pub SimdBlock);
 
 impl Lanes<Portable> {
     /// Applies a function of lanes to one number.
@@ -35,12 +35,12 @@ impl<B: Backend> Lanes<B> {
     }
 
     #[inline(always)]
-    pub fn load(block: &Block) -> Self {
+    pub fn load(block: &SimdBlock) -> Self {
         Self(B::load(block))
     }
 
     #[inline(always)]
-    pub fn store(self) -> Block {
+    pub fn store(self) -> SimdBlock {
         self.0.store()
     }
 

@@ -6,7 +6,7 @@ use std::f64::consts::{FRAC_1_PI, FRAC_PI_2, PI, TAU};
 
 use super::interval::Interval;
 use super::lanes::Lanes;
-use super::simd::{Backend, Block, apart};
+use super::simd::{Backend, SimdBlock, apart};
 use super::{common, normal, special};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -147,7 +147,7 @@ impl Function for Primitive {
 impl Primitive {
     /// The values of whole blocks of rows.
     #[inline(always)]
-    pub fn apply_to<B: Backend>(self, inputs: &[Block], outputs: &mut [Block]) {
+    pub fn apply_to<B: Backend>(self, inputs: &[SimdBlock], outputs: &mut [SimdBlock]) {
         apart!(for (output, input) in outputs.iter_mut().zip(inputs) {
             *output = self.define(Lanes::<B>::load(input), true)[0].store();
         })

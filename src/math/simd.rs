@@ -5,15 +5,15 @@
 use std::array::from_fn;
 
 pub const WIDTH: usize = 4;
-pub type Block = [f64; WIDTH];
+pub type SimdBlock = [f64; WIDTH];
 
 /// Four doubles. A mask has every bit of a lane set or clear.
 pub trait Backend: Copy + 'static {
     /// Whether loops are compiled once for each common case, which is faster to run and slower to build.
     const SPECIALISES: bool;
 
-    fn load(block: &Block) -> Self;
-    fn store(self) -> Block;
+    fn load(block: &SimdBlock) -> Self;
+    fn store(self) -> SimdBlock;
     fn splat(value: f64) -> Self;
     fn add(self, other: Self) -> Self;
     fn sub(self, other: Self) -> Self;
@@ -76,7 +76,7 @@ static WIDE: std::sync::LazyLock<bool> =
     std::sync::LazyLock::new(|| std::is_x86_feature_detected!("avx2") && std::env::var_os("BPSL_PORTABLE").is_none());
 
 #[derive(Clone, Copy)]
-pub struct Portable(Block);
+pub struct Portable(SimdBlock);
 
 macro_rules! lane_by_lane {
     ($($name:ident($a:ident $(, $b:ident)*) => $body:expr;)*) => {$(
@@ -100,11 +100,11 @@ impl Backend for Portable {
     const SPECIALISES: bool = !cfg!(target_arch = "x86_64");
 
     #[inline(always)]
-    fn load(block: &Block) -> Self {
+    fn load(block: &SimdBlock) -> Self {
         Self(*block)
     }
     #[inline(always)]
-    fn store(self) -> Block {
+    fn store(self) -> SimdBlock {
         self.0
     }
     #[inline(always)]
@@ -140,7 +140,7 @@ impl Backend for Portable {
 mod avx2 {
     use std::arch::x86_64::*;
 
-    use super::{Backend, Block, Kernel};
+    use super::{Backend, Kernel, SimdBlock};
 
     /// Private, and named only by `run`: so no method below executes on a processor without AVX2.
     #[derive(Clone, Copy)]
@@ -167,14 +167,14 @@ mod avx2 {
         const SPECIALISES: bool = true;
 
         #[inline(always)]
-        fn load(block: &Block) -> Self {
+        fn load(block: &SimdBlock) -> Self {
             // SAFETY: see `Avx2`; the load is unaligned and reads exactly the block.
             Self(unsafe { _mm256_loadu_pd(block.as_ptr()) })
         }
         #[inline(always)]
-        fn store(self) -> Block {
+        fn store(self) -> SimdBlock {
             // SAFETY: both types are four doubles, and every bit pattern is valid.
-            unsafe { std::mem::transmute::<__m256d, Block>(self.0) }
+            unsafe { std::mem::transmute::<__m256d, SimdBlock>(self.0) }
         }
         #[inline(always)]
         fn splat(value: f64) -> Self {

@@ -3,9 +3,9 @@
 use rand::seq::IndexedRandom;
 
 use super::Layout;
-use super::conditional::{choices, energy_of};
-use super::interface::{Potential, State};
 use crate::graph::written::{LogDensity, WrittenModel};
+use crate::interface::conditional::{choices, energy_of};
+use crate::interface::{Potential, State};
 use crate::math::random::Generator;
 
 /// Rounding may change a sum by this share of the sizes of its terms.

@@ -3,11 +3,11 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State, Undefined};
 use super::ray::Machine;
 use super::sites::SiteMemory;
 use super::target::Target;
 use super::walls;
+use crate::interface::{Bounded, Density, Discrete, Enclosure, Fault, Obstacle, Probe, SiteClass, State, Undefined};
 use crate::math::random::Generator;
 
 pub struct Evaluator {
@@ -36,7 +36,7 @@ impl Evaluator {
     }
 }
 
-impl Potential for Evaluator {
+impl Density for Evaluator {
     fn dimension(&self) -> usize {
         self.target.layout.coordinates.len()
     }
@@ -45,20 +45,12 @@ impl Potential for Evaluator {
         self.start_ray(position, velocity, None);
     }
 
-    fn turn(&mut self, time: f64, position: &[f64], velocity: &[f64]) {
-        self.start_ray(position, velocity, Some(time));
-    }
-
     fn probe(&mut self, time: f64, valued: bool) -> Probe {
         self.ray.probe(time, valued)
     }
 
     fn gradient(&mut self, beta: f64, out: &mut [f64]) {
         self.ray.gradient([1.0, beta], None, out);
-    }
-
-    fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
-        self.ray.enclose(from, to)
     }
 
     fn cost(&self) -> f64 {
@@ -72,6 +64,23 @@ impl Potential for Evaluator {
         let (row, depth) = depths.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
         self.contact = (0.0, row);
         (depth > 0.0).then_some(depth)
+    }
+
+    fn set_sites(&mut self, sites: &[f64]) {
+        if !sites.is_empty() {
+            self.target.layout.write_sites(sites, &mut self.slots);
+            self.walls.iter_mut().chain([&mut self.ray]).for_each(|machine| machine.freeze(&self.slots));
+        }
+    }
+}
+
+impl Bounded for Evaluator {
+    fn turn(&mut self, time: f64, position: &[f64], velocity: &[f64]) {
+        self.start_ray(position, velocity, Some(time));
+    }
+
+    fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
+        self.ray.enclose(from, to)
     }
 
     fn has_obstacles(&self) -> bool {
@@ -96,20 +105,15 @@ impl Potential for Evaluator {
     fn blame(&mut self, from: f64, to: f64) -> Option<Range<usize>> {
         self.ray.blame(from, to).map(|span| span.range())
     }
+}
 
+impl Discrete for Evaluator {
     fn site_classes(&self) -> &[SiteClass] {
         &self.target.sites.classes
     }
 
     fn sweep_cost(&self) -> f64 {
         self.target.sites.cost
-    }
-
-    fn set_sites(&mut self, sites: &[f64]) {
-        if !sites.is_empty() {
-            self.target.layout.write_sites(sites, &mut self.slots);
-            self.walls.iter_mut().chain([&mut self.ray]).for_each(|machine| machine.freeze(&self.slots));
-        }
     }
 
     fn begin_jump(&mut self, state: &State) {

@@ -3,10 +3,8 @@
 mod affine;
 pub mod audit;
 mod collapse;
-pub mod conditional;
 mod evaluator;
 mod fuse;
-pub mod interface;
 mod path;
 mod ray;
 mod sites;

@@ -5,13 +5,13 @@ use std::sync::Arc;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::interface::{Source, State};
 use super::summand::Summand;
 use super::target::Layout;
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::Range;
 use crate::graph::forward::{Forward, Scratch};
-use crate::graph::{Block, Graph, Role};
+use crate::graph::{Graph, LatentBlock, Role};
+use crate::interface::{Source, State};
 use crate::math::random::{Generator, exponential, normal};
 use crate::math::special::LOG_SQRT_TAU;
 use crate::syntax::Span;
@@ -36,7 +36,7 @@ pub struct Reference {
 }
 
 /// Whether the reference for a block is its prior. In a model without observations that would be the target itself.
-fn uses_prior(graph: &Graph, block: &Block) -> bool {
+fn uses_prior(graph: &Graph, block: &LatentBlock) -> bool {
     graph.observed && !block.is_flat()
 }
 

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::collapse::collapse;
 use super::fuse::fuse;
-use super::interface::State;
 use super::path::Path;
 use super::ray::{Program, Root, lower};
 use super::sites::SitePlan;
 use super::summand::{Summand, Weights, split};
 use crate::graph::algebra::{ByKey, Expr, Op, walk};
 use crate::graph::{Graph, Term};
+use crate::interface::State;
 use crate::math::blend::Blend;
 use crate::math::places::Places;
 use crate::math::primitive::Primitive;

@@ -1,7 +1,7 @@
 //! Finds where a ray first meets a wall: a margin that must not go below zero.
 
-use super::interface::Fault;
 use super::ray::Machine;
+use crate::interface::Fault;
 
 /// A wall this close in time has been reached. The particle stops short of it, where the density is still defined.
 const CONTACT: f64 = 1e-9;

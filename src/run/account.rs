@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Options;
 use crate::diagnostics::VariableSummary;
 use crate::diagnostics::digits::counted;
-use crate::potential::interface::State;
+use crate::interface::State;
 use crate::sampler::tempering::Tally;
 use crate::sampler::{ChainState, Events};
 

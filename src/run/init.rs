@@ -7,21 +7,22 @@ use serde::{Deserialize, Serialize};
 
 use super::error::{Error, plain};
 use crate::data::{self, ReadOptions, Source};
-use crate::graph::{Block, Graph, suggest};
+use crate::graph::{Graph, LatentBlock, suggest};
 
 /// For each name, its shape and its values, last index fastest. `None` is missing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Init(BTreeMap<String, (Vec<usize>, Vec<Option<f64>>)>);
 
 /// The name under which an element of a partly recorded array is written.
-fn scalar_name(block: &Block, element: usize) -> String {
+fn scalar_name(block: &LatentBlock, element: usize) -> String {
     block.index(element).iter().fold(format!("{}_at", block.name), |name, index| format!("{name}_{index}"))
 }
 
 impl Init {
     /// Also gives a warning for each name in the file that is not a latent variable.
     pub fn read(path: &Path, graph: &Graph, reading: &ReadOptions) -> Result<(Self, Vec<String>), Error> {
-        let partial = |block: &&Block| graph.records.iter().any(|record| record.partial && record.name == block.name);
+        let partial =
+            |block: &&LatentBlock| graph.records.iter().any(|record| record.partial && record.name == block.name);
         let scalars = graph
             .blocks
             .iter()
@@ -72,7 +73,7 @@ impl Init {
         Ok(())
     }
 
-    pub fn value(&self, block: &Block, element: usize) -> Option<f64> {
+    pub fn value(&self, block: &LatentBlock, element: usize) -> Option<f64> {
         let Some((shape, values)) = self.0.get(&block.name) else {
             return *self.0.get(&scalar_name(block, element))?.1.first()?;
         };
@@ -85,7 +86,7 @@ impl Init {
     }
 
     /// The values of the draw, or sorted run, that starts at an element, if they are all given.
-    pub fn run(&self, block: &Block, first: usize) -> Option<Vec<f64>> {
+    pub fn run(&self, block: &LatentBlock, first: usize) -> Option<Vec<f64>> {
         (first..first + block.law.width() * block.ordered).map(|element| self.value(block, element)).collect()
     }
 }

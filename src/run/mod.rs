@@ -24,6 +24,7 @@ pub use options::{DEFAULT_CHAINS, Goal, Likelihood, MAX_CHAINS, Options, PathKin
 pub use storage::checkpoint;
 pub use storage::folder::{REPORT, new_folder, write_atomically};
 pub use subjects::{
-    Inputs, Model, Posterior, Record, Remarks, Subject, WARNINGS_LISTED, describe_fault, point, second_opinion_at_start,
+    Inputs, Model, Posterior, RecordDraw, Remarks, Subject, WARNINGS_LISTED, describe_fault, point,
+    second_opinion_at_start,
 };
 pub use threads::on_threads;

@@ -1,7 +1,7 @@
 //! The Taylor bound on one particle's bounce rate, and the arrivals of a Poisson process at that rate.
 
+use crate::interface::{Enclosure, Parts};
 use crate::math::random::{Generator, exponential};
-use crate::potential::interface::{Enclosure, Parts};
 
 /// The bound is raised by this share of its own terms. That covers rounding: intervals round to nearest, the
 /// vector `exp` and `log` are good to a few units in the last place, and a position far from zero is coarse.
@@ -9,7 +9,7 @@ const MARGIN: f64 = 1e-3;
 
 /// What is known of the potential over a stretch of the ray.
 #[derive(Clone, Copy, Default)]
-pub struct Window {
+pub struct RateBound {
     pub start: f64,
     pub end: f64,
     /// At the start.
@@ -24,7 +24,7 @@ pub struct Line {
     rise: f64,
 }
 
-impl Window {
+impl RateBound {
     fn length(&self) -> f64 {
         self.end - self.start
     }

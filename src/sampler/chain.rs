@@ -6,13 +6,14 @@ use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::block::Block;
-use super::dynamics::{Dynamics, Events, Limits};
+use super::block::{Limits, RungBlock};
+use super::dynamics::Dynamics;
+use super::events::Events;
 use super::particle::{Particle, Replica};
 use super::tempering::{Omega, Tally};
 use super::{Factory, Partition};
+use crate::interface::{Fault, Source, State};
 use crate::math::random::Generator;
-use crate::potential::interface::{Fault, Source, State};
 
 /// Handing a block to another thread pays only above this much work.
 const WORTH_A_THREAD: f64 = 3000.0;
@@ -130,7 +131,7 @@ impl Chain {
     /// The log density of the draw, on the unconstrained scale.
     pub fn log_density(&mut self) -> f64 {
         let (particle, side) = (&mut self.particles[0], (self.switches % 2) as usize);
-        let probe = particle.begin_leg(&self.tuning.dynamics[side][0], true);
+        let probe = particle.begin_leg(&self.tuning.dynamics[side][0].flight.metric, true);
         -particle.begun.insert(probe).energy.at(1.0)
     }
 
@@ -141,12 +142,21 @@ impl Chain {
 
     /// Runs every block of one partition.
     pub(super) fn switch(&mut self, limits: Limits) -> Result<(), Fault> {
-        let (tuning, tempered) = (&*self.tuning, self.tempered);
+        let tuning = &*self.tuning;
+        let tempered = self.tempered;
         if !tuning.is_tempered() {
-            let (particles, betas, dynamics) = (&mut self.particles[..], &tuning.betas[..], &tuning.dynamics[0][0]);
-            let (omega, rng, events) = (&mut self.omegas[0], &mut self.rng, &mut self.events);
-            self.paces[0][0].0 +=
-                Block { particles, betas, reference: None, dynamics, tempered, limits, omega, rng, events }.run()?;
+            self.paces[0][0].0 += tuning.dynamics[0][0].run(RungBlock {
+                particles: &mut self.particles,
+                betas: &tuning.betas,
+                reference: None,
+                tempered,
+                limits,
+                omega: &mut self.omegas[0],
+                rng: &mut self.rng,
+                events: &mut self.events,
+                is_last_leg: false,
+                flown: 0.0,
+            })?;
             return Ok(());
         }
         let side = (self.switches % 2) as usize;
@@ -161,18 +171,18 @@ impl Chain {
             let (mut rng, betas) = (Generator::seed_from_u64(self.rng.random()), &tuning.betas[rungs.clone()]);
             move || {
                 let mut events = Events::default();
-                let flown = Block {
+                let flown = dynamics.run(RungBlock {
                     particles,
                     betas,
                     reference,
-                    dynamics,
                     tempered,
                     limits,
                     omega,
                     rng: &mut rng,
                     events: &mut events,
-                }
-                .run()?;
+                    is_last_leg: false,
+                    flown: 0.0,
+                })?;
                 *pace = (pace.0 + flown, pace.1 + events.bounces);
                 Ok(events)
             }

@@ -1,11 +1,11 @@
 //! Draws the sites of one class from a table of their energies: row `k` has each site's at its `k`th value.
 
 use crate::math::lanes::Lanes;
-use crate::math::simd::{self, Backend, Block, Kernel, WIDTH};
+use crate::math::simd::{self, Backend, Kernel, SimdBlock, WIDTH};
 
 /// Turns one site's energies into weights, relative to the likeliest. The slice is whole blocks.
 pub fn weigh(energies: &mut [f64]) {
-    struct Job<'a>(&'a mut [Block]);
+    struct Job<'a>(&'a mut [SimdBlock]);
     impl Kernel for Job<'_> {
         type Output = ();
         #[inline(always)]
@@ -25,7 +25,7 @@ pub fn weigh(energies: &mut [f64]) {
 
 /// An undefined energy is an impossible state.
 #[inline(always)]
-fn defined<B: Backend>(energies: &Block) -> Lanes<B> {
+fn defined<B: Backend>(energies: &SimdBlock) -> Lanes<B> {
     let energies = Lanes::load(energies);
     energies.is_finite().select(energies, f64::INFINITY)
 }
@@ -35,7 +35,7 @@ pub struct Draws<'a> {
     pub table: &'a [f64],
     pub members: usize,
     /// One for each value.
-    pub sums: &'a mut [Block],
+    pub sums: &'a mut [SimdBlock],
     /// Which of its values each site has, from zero.
     pub steps: &'a mut [f64],
     /// A uniform number for each site. It is replaced by the probability of the value that is chosen, which is NaN

@@ -2,11 +2,12 @@
 
 use rand::RngExt;
 
-use super::{JumpKernel, gibbs};
+use super::gibbs;
+use super::settings::JumpKernel;
+use crate::interface::{Discrete, Fault, SiteClass, State, Undefined};
 use crate::math::random::{Generator, exponential, fill_uniform, locate, uniform};
-use crate::math::simd::{self, Block, WIDTH};
+use crate::math::simd::{self, SimdBlock, WIDTH};
 use crate::math::{add_scaled, sum};
-use crate::potential::interface::{Fault, Potential, SiteClass, State, Undefined};
 
 /// Metropolis steps in one sweep, for sites with too many values to try them all.
 const STEPS: usize = 3;
@@ -22,7 +23,7 @@ pub struct Jumper {
     values: Vec<f64>,
     proposals: Vec<f64>,
     shares: Vec<f64>,
-    sums: Vec<Block>,
+    sums: Vec<SimdBlock>,
     energies: [Vec<f64>; 2],
     /// If set, sweeps add the log probability of the values that they choose.
     pub log_chance: Option<f64>,
@@ -57,7 +58,7 @@ impl Jumper {
     pub fn jump(
         &mut self,
         kernel: JumpKernel,
-        potential: &mut dyn Potential,
+        potential: &mut dyn Discrete,
         state: &mut State,
         beta: f64,
         steps: &[f64],
@@ -91,13 +92,7 @@ impl Jumper {
         Ok(())
     }
 
-    fn fill_table(
-        &mut self,
-        potential: &mut dyn Potential,
-        class: usize,
-        width: usize,
-        beta: f64,
-    ) -> Result<(), Fault> {
+    fn fill_table(&mut self, potential: &mut dyn Discrete, class: usize, width: usize, beta: f64) -> Result<(), Fault> {
         let members = self.values.len();
         self.table.resize(width * members + WIDTH, 0.0);
         potential.site_table(class, beta, &mut self.table[..width * members]).or_else(|Undefined { entry }| {
@@ -110,7 +105,7 @@ impl Jumper {
     /// Leaves one member's weights in `proposals`.
     fn weigh_one(
         &mut self,
-        potential: &mut dyn Potential,
+        potential: &mut dyn Discrete,
         (class, member): (usize, usize),
         width: usize,
         beta: f64,
@@ -125,7 +120,7 @@ impl Jumper {
 
     fn gibbs(
         &mut self,
-        potential: &mut dyn Potential,
+        potential: &mut dyn Discrete,
         class: usize,
         width: usize,
         beta: f64,
@@ -175,7 +170,7 @@ impl Jumper {
 
     fn suwa_todo(
         &mut self,
-        potential: &mut dyn Potential,
+        potential: &mut dyn Discrete,
         (class, member): (usize, usize),
         width: usize,
         beta: f64,
@@ -194,7 +189,7 @@ impl Jumper {
     /// Symmetric proposals for one member of a class, or for all.
     fn metropolis(
         &mut self,
-        potential: &mut dyn Potential,
+        potential: &mut dyn Discrete,
         (class, only): (usize, Option<usize>),
         beta: f64,
         steps: &[f64],

@@ -1,29 +1,29 @@
 //! The bouncy particle sampler, its jumps, its tempering and its warm-up.
 //!
-//! It knows a potential by [`Potential`](crate::potential::interface::Potential), and nothing of the language.
+//! It knows a potential by [`Potential`](crate::interface::Potential), and nothing of the language.
 
 mod block;
 mod bound;
 mod chain;
 mod dynamics;
+mod events;
 mod gibbs;
 mod jump;
-mod leap;
 mod metric;
+mod moves;
 mod particle;
 mod settings;
-mod slide;
 pub mod tempering;
 #[cfg(test)]
 mod tests;
 pub mod warmup;
 
 pub use chain::{Chain, ChainState, Tuning};
-pub use dynamics::Events;
+pub use events::Events;
 pub use metric::Metric;
 pub use settings::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
-use crate::potential::interface::{Potential, Source};
+use crate::interface::{Potential, Source};
 
 /// Makes the working copies of a potential, and of the reference at the hot end of its ladder.
 pub trait Factory: Sync {

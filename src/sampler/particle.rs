@@ -4,19 +4,23 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::Bounce;
-use super::bound::{self, Line, Window};
-use super::dynamics::{Dynamics, Events};
+use super::bound::{self, Line, RateBound};
+use super::events::Events;
 use super::jump::Jumper;
+use super::metric::Metric;
+use super::settings::Bounce;
+use crate::interface::{Fault, Obstacle, Parts, Potential, Probe, State};
 use crate::math::random::{Generator, exponential, normal};
 use crate::math::{add_scaled, dot};
-use crate::potential::interface::{Fault, Obstacle, Parts, Potential, Probe, State};
 
 /// The horizon aims at this slack, and a bound with more than `MAX_SLACK` is made again on a shorter one.
 const SLACK: f64 = 0.8;
 const MAX_SLACK: f64 = 8.0;
 /// A window that holds more candidates than this is longer than the particle will fly.
 const MASS: f64 = 6.0;
+/// A bound that exceeds those aims by more than the first factor has its next horizon changed by the second.
+const HORIZON_CHANGES: [(f64, f64); 3] = [(4.0, 0.6), (1.0, 0.85), (0.25, 1.15)];
+const MOST_GROWTH: f64 = 1.5;
 /// No posterior that a double can describe reaches this far.
 const ESCAPE: f64 = 1e100;
 /// A stretch this short, as a share of the leg, that still has no bound holds a single point with no slope.
@@ -61,7 +65,7 @@ pub struct Particle {
     /// The bound covers every inverse temperature between these.
     pub betas: (f64, f64),
     pub next: (f64, Next),
-    pub window: Window,
+    pub window: RateBound,
     pub gradient: Vec<f64>,
     /// The first probe of the next leg, if it was taken early for the sake of its energy.
     pub begun: Option<Probe>,
@@ -85,7 +89,7 @@ impl Particle {
             energy: 0.0,
             betas: (1.0, 1.0),
             next: (0.0, Next::Expiry),
-            window: Window::default(),
+            window: RateBound::default(),
             gradient: zeros.clone(),
             begun: None,
             lines: Default::default(),
@@ -99,10 +103,10 @@ impl Particle {
     }
 
     /// Launches the particle, unless that has been done ahead of time, and probes it.
-    pub fn begin_leg(&mut self, dynamics: &Dynamics, valued: bool) -> Probe {
+    pub fn begin_leg(&mut self, metric: &Metric, valued: bool) -> Probe {
         self.begun.take().unwrap_or_else(|| {
             self.velocity.copy_from_slice(&self.replica.heading);
-            dynamics.metric.colour(&mut self.velocity);
+            metric.colour(&mut self.velocity);
             self.launched = 0.0;
             self.launch();
             self.probe(0.0, valued)
@@ -110,16 +114,14 @@ impl Particle {
     }
 
     /// Lands at `now`, and refreshes a share of the velocity.
-    pub fn end_leg(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> Result<(), Fault> {
+    pub fn end_leg(&mut self, now: f64, metric: &Metric, persistence: f64, rng: &mut Generator) -> Result<(), Fault> {
         self.advance(now);
         let heading = &mut self.replica.heading;
         heading.copy_from_slice(&self.velocity);
-        dynamics.metric.whiten(heading);
-        if dynamics.persistence < 1.0 {
-            let fresh = (1.0 - dynamics.persistence * dynamics.persistence).sqrt();
-            heading
-                .iter_mut()
-                .for_each(|component| *component = dynamics.persistence * *component + fresh * normal(rng));
+        metric.whiten(heading);
+        if persistence < 1.0 {
+            let fresh = (1.0 - persistence * persistence).sqrt();
+            heading.iter_mut().for_each(|component| *component = persistence * *component + fresh * normal(rng));
         }
         let escaped = self.replica.state.position.iter().position(|value| value.abs() > ESCAPE || value.is_nan());
         escaped.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: self.betas.0 }))
@@ -139,17 +141,11 @@ impl Particle {
         self.potential.probe(now - self.launched, valued)
     }
 
-    pub fn refresh(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) {
+    pub fn refresh(&mut self, now: f64, metric: &Metric, rng: &mut Generator) {
         self.advance(now);
         self.velocity.fill_with(|| normal(rng));
-        dynamics.metric.colour(&mut self.velocity);
+        metric.colour(&mut self.velocity);
         self.launch();
-    }
-
-    /// The ray must be launched again afterwards.
-    pub fn jump(&mut self, beta: f64, dynamics: &Dynamics, rng: &mut Generator) -> Result<(), Fault> {
-        let Self { jumper, potential, replica, .. } = self;
-        jumper.jump(dynamics.jump_kernel, &mut **potential, &mut replica.state, beta, &dynamics.site_steps, rng)
     }
 
     pub fn reverse(&mut self, now: f64) {
@@ -159,13 +155,13 @@ impl Particle {
     }
 
     /// Turns away from `self.gradient`, and gives the new velocity's component along it.
-    pub fn bounce(&mut self, now: f64, dynamics: &Dynamics, rng: &mut Generator) -> f64 {
+    pub fn bounce(&mut self, now: f64, metric: &Metric, bounce: Bounce, rng: &mut Generator) -> f64 {
         let flown = now - self.launched;
         self.advance(now);
         self.scratch.copy_from_slice(&self.gradient);
-        dynamics.metric.covary(&mut self.scratch);
+        metric.covary(&mut self.scratch);
         let (uphill, variance) = (dot(&self.gradient, &self.velocity), dot(&self.gradient, &self.scratch));
-        let downhill = match dynamics.bounce {
+        let downhill = match bounce {
             Bounce::Reflect => -uphill,
             Bounce::Forward => -(2.0 * exponential(rng) * variance).sqrt(),
         };
@@ -184,7 +180,7 @@ impl Particle {
         loop {
             let length = self.replica.horizon.min(until - now);
             events.bounds += 1;
-            self.window = Window {
+            self.window = RateBound {
                 start,
                 end: start + length,
                 slope: here.slope,
@@ -193,15 +189,8 @@ impl Particle {
             let slack = if self.window.line(beta).is_finite() { self.window.slack(beta) } else { f64::INFINITY };
             if slack <= MAX_SLACK {
                 let excess = (slack * (1.0 / SLACK)).max(self.window.mass(beta) * (1.0 / MASS));
-                let room = if excess > 4.0 {
-                    0.6
-                } else if excess > 1.0 {
-                    0.85
-                } else if excess > 0.25 {
-                    1.15
-                } else {
-                    1.5
-                };
+                let room =
+                    HORIZON_CHANGES.iter().find(|(above, _)| excess > *above).map_or(MOST_GROWTH, |change| change.1);
                 if room < 1.0 || length == self.replica.horizon {
                     self.replica.horizon = (length * room).max(1e-12 * until);
                 }
@@ -232,7 +221,7 @@ impl Particle {
         (self.slivers < MAX_SLIVERS && (rise.fixed + rise.tempered).is_finite()).then_some(())?;
         self.slivers += 1;
         self.replica.horizon = length;
-        self.window = Window { start, end: start + length, ..Window::default() };
+        self.window = RateBound { start, end: start + length, ..RateBound::default() };
         Some(rise)
     }
 

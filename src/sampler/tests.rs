@@ -5,18 +5,19 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use super::block::REVERSED_ACCEPTANCE;
-use super::leap::Leap;
 use super::metric::Metric;
-use super::slide::Slide;
+use super::moves::AnyMove;
+use super::moves::flight::REVERSED_ACCEPTANCE;
+use super::moves::leap::{Leap, Leaps};
+use super::moves::slide::Slide;
 use super::warmup::untuned;
 use super::{Bounce, Chain, ChainState, Factory, JumpKernel, Settings, Tuning};
 use crate::graph::Graph;
 use crate::graph::forward::Forward;
 use crate::graph::testing::compile;
+use crate::interface::{Potential, Source, State};
 use crate::math::mean;
 use crate::math::random::{Generator, choose, fork, normal, stream};
-use crate::potential::interface::{Potential, Source, State};
 use crate::potential::{Evaluator, Layout, Path, Reference, ReferenceDraws, Target};
 
 const MODEL: &str = "
@@ -57,7 +58,7 @@ impl Setup {
         let mut tuning = untuned(settings, settings.betas.as_ref().map(|_| true), 2, 1);
         // Any metric must do, and each block has another.
         for (block, dynamics) in tuning.dynamics.iter_mut().flatten().enumerate() {
-            dynamics.metric = Metric {
+            dynamics.flight.metric = Metric {
                 scales: vec![1.0 + 0.3 * block as f64, 0.8],
                 directions: vec![0.6, 0.8],
                 stretches: vec![1.7],
@@ -197,25 +198,30 @@ fn every_bounce_and_kernel_keeps_the_joint_law() {
     }
 }
 
-#[test]
-fn any_slide_keeps_the_joint_law() {
-    let mut setup = Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None));
-    Arc::make_mut(&mut setup.tuning).dynamics[0][0].slides = vec![
-        Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 },
-        Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 },
-    ];
-    assert!(setup.invariance() < LIMIT);
+/// Every move that may follow a flight, tuned badly on purpose. The sweep is in every test.
+fn other_moves() -> Vec<AnyMove> {
+    vec![
+        AnyMove::Slide(Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 }),
+        AnyMove::Slide(Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 }),
+        AnyMove::Leaps(Leaps(vec![
+            Leap::Together(vec![(0, 2.0)]),
+            Leap::Across { site: 0, edges: vec![1.0, 2.0, 4.0], weights: vec![0.8, 0.2] },
+        ])),
+    ]
 }
 
 #[test]
-fn any_leap_keeps_the_law_of_every_rung() {
-    let leaps = vec![
-        Leap::Together(vec![(0, 2.0)]),
-        Leap::Across { site: 0, edges: vec![1.0, 2.0, 4.0], weights: vec![0.8, 0.2] },
-    ];
-    let mut setup = ladders().swap_remove(3);
-    Arc::make_mut(&mut setup.tuning).dynamics.iter_mut().flatten().for_each(|dynamics| dynamics.leaps = leaps.clone());
-    assert!(setup.invariance() < LIMIT);
+fn every_move_keeps_the_law_of_every_rung() {
+    for any in other_moves() {
+        let untempered = Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None));
+        for mut setup in [untempered, ladders().swap_remove(3)] {
+            for dynamics in Arc::make_mut(&mut setup.tuning).dynamics.iter_mut().flatten() {
+                *dynamics = dynamics.clone().with([any.clone()]);
+            }
+            let z = setup.invariance();
+            assert!(z < LIMIT, "{any:?} on {} rungs: z = {z}", setup.tuning.betas.len());
+        }
+    }
 }
 
 #[test]

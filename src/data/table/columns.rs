@@ -18,7 +18,7 @@ pub enum Medium {
     Sheet,
 }
 
-struct Target {
+struct WantedColumn {
     position: usize,
     name: String,
     claim: Claim,
@@ -29,7 +29,7 @@ pub struct Columns {
     offer: Offer,
     medium: Medium,
     convention: Convention,
-    targets: Vec<Target>,
+    targets: Vec<WantedColumn>,
     /// A row has a cell for every name, and may have one for each unnamed column after them.
     least_cells: usize,
     most_cells: usize,
@@ -67,7 +67,7 @@ impl Columns {
             match request.wanted.for_header(written) {
                 Some(name) => {
                     let claim = if name == written { Claim::Exact } else { Claim::Alike(written.clone()) };
-                    targets.push(Target { position, name: name.into(), claim, column: Column::default() });
+                    targets.push(WantedColumn { position, name: name.into(), claim, column: Column::default() });
                 }
                 None => offer.unused.push(written.clone()),
             }
@@ -196,7 +196,7 @@ impl Columns {
         for target in &self.targets {
             self.convention.elsewhere = self.convention.elsewhere.join(target.column.marks.evidence);
         }
-        for Target { name, claim, column, .. } in self.targets {
+        for WantedColumn { name, claim, column, .. } in self.targets {
             let outcome = column.finish(&name, vec![self.count], origin.clone(), self.convention);
             self.offer.entries.push(Entry { name, claim, outcome });
         }

@@ -74,9 +74,9 @@ impl Elaborator<'_> {
             }
             let element =
                 |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
-            if let Some(mut inquiry) = self.inquiry.take() {
-                inquiry.examine(self.statement, &law, &x, |row| element(self, row));
-                self.inquiry = Some(inquiry);
+            if let Some(mut diagnosis) = self.diagnosis.take() {
+                diagnosis.examine(self.statement, &law, &x, |row| element(self, row));
+                self.diagnosis = Some(diagnosis);
             }
             if !latent {
                 self.count_observations(draw.left.span, family, x.len());

@@ -10,14 +10,14 @@ const PASSES_SEARCHED: usize = 2000;
 const VALUES_QUOTED: usize = 8;
 
 /// A statement whose density is zero or undefined at some values of the slots.
-pub struct Inquiry<'a> {
+pub struct Diagnosis<'a> {
     statement: Span,
     slots: &'a [f64],
     passes_left: usize,
     pub finding: Option<String>,
 }
 
-impl<'a> Inquiry<'a> {
+impl<'a> Diagnosis<'a> {
     pub fn new(statement: Span, slots: &'a [f64]) -> Self {
         Self { statement, slots, passes_left: PASSES_SEARCHED, finding: None }
     }
@@ -28,7 +28,7 @@ impl<'a> Inquiry<'a> {
             return;
         }
         self.passes_left -= 1;
-        let draws = Draws::at(law, x, self.slots);
+        let draws = Evaluated::at(law, x, self.slots);
         self.finding = (0..draws.densities.len()).find_map(|draw| {
             let objection = draws.invalid_parameter(draw).or_else(|| draws.impossible_value(draw))?;
             Some(format!("for {}, {objection}", element(draw * law.width())))
@@ -37,7 +37,7 @@ impl<'a> Inquiry<'a> {
 }
 
 /// A law and its draws, as numbers.
-struct Draws<'a> {
+struct Evaluated<'a> {
     law: &'a Law,
     arguments: Vec<Vec<f64>>,
     values: Vec<f64>,
@@ -71,7 +71,7 @@ fn allows(domain: Domain, value: f64) -> bool {
     is_number && domain.conditions(&value.into()).iter().all(holds)
 }
 
-impl<'a> Draws<'a> {
+impl<'a> Evaluated<'a> {
     fn at(law: &'a Law, x: &Expr, slots: &[f64]) -> Self {
         let evaluate = |column: &Expr| tape::evaluate(column, slots);
         let bounds = law.bounds();

@@ -8,7 +8,7 @@ use super::{Elaborator, Outcome, Purpose, limits};
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::Range;
 use crate::graph::distributions::{Bounds, Form, Law, log_normalised};
-use crate::graph::{Block, Role};
+use crate::graph::{LatentBlock, Role};
 use crate::syntax::Span;
 
 impl Elaborator<'_> {
@@ -40,7 +40,7 @@ impl Elaborator<'_> {
         array.normalised &=
             matches!(law.family.form, Form::Dirichlet) && !own_scale && array.are_rows(positions, law.width());
         let indices = positions.iter().flat_map(|&position| unravel(position as usize, array.layout()));
-        self.graph.blocks.push(Block {
+        self.graph.blocks.push(LatentBlock {
             name: array.name.clone(),
             span: self.statement,
             law: law.clone(),

@@ -8,7 +8,7 @@ use super::{Elaborator, Purpose};
 use crate::graph::algebra::walk;
 use crate::graph::distributions::Family;
 use crate::graph::model::title;
-use crate::graph::{Block, Graph, Role};
+use crate::graph::{Graph, LatentBlock, Role};
 use crate::syntax::tree::Draw;
 use crate::syntax::{ModelError, Span};
 
@@ -93,7 +93,7 @@ impl Elaborator<'_> {
     pub fn lint(&mut self) {
         self.lint_observations();
         self.lint_codes();
-        let mut blocks_of: Vec<Vec<&Block>> = vec![Vec::new(); self.arrays.len()];
+        let mut blocks_of: Vec<Vec<&LatentBlock>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
         let any_ordered =
             self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
@@ -119,7 +119,7 @@ impl Elaborator<'_> {
                 infinite_data = infinite_data.or(place);
             }
             if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
-                let alike = |block: &&Block| {
+                let alike = |block: &&LatentBlock| {
                     let (law, shared) = (&block.law, block.law.arguments.iter().all(|argument| argument.lists() == 1));
                     shared
                         && law.family.name == first.law.family.name

@@ -33,7 +33,7 @@ pub use self::suggestions::suggest;
 
 use self::arrays::Array;
 use self::frames::Frames;
-use self::impossible::Inquiry;
+use self::impossible::Diagnosis;
 use self::limits::Budget;
 use self::shared_codes::Claims;
 use super::{Bindings, Graph, Levels, Purpose};
@@ -63,7 +63,7 @@ struct Elaborator<'a> {
     purpose: Purpose,
     /// The graph is for a second opinion, and is left as the model says it.
     as_written: bool,
-    inquiry: Option<Inquiry<'a>>,
+    diagnosis: Option<Diagnosis<'a>>,
     data: &'a Bindings,
     /// For each loop that has been looked at, whether it must be unrolled.
     unrolled: FxHashMap<Span, bool>,
@@ -105,7 +105,7 @@ pub fn explain_impossible(
     statement: Span,
     slots: &[f64],
 ) -> Option<String> {
-    let reading = Reading::Inquiring { statement, slots };
+    let reading = Reading::Diagnosing { statement, slots };
     run_to_end(text, statements, compiled.data.clone(), compiled.purpose, reading).ok()?.finding
 }
 
@@ -113,7 +113,7 @@ pub fn explain_impossible(
 enum Reading<'a> {
     Simplified,
     AsWritten,
-    Inquiring { statement: Span, slots: &'a [f64] },
+    Diagnosing { statement: Span, slots: &'a [f64] },
 }
 
 struct Elaborated {
@@ -135,8 +135,8 @@ fn run_to_end(
             text,
             purpose,
             as_written: matches!(reading, Reading::AsWritten),
-            inquiry: match reading {
-                Reading::Inquiring { statement, slots } => Some(Inquiry::new(statement, slots)),
+            diagnosis: match reading {
+                Reading::Diagnosing { statement, slots } => Some(Diagnosis::new(statement, slots)),
                 _ => None,
             },
             data: &data,
@@ -153,7 +153,7 @@ fn run_to_end(
             graph: Graph { purpose, data: data.clone(), ..Graph::default() },
         };
         let Err(stop) = elaborator.run(statements) else {
-            let finding = elaborator.inquiry.take().and_then(|inquiry| inquiry.finding);
+            let finding = elaborator.diagnosis.take().and_then(|diagnosis| diagnosis.finding);
             return Ok(Elaborated { graph: elaborator.finish()?, finding });
         };
         unrolled = elaborator.unrolled;

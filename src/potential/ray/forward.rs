@@ -11,11 +11,11 @@ use crate::math::common;
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::{Curve, Number, Shape, Tangent};
 use crate::math::primitive::{Function, Primitive};
-use crate::math::simd::{Backend, Block, WIDTH, apart};
+use crate::math::simd::{Backend, SimdBlock, WIDTH, apart};
 
 /// A column that does not move.
 #[derive(Clone, Copy)]
-pub struct Still<'a>(&'a [Block]);
+pub struct Still<'a>(&'a [SimdBlock]);
 
 impl<'a> Still<'a> {
     #[inline(always)]

@@ -7,10 +7,10 @@ use super::backward::Backward;
 use super::forward::Pass;
 use super::program::{Input, Program, Step, Sum, Total};
 use super::sparse::Pick;
+use crate::interface::{Enclosure, Parts, Probe};
 use crate::math::lanes::{Aligned, Lanes};
 use crate::math::number::{Curve, Jet, Number, Tangent};
 use crate::math::simd::{self, Backend, Kernel, Portable, WIDTH};
-use crate::potential::interface::{Enclosure, Parts, Probe};
 use crate::syntax::Span;
 
 pub struct Machine {

@@ -7,7 +7,7 @@ use crate::graph::algebra::matrix::Dense;
 use crate::graph::algebra::tape::{Place, Tape};
 use crate::math::blend::Blend;
 use crate::math::primitive::Primitive;
-use crate::math::simd::{Block, WIDTH};
+use crate::math::simd::{SimdBlock, WIDTH};
 use crate::syntax::Span;
 
 /// Where a continuous column lives.
@@ -58,8 +58,8 @@ pub(super) struct Input {
     pub cell: usize,
     /// Here a `Cell` is four consecutive coordinates, from the one that it names.
     pub coordinates: Pick,
-    pub scale: Block,
-    pub offset: Block,
+    pub scale: SimdBlock,
+    pub offset: SimdBlock,
 }
 
 pub(super) struct Linear {

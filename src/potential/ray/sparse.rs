@@ -1,6 +1,6 @@
 //! A sparse linear map, laid out so that each entry serves a whole block of output rows.
 
-use crate::math::simd::{Block, WIDTH};
+use crate::math::simd::{SimdBlock, WIDTH};
 
 /// A row of the line memory or the curve memory.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -21,7 +21,7 @@ pub enum Pick {
 pub struct Entry {
     pub line: bool,
     pub pick: Pick,
-    pub weights: Block,
+    pub weights: SimdBlock,
 }
 
 #[derive(Default)]

@@ -4,8 +4,8 @@
 //! whether one of them rules that value out, which settles it whatever the others are.
 
 use super::plan::{Edges, Owners, Reader, SitePlan, Terms};
+use crate::interface::Undefined;
 use crate::math::{add_scaled, sum, times};
-use crate::potential::interface::Undefined;
 
 pub struct SiteMemory {
     tape: Vec<f64>,

@@ -7,7 +7,7 @@ use crate::math::common::{Exp, Sigmoid, Softplus};
 use crate::math::dot;
 use crate::math::lanes::Lanes;
 use crate::math::primitive::{Function, Primitive};
-use crate::math::simd::{self, Backend, Block, Kernel, Portable, WIDTH};
+use crate::math::simd::{self, Backend, Kernel, Portable, SimdBlock, WIDTH};
 use crate::potential::affine::{Affine, Sources};
 use crate::potential::ray::Root;
 use crate::potential::target::Target;
@@ -60,10 +60,10 @@ impl Moments {
 struct Batch<'a> {
     primitive: Primitive,
     /// The coefficients of each entry in turn.
-    design: &'a mut [[Block; BATCH]],
-    predictor: [Block; BATCH],
-    weight: [Block; BATCH],
-    tilt: [Block; BATCH],
+    design: &'a mut [[SimdBlock; BATCH]],
+    predictor: [SimdBlock; BATCH],
+    weight: [SimdBlock; BATCH],
+    tilt: [SimdBlock; BATCH],
     len: usize,
 }
 
@@ -232,7 +232,7 @@ impl Rows {
 }
 
 #[inline(always)]
-fn inner<B: Backend>(a: &[Block; BATCH], b: &[Block; BATCH]) -> f64 {
+fn inner<B: Backend>(a: &[SimdBlock; BATCH], b: &[SimdBlock; BATCH]) -> f64 {
     let mut sums = [Lanes::<B>::splat(0.0); 4];
     for (a, b) in a.as_chunks::<4>().0.iter().zip(b.as_chunks::<4>().0) {
         for which in 0..4 {

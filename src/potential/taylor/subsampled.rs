@@ -7,10 +7,10 @@ use std::sync::Arc;
 use rand::RngExt;
 
 use super::Expansion;
+use crate::interface::{Bounded, Density, Discrete, Enclosure, Fault, Obstacle, Probe, SiteClass, State, Undefined};
 use crate::math::random::{Generator, exponential, uniform};
 use crate::math::{add_scaled, dot};
 use crate::potential::Evaluator;
-use crate::potential::interface::{Enclosure, Fault, Obstacle, Potential, Probe, SiteClass, State, Undefined};
 
 /// Covers rounding in a remainder, which is a small difference of large numbers.
 const MARGIN: f64 = 1.001;
@@ -100,7 +100,7 @@ impl Subsampled {
     }
 }
 
-impl Potential for Subsampled {
+impl Density for Subsampled {
     fn dimension(&self) -> usize {
         self.near.dimension()
     }
@@ -133,10 +133,6 @@ impl Potential for Subsampled {
         self.active().gradient(beta, out);
     }
 
-    fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
-        self.active().enclose(from, to)
-    }
-
     fn cost(&self) -> f64 {
         self.near.cost()
     }
@@ -144,6 +140,18 @@ impl Potential for Subsampled {
     fn trespass(&mut self) -> Option<f64> {
         self.fired = false;
         self.active().trespass()
+    }
+
+    fn set_sites(&mut self, sites: &[f64]) {
+        self.sites.clear();
+        self.sites.extend(sites);
+        self.far.iter_mut().chain([&mut self.near]).for_each(|evaluator| evaluator.set_sites(sites));
+    }
+}
+
+impl Bounded for Subsampled {
+    fn enclose(&mut self, from: f64, to: f64) -> Enclosure {
+        self.active().enclose(from, to)
     }
 
     fn has_obstacles(&self) -> bool {
@@ -176,19 +184,15 @@ impl Potential for Subsampled {
     fn blame(&mut self, from: f64, to: f64) -> Option<Range<usize>> {
         self.active().blame(from, to)
     }
+}
 
+impl Discrete for Subsampled {
     fn site_classes(&self) -> &[SiteClass] {
         self.near.site_classes()
     }
 
     fn sweep_cost(&self) -> f64 {
         self.near.sweep_cost()
-    }
-
-    fn set_sites(&mut self, sites: &[f64]) {
-        self.sites.clear();
-        self.sites.extend(sites);
-        self.far.iter_mut().chain([&mut self.near]).for_each(|evaluator| evaluator.set_sites(sites));
     }
 
     fn begin_jump(&mut self, state: &State) {

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::{graph_energy, is_close, random_state, target};
 use crate::graph::Graph;
 use crate::graph::testing::compile;
+use crate::interface::{Bounded, Density, Discrete};
 use crate::math::add_scaled;
 use crate::math::random::{normal, stream};
-use crate::potential::interface::Potential;
 use crate::potential::taylor::Expansion;
 use crate::potential::{Evaluator, Layout, Target};
 

@@ -9,10 +9,10 @@ use std::sync::Arc;
 
 use rand::RngExt;
 
-use super::interface::State;
 use super::{Layout, Path, Target};
 use crate::graph::Graph;
 use crate::graph::algebra::tape::evaluate;
+use crate::interface::State;
 use crate::math::random::{Generator, normal};
 
 fn target(graph: &Graph) -> Arc<Target> {

@@ -7,9 +7,9 @@ use super::{graph_energy, is_close, random_state, target};
 use crate::graph::Graph;
 use crate::graph::algebra::tape::Tape;
 use crate::graph::testing::try_compile;
+use crate::interface::{Bounded, Density, State};
 use crate::math::random::{Generator, normal, stream};
 use crate::math::{add_scaled, dot};
-use crate::potential::interface::{Potential, State};
 use crate::potential::{Evaluator, Layout};
 
 pub(super) const VARIABLES: &str = "

@@ -8,9 +8,9 @@ use super::{random_state, target};
 use crate::graph::Graph;
 use crate::graph::testing::{as_written, compile, try_compile};
 use crate::graph::written::WrittenModel;
+use crate::interface::{Density, Discrete};
 use crate::math::random::{Generator, stream};
 use crate::potential::audit::{Audit, Disagreement};
-use crate::potential::interface::Potential;
 use crate::potential::taylor::Expansion;
 use crate::potential::{Evaluator, Layout, Path, Reference, Target};
 

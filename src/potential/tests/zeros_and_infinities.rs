@@ -2,9 +2,9 @@
 
 use super::{is_close, target};
 use crate::graph::testing::{as_written, try_compile};
+use crate::interface::conditional::{choices, energy_of};
+use crate::interface::{Bounded, Density, State};
 use crate::potential::Evaluator;
-use crate::potential::conditional::{choices, energy_of};
-use crate::potential::interface::{Potential, State};
 
 const X: f64 = 0.5;
 /// What has no density.

@@ -12,15 +12,15 @@ use rayon::prelude::*;
 use super::stopping::{self, Verdict};
 use super::{Checkpoint, inheritance};
 use crate::diagnostics::{Column, DrawStore, VariableSummary, summarise};
+use crate::interface::Fault;
 use crate::math::random::Generator;
-use crate::potential::interface::Fault;
 use crate::run::account::Account;
 use crate::run::control::{Control, Halt, Phase};
 use crate::run::error::plain;
 use crate::run::planning::{Engine, Plan, Planner};
-use crate::run::subjects::{Record, Subject};
+use crate::run::subjects::{RecordDraw, Subject};
 use crate::run::{Error, Options};
-use crate::sampler::warmup::{Journal, Page};
+use crate::sampler::warmup::{Journal, JournalPage};
 use crate::sampler::{Chain, ChainState, Factory, Tuning};
 
 const ROUND: Duration = Duration::from_millis(100);
@@ -59,7 +59,7 @@ pub struct Outcome {
 
 struct Worker<'a> {
     chain: Chain,
-    recorder: Box<dyn Record + 'a>,
+    recorder: Box<dyn RecordDraw + 'a>,
     predictions: Generator,
     rows: Vec<f64>,
     text: Vec<u8>,
@@ -88,7 +88,7 @@ pub fn drive<'a>(
 ) -> Result<Outcome, Error> {
     let (sink, journal) = storage.map(|(sink, journal)| (sink as &mut dyn Sink, journal)).unzip();
     let mut driver = Driver {
-        planner: Planner { subject, options, control, journal: Page::default() },
+        planner: Planner { subject, options, control, journal: JournalPage::default() },
         journal,
         checkpoint,
         store,
@@ -163,7 +163,7 @@ impl<'a> Driver<'a, '_> {
 
     fn begin(&mut self) -> Result<(Engine<'a>, Vec<Worker<'a>>), Halt> {
         let title = self.page_title();
-        let planner = Planner { journal: Page::new(self.journal, &title), ..self.planner };
+        let planner = Planner { journal: JournalPage::new(self.journal, &title), ..self.planner };
         if let Some(account) = self.checkpoint.inherited.clone() {
             return self.inherit(planner, &account);
         }
@@ -215,7 +215,7 @@ impl<'a> Driver<'a, '_> {
         reason: &str,
     ) -> Result<(Engine<'a>, Vec<Worker<'a>>), Halt> {
         let title = self.page_title();
-        let planner = Planner { journal: Page::new(self.journal, &title), ..self.planner };
+        let planner = Planner { journal: JournalPage::new(self.journal, &title), ..self.planner };
         let states = workers.iter().map(|worker| worker.chain.state(0).clone()).collect();
         let engine = planner.reconsider(engine, states, reason)?;
         self.checkpoint.plan = Some(engine.0.clone());
@@ -277,7 +277,7 @@ impl<'a> Driver<'a, '_> {
     fn burn_in(&self, engine: &Engine, tuning: &Arc<Tuning>, state: ChainState, id: usize) -> Result<Chain, Fault> {
         let (plan, factory) = engine;
         let title = self.page_title();
-        let page = Page::new(self.journal, &title);
+        let page = JournalPage::new(self.journal, &title);
         let step = format!("burn-in of chain {id} at stage {}", plan.stage);
         let (done, state) = page.recall(&step).unwrap_or((0, state));
         let mut chain = self.chain(&**factory, tuning, state);

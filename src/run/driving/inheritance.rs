@@ -3,8 +3,8 @@
 use rand::RngExt;
 
 use crate::diagnostics::digits::counted;
+use crate::interface::State;
 use crate::math::random::stream;
-use crate::potential::interface::State;
 use crate::run::account::{Account, Decisions};
 use crate::run::control::Halt;
 use crate::run::planning::{Engine, Plan, Planner};

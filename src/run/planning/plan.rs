@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::interface::State;
 use crate::potential::Path;
-use crate::potential::interface::State;
 use crate::run::account::{Decisions, Ladder};
 use crate::sampler::Tuning;
 use crate::sampler::warmup::Pilot;

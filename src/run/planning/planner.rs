@@ -5,15 +5,15 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::Plan;
+use crate::interface::{Fault, State};
 use crate::math::random::{Generator, stream};
-use crate::potential::interface::{Fault, State};
 use crate::potential::taylor::Expansion;
 use crate::potential::{Path, Reference};
 use crate::run::control::{Control, Halt, Phase};
 use crate::run::subjects::{Subject, Subsampling, second_opinion_at_start};
 use crate::run::{Likelihood, Options, PathKind, Sampler};
 use crate::sampler::warmup::{
-    Context, Page, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
+    Context, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
 };
 use crate::sampler::{ChainState, Factory, Tuning};
 
@@ -36,7 +36,7 @@ pub struct Planner<'a, 'b> {
     pub subject: &'a dyn Subject,
     pub options: &'b Options,
     pub control: &'b Control<'b>,
-    pub journal: Page<'b>,
+    pub journal: JournalPage<'b>,
 }
 
 impl<'a> Planner<'a, '_> {
@@ -110,7 +110,7 @@ impl<'a> Planner<'a, '_> {
         if expansion.is_some() && pilot.heavy_without_slide.is_some() && !forced {
             return self.plan_with(None);
         }
-        subject.second_opinion(expansion.as_deref(), &pilot.states, &pilot.dynamics.metric)?;
+        subject.second_opinion(expansion.as_deref(), &pilot.states, &pilot.dynamics.flight.metric)?;
         if tempered {
             return self.temper(&pilot, 0, None);
         }
@@ -167,7 +167,7 @@ impl<'a> Planner<'a, '_> {
         };
         if expansion.is_loose {
             let context = Context { arrays: &self.subject.arrays(), ..self.context(&*full, &Path::Posterior) };
-            let scales = pilot.dynamics.metric.marginal_scales();
+            let scales = pilot.dynamics.flight.metric.marginal_scales();
             pilot.heavy_without_slide = heavy_coordinates(context, &pilot.states, &scales).first().copied();
         }
         Ok(pilot)
@@ -280,7 +280,7 @@ impl<'a> Planner<'a, '_> {
             count => plan.starts[(id - 1) % count].clone(),
         };
         if let (true, Some(&hottest), Path::Power) = (plan.starts.is_empty(), plan.tuning.betas.last(), &plan.path) {
-            check_tails(context, &states[0], &plan.tuning.dynamics[0][0].metric.scales, hottest, &mut rng)?;
+            check_tails(context, &states[0], &plan.tuning.dynamics[0][0].flight.metric.scales, hottest, &mut rng)?;
         }
         Ok((ChainState::new(states, rng), stream(1)))
     }

@@ -3,7 +3,7 @@
 use super::Subject;
 use crate::graph::Graph;
 use crate::graph::algebra::tape::Tape;
-use crate::potential::interface::{Fault, State};
+use crate::interface::{Fault, State};
 use crate::potential::{Layout, Path};
 use crate::syntax::{ModelError, Span};
 

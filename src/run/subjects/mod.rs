@@ -13,4 +13,4 @@ pub use faults::describe as describe_fault;
 pub use model::{Inputs, Model};
 pub use posterior::Posterior;
 pub use remarks::{Remarks, WARNINGS_LISTED};
-pub use subject::{Record, Subject, Subsampling, second_opinion_at_start};
+pub use subject::{RecordDraw, Subject, Subsampling, second_opinion_at_start};

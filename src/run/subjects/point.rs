@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Model;
 use crate::graph::Role;
 use crate::graph::distributions::Form;
-use crate::potential::interface::{Potential, State};
+use crate::interface::{Density, State};
 use crate::potential::{Evaluator, Layout, Path, Target};
 use crate::run::{Error, Init};
 

@@ -6,14 +6,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::recorder::Recording;
 use super::second_opinion::{self, Compiled};
-use super::subject::{Record, Subject, Subsampling};
+use super::subject::{RecordDraw, Subject, Subsampling};
 use super::{Model, faults};
 use crate::diagnostics::{Column, Hints};
 use crate::graph::distributions::Form;
 use crate::graph::forward::{Fill, Forward};
-use crate::graph::{Block, explain_impossible};
+use crate::graph::{LatentBlock, explain_impossible};
+use crate::interface::{Fault, Potential, Source, State};
 use crate::math::random::{Generator, normal, stream};
-use crate::potential::interface::{Fault, Potential, Source, State};
 use crate::potential::taylor::{Expansion, Refusal, Subsampled};
 use crate::potential::{Evaluator, Layout, Path, Reference, ReferenceDraws, Target};
 use crate::run::{Error, Options, Sampler};
@@ -96,9 +96,9 @@ impl<'a> Posterior<'a> {
             _ => [1.0, 3.0, 0.1, 10.0, 0.5, 0.01, 100.0][attempt / 2 % 7],
         };
         let follows_top = number % 4 == 2 && attempt == 0 && init.is_none();
-        let is_drawn = |block: &Block| from_prior || follows_top && !block.law.is_fixed();
+        let is_drawn = |block: &LatentBlock| from_prior || follows_top && !block.law.is_fixed();
         let mut slots: Vec<_> = graph.slots.iter().map(|_| spread * normal(rng)).collect();
-        let how = |block: &Block, first: usize| match init.and_then(|init| init.run(block, first)) {
+        let how = |block: &LatentBlock, first: usize| match init.and_then(|init| init.run(block, first)) {
             Some(values) => Fill::Given(values),
             None if block.is_discrete() || is_drawn(block) && !block.is_flat() => Fill::Draw,
             None => Fill::Keep,
@@ -159,7 +159,7 @@ impl Subject for Posterior<'_> {
         &self.recording.columns
     }
 
-    fn recorder(&self) -> Box<dyn Record + '_> {
+    fn recorder(&self) -> Box<dyn RecordDraw + '_> {
         Box::new(self.recording.recorder(&self.model.graph, &self.target.layout))
     }
 
@@ -250,7 +250,7 @@ impl Subject for Posterior<'_> {
     }
 
     fn may_be_improper(&self) -> bool {
-        self.model.graph.adds_to_target || self.model.graph.blocks.iter().any(Block::is_flat)
+        self.model.graph.adds_to_target || self.model.graph.blocks.iter().any(LatentBlock::is_flat)
     }
 
     fn measures_evidence(&self, path: &Path) -> bool {

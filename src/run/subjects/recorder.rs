@@ -1,14 +1,14 @@
 //! The recorded quantities of a model: their columns, and their values at a state.
 
-use super::subject::Record;
+use super::subject::RecordDraw;
 use crate::diagnostics::Column;
 use crate::graph::algebra::tape::{Place, Tape};
 use crate::graph::algebra::walk;
 use crate::graph::forward::{Forward, Scratch};
 use crate::graph::{Graph, suggest};
+use crate::interface::State;
 use crate::math::random::Generator;
 use crate::potential::Layout;
-use crate::potential::interface::State;
 use crate::run::Error;
 
 const MAX_COLUMNS: usize = 2_000_000;
@@ -101,7 +101,7 @@ pub struct Recorder<'a> {
     scratch: Option<Scratch>,
 }
 
-impl Record for Recorder<'_> {
+impl RecordDraw for Recorder<'_> {
     fn record(&mut self, state: &State, rng: &mut Generator, row: &mut Vec<f64>) {
         self.layout.write(state, &mut self.slots);
         if let (Some(predictions), Some(scratch)) = (&self.recording.predictions, &mut self.scratch) {

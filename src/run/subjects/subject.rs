@@ -4,9 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use crate::diagnostics::{Column, Hints};
+use crate::interface::{Fault, State};
 use crate::math::random::{Generator, stream};
 use crate::potential::Path;
-use crate::potential::interface::{Fault, State};
 use crate::potential::taylor::Expansion;
 use crate::run::Error;
 use crate::sampler::warmup::{Context, Starts, feasible_start};
@@ -16,7 +16,7 @@ use crate::sampler::{Factory, Metric, Settings};
 const START_SPREAD: f64 = 0.3;
 
 /// Turns a state into a row of draws.
-pub trait Record: Send {
+pub trait RecordDraw: Send {
     /// Appends every column but `lp__`.
     fn record(&mut self, state: &State, rng: &mut Generator, row: &mut Vec<f64>);
 }
@@ -36,7 +36,7 @@ pub trait Subject: Starts {
     /// The first is `lp__`.
     fn columns(&self) -> &[Column];
 
-    fn recorder(&self) -> Box<dyn Record + '_>;
+    fn recorder(&self) -> Box<dyn RecordDraw + '_>;
 
     fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error>;
 

@@ -4,9 +4,9 @@
 use nalgebra::DMatrix;
 
 use super::estimate::{MAX_DENSE, eigen, metric_from};
+use crate::interface::{Potential, State};
 use crate::math::add_scaled;
 use crate::math::random::{Generator, uniform};
-use crate::potential::interface::{Potential, State};
 use crate::sampler::metric::Metric;
 
 struct Surface<'a> {

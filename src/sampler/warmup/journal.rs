@@ -68,12 +68,12 @@ impl Journal {
 
 /// The part of a journal that holds the steps within one step. The default keeps nothing.
 #[derive(Clone, Copy, Default)]
-pub struct Page<'a> {
+pub struct JournalPage<'a> {
     journal: Option<&'a Journal>,
     path: &'a str,
 }
 
-impl<'a> Page<'a> {
+impl<'a> JournalPage<'a> {
     pub fn new(journal: Option<&'a Journal>, path: &'a str) -> Self {
         Self { journal, path }
     }
@@ -83,8 +83,8 @@ impl<'a> Page<'a> {
     }
 
     /// Does some work with the page for the steps within a step.
-    pub fn within<T>(self, step: &str, work: impl FnOnce(Page) -> T) -> T {
-        work(Page::new(self.journal, &self.path_of(step)))
+    pub fn within<T>(self, step: &str, work: impl FnOnce(JournalPage) -> T) -> T {
+        work(JournalPage::new(self.journal, &self.path_of(step)))
     }
 
     pub fn recall<T: DeserializeOwned>(self, step: &str) -> Option<T> {
@@ -107,13 +107,13 @@ mod tests {
     #[test]
     fn a_step_survives_encoding_and_replaces_only_the_steps_within_it() {
         let journal = Journal::default();
-        let page = Page::new(Some(&journal), "");
+        let page = JournalPage::new(Some(&journal), "");
         page.within("start 1", |page| page.keep("climb", &1.0));
         page.within("start 10", |page| page.keep("climb", &f64::INFINITY));
         page.keep("start 1", &2.0);
 
         let journal = Journal::decode(&journal.encode().unwrap()).unwrap();
-        let page = Page::new(Some(&journal), "");
+        let page = JournalPage::new(Some(&journal), "");
         let recalled = ["start 1/climb", "start 10/climb", "start 1"].map(|step| page.recall::<f64>(step));
         assert_eq!(recalled, [None, Some(f64::INFINITY), Some(2.0)]);
         assert!(!journal.has_grown());

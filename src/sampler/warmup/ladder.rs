@@ -9,13 +9,15 @@ use super::estimate::{Draws, estimate};
 use super::pilot::Pilot;
 use super::tails::check_tails;
 use super::walkers::{LONGEST_LEG, Walkers, patience};
+use crate::interface::{Fault, State};
 use crate::math::mean;
 use crate::math::random::{Generator, fork};
-use crate::potential::interface::{Fault, State};
+use crate::sampler::block::Limits;
 use crate::sampler::chain::{Chain, ChainState, Tuning};
-use crate::sampler::dynamics::{Dynamics, Limits};
-use crate::sampler::leap::Leap;
+use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
+use crate::sampler::moves::flight::Flight;
+use crate::sampler::moves::leap::Leap;
 use crate::sampler::tempering::{Tally, alternating};
 use crate::sampler::{MAX_RUNGS, Settings};
 
@@ -151,9 +153,9 @@ impl Shape {
 
 /// Heats the pilot's walkers step by step, each time about as far as a swap could reach.
 fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator) -> Result<Vec<Rung>, Fault> {
-    let Dynamics { metric, site_steps, leaps, .. } = pilot.dynamics.clone();
-    let mut walkers = Walkers::new(context, pilot.states.clone(), metric, site_steps, true, rng);
-    walkers.leaps = leaps;
+    let Flight { metric, sweep, .. } = pilot.dynamics.flight.clone();
+    let mut walkers = Walkers::new(context, pilot.states.clone(), metric, sweep.site_steps, true, rng);
+    walkers.leaps = pilot.dynamics.leaps().to_vec();
     let lowest = context.settings.betas.as_ref().and_then(|betas| betas.iter().copied().rfind(|&beta| beta > 0.0));
     let mut rungs = Vec::new();
     let mut beta = 1.0;
@@ -276,10 +278,7 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
         let slowdown = if middle.bounce_rate > expected { expected / middle.bounce_rate } else { 1.0 };
         let duration = settings.switch_time.unwrap_or(shape.pace * slowdown);
         let leg = longest_leg(settings, LONGEST_LEG);
-        Dynamics {
-            leaps: middle.leaps.clone(),
-            ..Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg)
-        }
+        Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg).with_leaps(&middle.leaps)
     };
     let dynamics = partitions.each_ref().map(|blocks| blocks.iter().map(dynamics).collect());
     Tuning { betas: betas.to_vec(), partitions, dynamics, switches_per_draw: 1 }
@@ -347,15 +346,15 @@ impl Trial {
         let work = probes as f64 * potential.cost() + weighing + events.jumps as f64 * potential.sweep_cost();
         let rung = |(rung, draws): (usize, Draws)| {
             let block = tuning.partitions[0].iter().position(|block| block.contains(&rung)).unwrap_or(0);
-            let (Dynamics { metric, site_steps, leaps, .. }, (flown, bounces)) =
-                (tuning.dynamics[0][block].clone(), chain.paces[0][block]);
+            let dynamics = &tuning.dynamics[0][block];
+            let (flown, bounces) = chain.paces[0][block];
             let flying = betas[tuning.partitions[0][block].clone()].iter().filter(|&&beta| beta > 0.0).count() as f64;
             Rung {
                 beta: betas[rung],
                 draws: vec![draws],
-                metric,
-                site_steps,
-                leaps,
+                metric: dynamics.flight.metric.clone(),
+                site_steps: dynamics.flight.sweep.site_steps.clone(),
+                leaps: dynamics.leaps().to_vec(),
                 bounce_rate: bounces as f64 / (flown * flying),
                 state: chain.state(rung).clone(),
             }

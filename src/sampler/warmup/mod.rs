@@ -14,7 +14,7 @@ mod survey;
 mod tails;
 mod walkers;
 
-pub use journal::{Journal, Page};
+pub use journal::{Journal, JournalPage};
 pub use ladder::{tune_ladder, untuned};
 pub use pilot::{Pilot, pilot};
 pub use search::{Starts, feasible_start};
@@ -26,8 +26,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Factory, Settings};
+use crate::interface::Fault;
 use crate::math::random::Generator;
-use crate::potential::interface::Fault;
 
 /// What every stage of warm-up needs.
 #[derive(Clone, Copy)]
@@ -39,12 +39,12 @@ pub struct Context<'a> {
     pub may_be_improper: bool,
     /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
     pub arrays: &'a [Vec<usize>],
-    pub journal: Page<'a>,
+    pub journal: JournalPage<'a>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(factory: &'a dyn Factory, settings: &'a Settings, stop: &'a AtomicBool) -> Self {
-        Self { factory, settings, stop, may_be_improper: false, arrays: &[], journal: Page::default() }
+        Self { factory, settings, stop, may_be_improper: false, arrays: &[], journal: JournalPage::default() }
     }
 
     /// Takes a step, unless the journal has it. No two steps within one may share a name.

@@ -11,11 +11,12 @@ use super::stuck::{Findings, investigate};
 use super::survey::survey;
 use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, lookouts, tail_slide};
 use super::walkers::{MAX_BREAKDOWNS, Walkers};
+use crate::interface::{Fault, State};
 use crate::math::dot;
 use crate::math::random::Generator;
-use crate::potential::interface::{Fault, State};
 use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
+use crate::sampler::moves::AnyMove;
 
 const WALKERS: usize = 4;
 /// After a walker has broken down, the pilot begins again from this many times as many starts.
@@ -76,9 +77,9 @@ fn attempt(
 
     let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, &walkers));
     let window = schedule.window;
-    let mut dynamics = walkers.dynamics(interval);
     let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
-    dynamics.slides.extend(heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws)));
+    let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
+    let dynamics = walkers.dynamics(interval).with(tail_slides.map(AnyMove::Slide));
 
     let apart_in = window.walkers_are_apart().then_some(window.mixing.disagreement.1);
     let Mixing { means, mut deviations, .. } = window.mixing;

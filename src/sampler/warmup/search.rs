@@ -8,10 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::Context;
 use super::curvature::curvature;
+use crate::interface::{Fault, Potential, State};
 use crate::math::optimise::minimise;
 use crate::math::random::{Generator, fork, normal};
 use crate::math::{add_scaled, dot};
-use crate::potential::interface::{Fault, Potential, State};
 use crate::sampler::JumpKernel;
 use crate::sampler::jump::Jumper;
 

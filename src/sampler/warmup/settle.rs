@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Context;
 use super::search::NEGLIGIBLE;
 use super::walkers::{LONGEST_LEG, Rest, Walkers, Window};
-use crate::potential::interface::Fault;
+use crate::interface::Fault;
 
 /// Walkers whose means differ by this many of their own standard deviations are in separate modes.
 const SEPARATE: f64 = 6.0;

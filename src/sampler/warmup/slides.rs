@@ -13,7 +13,7 @@ use super::estimate::Draws;
 use super::mixing::Mixing;
 use crate::math::special::power;
 use crate::math::{dot, mean};
-use crate::sampler::slide::Slide;
+use crate::sampler::moves::slide::Slide;
 
 /// The most coordinates that are tried as leaders, and the most arrays that they may move.
 const MOST: usize = 12;

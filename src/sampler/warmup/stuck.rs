@@ -9,10 +9,10 @@ use rand::seq::{IndexedRandom, SliceRandom};
 use super::Context;
 use super::estimate::Draws;
 use super::search::{Climber, NEGLIGIBLE};
+use crate::interface::conditional::{Choice, choices, energy_of};
+use crate::interface::{SiteClass, State};
 use crate::math::random::{Generator, fork};
-use crate::potential::conditional::{Choice, choices, energy_of};
-use crate::potential::interface::{SiteClass, State};
-use crate::sampler::leap::Leap;
+use crate::sampler::moves::leap::Leap;
 
 /// A site that moved no more often than this, in all the draws of a window, may be stuck.
 const FEW_MOVES: usize = 3;

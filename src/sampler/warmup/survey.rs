@@ -2,8 +2,8 @@
 //! find a narrow peak far from the others.
 
 use super::Context;
-use crate::potential::interface::{Potential, SiteClass, State};
-use crate::sampler::leap::Leap;
+use crate::interface::{Potential, SiteClass, State};
+use crate::sampler::moves::leap::Leap;
 
 /// The work for all the classes together: some hundredths of a second. Past it, values are skipped evenly.
 const WORK: f64 = 3e7;

@@ -4,9 +4,9 @@
 use super::Context;
 use super::estimate::Draws;
 use super::walkers::Window;
+use crate::interface::{Fault, State};
 use crate::math::random::{Generator, normal};
-use crate::potential::interface::{Fault, State};
-use crate::sampler::slide::Slide;
+use crate::sampler::moves::slide::Slide;
 
 /// The two distances, in units of a coordinate's scale.
 const NEAR: f64 = 1e6;

@@ -8,14 +8,16 @@ use serde::{Deserialize, Serialize};
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
 use super::{Context, slides};
+use crate::interface::{Fault, State};
 use crate::math::random::{Generator, fork};
-use crate::potential::interface::{Fault, State};
+use crate::sampler::block::Limits;
 use crate::sampler::chain::{Chain, ChainState, Tuning};
-use crate::sampler::dynamics::{Dynamics, Limits};
-use crate::sampler::leap::Leap;
+use crate::sampler::dynamics::Dynamics;
 use crate::sampler::metric::Metric;
+use crate::sampler::moves::AnyMove;
+use crate::sampler::moves::leap::Leap;
+use crate::sampler::moves::slide::{PROBES, Slide};
 use crate::sampler::particle::{Particle, Replica};
-use crate::sampler::slide::{PROBES, Slide};
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
@@ -173,7 +175,7 @@ impl<'a> Walkers<'a> {
     pub fn dynamics(&self, duration: f64) -> Dynamics {
         let plain =
             Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
-        Dynamics { slides: self.slides.clone(), leaps: self.leaps.clone(), ..plain }
+        plain.with(self.slides.iter().cloned().map(AnyMove::Slide)).with_leaps(&self.leaps)
     }
 
     /// Takes `count` draws from each walker, `spacing` apart, then adapts to them.

@@ -8,13 +8,18 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::interface::{Density, Fault};
 use crate::math::random::{Generator, exponential, uniform};
-use crate::potential::interface::Potential;
+use crate::sampler::block::RungBlock;
+use crate::sampler::particle::Particle;
 
 /// About how many energies a slide takes.
 pub const PROBES: usize = 5;
 /// A slice with more points than this is left alone.
 const MAX_POINTS: usize = 40;
+/// Steps vary, as shares of the tuned one, so that slides do not keep to one grid of points.
+const SHORTEST_STEP: f64 = 0.7;
+const STEP_RANGE: f64 = 0.6;
 
 /// The flow `dx/dδ = drift + growth * (x - x[anchor])`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -49,13 +54,21 @@ impl Slide {
     }
 
     /// `point` is scratch.
-    pub fn apply(&self, potential: &mut dyn Potential, position: &mut [f64], point: &mut [f64], rng: &mut Generator) {
+    fn slide(
+        &self,
+        density: &mut dyn Density,
+        beta: f64,
+        position: &mut [f64],
+        point: &mut [f64],
+        rng: &mut Generator,
+    ) {
         let mut energy_at = |point: &[f64]| {
-            potential.launch(point, point);
-            let energy = potential.probe(0.0, true).energy.at(1.0);
-            if energy.is_finite() && potential.trespass().is_none() { energy } else { f64::INFINITY }
+            density.launch(point, point);
+            let energy = density.probe(0.0, true).energy.at(beta);
+            if energy.is_finite() && density.trespass().is_none() { energy } else { f64::INFINITY }
         };
-        let (level, step) = (energy_at(position) + exponential(rng), self.step * (0.7 + 0.6 * uniform(rng)));
+        let level = energy_at(position) + exponential(rng);
+        let step = self.step * (SHORTEST_STEP + STEP_RANGE * uniform(rng));
         let [ahead, behind] = [step, -step].map(|step| {
             let mut ceiling = level;
             point.copy_from_slice(position);
@@ -65,8 +78,20 @@ impl Slide {
             };
             (0..MAX_POINTS).take_while(is_inside).count()
         });
-        for _ in (0..ahead.abs_diff(behind)).filter(|_| ahead + behind < MAX_POINTS) {
+        if ahead + behind >= MAX_POINTS {
+            return;
+        }
+        for _ in 0..ahead.abs_diff(behind) {
             self.follow(position, if ahead > behind { step } else { -step });
         }
+    }
+}
+
+impl super::Move for Slide {
+    fn apply(&self, block: &mut RungBlock) -> Result<(), Fault> {
+        block.for_each(|Particle { potential, replica, gradient, .. }, beta, rng| {
+            self.slide(&mut **potential, beta, &mut replica.state.position, gradient, rng);
+            Ok(())
+        })
     }
 }

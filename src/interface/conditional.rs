@@ -1,6 +1,6 @@
 //! The other values that the sites of a class could take, and what each would cost.
 
-use super::interface::{Potential, State};
+use super::{Potential, State};
 
 /// A site with too many values to list is offered those this near to its own.
 const REACH: i32 = 4;

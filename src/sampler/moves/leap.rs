@@ -3,9 +3,11 @@
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::jump::Jumper;
+use crate::interface::{Density, Fault, State};
 use crate::math::random::{Generator, choose, exponential, uniform};
-use crate::potential::interface::{Potential, State};
+use crate::sampler::block::RungBlock;
+use crate::sampler::jump::Jumper;
+use crate::sampler::particle::Particle;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Leap {
@@ -41,28 +43,32 @@ impl Leap {
     }
 }
 
-/// Tries each leap in turn, and tells the potential.
-pub fn leap(
-    leaps: &[Leap],
-    jumper: &Jumper,
-    potential: &mut dyn Potential,
-    state: &mut State,
-    beta: f64,
-    rng: &mut Generator,
-) {
-    if leaps.is_empty() {
-        return;
-    }
-    let mut energy = potential.energy(state).at(beta);
-    let mut proposal = state.clone();
-    for leap in leaps {
-        proposal.sites.clone_from(&state.sites);
-        let Some(log_ratio) = leap.propose(&mut proposal.sites, jumper, rng) else { continue };
-        let proposed = potential.energy(&proposal).at(beta);
-        if proposed - energy - log_ratio < exponential(rng) {
-            state.sites.clone_from(&proposal.sites);
-            energy = proposed;
+/// Leaps that are tried in turn. Each begins from the energy that the last one left.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Leaps(pub Vec<Leap>);
+
+impl Leaps {
+    fn try_each(&self, jumper: &Jumper, density: &mut dyn Density, state: &mut State, beta: f64, rng: &mut Generator) {
+        let mut energy = density.energy(state).at(beta);
+        let mut proposal = state.clone();
+        for leap in &self.0 {
+            proposal.sites.clone_from(&state.sites);
+            let Some(log_ratio) = leap.propose(&mut proposal.sites, jumper, rng) else { continue };
+            let proposed = density.energy(&proposal).at(beta);
+            if proposed - energy - log_ratio < exponential(rng) {
+                state.sites.clone_from(&proposal.sites);
+                energy = proposed;
+            }
         }
+        density.set_sites(&state.sites);
     }
-    potential.set_sites(&state.sites);
+}
+
+impl super::Move for Leaps {
+    fn apply(&self, block: &mut RungBlock) -> Result<(), Fault> {
+        block.for_each(|Particle { jumper, potential, replica, .. }, beta, rng| {
+            self.try_each(jumper, &mut **potential, &mut replica.state, beta, rng);
+            Ok(())
+        })
+    }
 }
