@@ -6,12 +6,14 @@ mod journal;
 mod ladder;
 mod mixing;
 mod pilot;
+mod rungs;
 mod search;
 mod settle;
 mod slides;
 mod stuck;
 mod survey;
 mod tails;
+mod trial;
 mod walkers;
 
 pub use journal::{Journal, JournalPage};

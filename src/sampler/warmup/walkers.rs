@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
 use super::{Context, slides};
-use crate::interface::{Fault, State};
+use crate::interface::{Fault, Potential, State};
 use crate::math::random::{Generator, fork};
 use crate::sampler::block::Limits;
 use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::Dynamics;
+use crate::sampler::events::Events;
 use crate::sampler::metric::Metric;
 use crate::sampler::moves::AnyMove;
 use crate::sampler::moves::leap::Leap;
@@ -21,6 +22,17 @@ use crate::sampler::particle::{Particle, Replica};
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
+const SHORTEST_LEG: f64 = 0.5;
+/// A sweep also starts a new ray, so legs shorten only where flying costs this many times as much.
+const FLIGHT_PER_SWEEP: f64 = 5.0;
+/// The logs of a sweep's chances are costly, so only one draw in so many pays for them.
+const WEIGHED_EVERY: usize = 4;
+/// A site that happens to rest for one window keeps this share of its step.
+const MOST_STEP_SHRINKAGE: f64 = 0.25;
+/// A window that flew less than this share of its time was cut short.
+const NEARLY_ALL: f64 = 0.9;
+/// A metric with this share of the greatest elongation is at the limit of a double.
+const NEARLY_DEGENERATE: f64 = 0.3;
 /// A velocity of this size, in any unit that a statistician uses, is on its way to infinity.
 const RUNAWAY_SCALE: f64 = 1e18;
 /// Walkers that break down more often than this do so where the posterior is, and the chains would too.
@@ -86,6 +98,31 @@ impl Draws {
         self.energies.push(energy.tempered);
         energy.at(beta)
     }
+}
+
+/// What all the walkers did in a window.
+struct Effort {
+    flown: f64,
+    bounces: f64,
+    /// The work in flying, and in everything.
+    flying: f64,
+    work: f64,
+}
+
+/// Takes some draws, and gives their mean free energy too.
+fn walk(chain: &mut Chain, tuning: &Arc<Tuning>, count: usize, limits: Limits) -> Result<(Draws, f64), Fault> {
+    chain.tuning = tuning.clone();
+    chain.clear_counts();
+    let weighed_sweeps = (tuning.dynamics[0][0].legs * count.div_ceil(WEIGHED_EVERY)) as f64;
+    let mut draws = Draws::default();
+    let mut free_energy = 0.0;
+    for draw in 0..count {
+        chain.particles[0].jumper.log_chance = (draw % WEIGHED_EVERY == 0).then_some(0.0);
+        chain.switch(limits)?;
+        free_energy += draws.record(&mut chain.particles[0], tuning.betas[0]) / count as f64;
+        free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / weighed_sweeps;
+    }
+    Ok((draws, free_energy))
 }
 
 /// Enough for a well-whitened leg many times over.
@@ -182,59 +219,63 @@ impl<'a> Walkers<'a> {
     pub fn window(&mut self, beta: f64, count: usize, spacing: f64) -> Result<Window, Fault> {
         let tuning = Arc::new(Tuning::at(beta, self.dynamics(spacing)));
         let limits = Limits { stop: self.context.stop, patience: patience(self.metric.dimension()) };
-        let walk = |chain: &mut Chain| {
-            let (mut draws, mut free_energy, sweeps) =
-                (Draws::default(), 0.0, (tuning.dynamics[0][0].legs * count.div_ceil(4)) as f64);
-            chain.tuning = tuning.clone();
-            chain.clear_counts();
-            for draw in 0..count {
-                // The logs are costly, so only some draws pay for them.
-                chain.particles[0].jumper.log_chance = (draw % 4 == 0).then_some(0.0);
-                chain.switch(limits)?;
-                free_energy += draws.record(&mut chain.particles[0], beta) / count as f64;
-                free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / sweeps;
-            }
-            Ok((draws, free_energy))
-        };
-        let results: Vec<Result<_, Fault>> = self.chains.par_iter_mut().map(walk).collect();
+        let results: Vec<_> = self.chains.par_iter_mut().map(|chain| walk(chain, &tuning, count, limits)).collect();
         let has_breakdown = results.iter().any(Result::is_err);
         let (draws, free_energies): (Vec<_>, Vec<_>) = self.replace_broken(results)?.into_iter().unzip();
+        let effort = self.effort();
+        let mixing = mixing(&draws);
 
-        let potential = &self.chains[0].particles[0].potential;
-        let (cost, sweep_cost, walled) = (potential.cost(), potential.sweep_cost(), potential.has_obstacles());
-        let total = |count: fn(&Chain) -> f64| self.chains.iter().map(count).sum::<f64>();
-        let (flown, bounces) = (total(|chain| chain.paces[0][0].0), total(|chain| chain.events.bounces as f64));
-        let flight =
-            total(|chain| (2 * chain.events.bounds + chain.events.candidates + 2 * chain.events.bounces) as f64) * cost;
-        let sliding = total(|chain| chain.events.refreshes as f64) * (PROBES * self.slides.len()) as f64 * cost;
-        let work = flight + sliding + total(|chain| chain.events.jumps as f64) * sweep_cost;
-        let (mixing, before) = (mixing(&draws), self.metric.marginal_scales());
-        self.metric = estimate(&draws.iter().collect::<Vec<_>>(), &self.metric, walled, cost);
-        let (after, slides) =
-            (self.metric.marginal_scales(), slides::fit(self.context.arrays, &draws, &mixing, &self.slides));
-        let has_new_slide = slides.len() > std::mem::replace(&mut self.slides, slides.clone()).len();
-        self.site_steps = mixing.deviations[after.len()..]
-            .iter()
-            .zip(&self.site_steps)
-            .map(|(deviation, step)| deviation.max(0.25 * step).max(1.0))
-            .collect();
-        if !self.site_steps.is_empty() && !after.is_empty() {
-            // A sweep also starts a new ray, so legs shorten only where flying costs several times as much.
-            self.leg = (5.0 * sweep_cost * flown / flight).clamp(0.5, LONGEST_LEG);
-        }
-        let ratios = || after.iter().zip(&before).map(|(after, before)| after / before);
-        self.check_for_runaway(&after, &mixing, beta)?;
+        let speeds_before = self.metric.marginal_scales();
+        let slides_before = self.slides.len();
+        self.adapt(&draws, &mixing, &effort);
+        let speeds = self.metric.marginal_scales();
+        self.check_for_runaway(&speeds, &mixing, beta)?;
+
+        let ratios = || speeds.iter().zip(&speeds_before).map(|(after, before)| after / before);
         Ok(Window {
             free_energies,
-            has_new_slide,
-            bounce_rate: bounces / flown,
-            work,
+            has_new_slide: self.slides.len() > slides_before,
+            bounce_rate: effort.bounces / effort.flown,
+            work: effort.work,
             change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
             growth: ratios().fold(1.0, f64::max),
-            hurried: has_breakdown || flown < 0.9 * spacing * (count * draws.len()) as f64,
+            hurried: has_breakdown || effort.flown < NEARLY_ALL * spacing * (count * draws.len()) as f64,
             draws,
             mixing,
         })
+    }
+
+    fn potential(&self) -> &dyn Potential {
+        &*self.chains[0].particles[0].potential
+    }
+
+    fn effort(&self) -> Effort {
+        let mut events = Events::default();
+        self.chains.iter().for_each(|chain| events += chain.events);
+        let cost = self.potential().cost();
+        // A bound and a bounce each cost about two probes.
+        let flying = (2 * events.bounds + events.candidates + 2 * events.bounces) as f64 * cost;
+        let sliding = events.refreshes as f64 * (PROBES * self.slides.len()) as f64 * cost;
+        Effort {
+            flown: self.chains.iter().map(|chain| chain.paces[0][0].0).sum(),
+            bounces: events.bounces as f64,
+            flying,
+            work: flying + sliding + events.jumps as f64 * self.potential().sweep_cost(),
+        }
+    }
+
+    fn adapt(&mut self, draws: &[Draws], mixing: &Mixing, effort: &Effort) {
+        let groups: Vec<_> = draws.iter().collect();
+        self.metric = estimate(&groups, &self.metric, self.potential().has_obstacles(), self.potential().cost());
+        self.slides = slides::fit(self.context.arrays, draws, mixing, &self.slides);
+        let dimension = self.metric.dimension();
+        for (step, deviation) in self.site_steps.iter_mut().zip(&mixing.deviations[dimension..]) {
+            *step = deviation.max(MOST_STEP_SHRINKAGE * *step).max(1.0);
+        }
+        if !self.site_steps.is_empty() && dimension > 0 {
+            let balanced = FLIGHT_PER_SWEEP * self.potential().sweep_cost() * effort.flown / effort.flying;
+            self.leg = balanced.clamp(SHORTEST_LEG, LONGEST_LEG);
+        }
     }
 
     /// A walker whose arithmetic broke down, as it may far from the mass, goes on as a copy of a sound one.
@@ -252,7 +293,8 @@ impl<'a> Walkers<'a> {
     }
 
     fn check_for_runaway(&mut self, speeds: &[f64], mixing: &Mixing, beta: f64) -> Result<(), Fault> {
-        self.degenerate = if self.metric.elongation() > 0.3 * MAX_ELONGATION { self.degenerate + 1 } else { 0 };
+        self.degenerate =
+            if self.metric.elongation() > NEARLY_DEGENERATE * MAX_ELONGATION { self.degenerate + 1 } else { 0 };
         let widest = (0..speeds.len()).max_by(|&a, &b| mixing.deviations[a].total_cmp(&mixing.deviations[b]));
         match widest
             .filter(|&widest| self.context.may_be_improper && (speeds[widest] > RUNAWAY_SCALE || self.degenerate > 1))
