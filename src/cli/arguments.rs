@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand};
 
 use super::cluster::ChainIds;
 use super::controls::Controls;
+use super::values::{assignment, count, decimal_mark, delimiter, duration, positive};
 use crate::data::{ReadOptions, Source};
 use crate::run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
 use crate::text::Encoding;
@@ -248,57 +249,5 @@ impl Data {
 impl Stopping {
     pub fn goal(&self) -> Option<Goal> {
         self.draws.map(Goal::Draws).or(self.ess.map(Goal::Ess))
-    }
-}
-
-pub fn count(most: usize) -> impl Fn(&str) -> Result<usize, String> + Clone {
-    move |text| {
-        let number =
-            text.parse::<f64>().ok().filter(|number| number.fract() == 0.0 && (1.0..=most as f64).contains(number));
-        number
-            .map(|number| number as usize)
-            .ok_or_else(|| format!("expected a whole number from 1 to the limit of {most}"))
-    }
-}
-
-pub fn positive(text: &str) -> Result<f64, String> {
-    text.parse()
-        .ok()
-        .filter(|number: &f64| (1e-9..=1e12).contains(number))
-        .ok_or_else(|| "expected a positive number, from 1e-9 to 1e12".to_owned())
-}
-
-fn duration(text: &str) -> Result<Duration, String> {
-    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
-    let seconds = [("ms", 1e-3), ("", 1.0), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0), ("d", 86400.0)]
-        .into_iter()
-        .find(|known| known.0 == unit);
-    let time = seconds
-        .zip(positive(number.trim()).ok())
-        .map(|((_, seconds), number)| Duration::from_secs_f64((seconds * number).min(1e9)));
-    time.ok_or_else(|| "expected a time such as 90s, 10m or 2h".to_owned())
-}
-
-fn assignment(text: &str) -> Result<String, String> {
-    text.contains('=').then(|| text.to_owned()).ok_or_else(|| "expected NAME=VALUE, such as N=100".to_owned())
-}
-
-fn decimal_mark(text: &str) -> Result<char, String> {
-    match text {
-        "." | "point" => Ok('.'),
-        "," | "comma" => Ok(','),
-        _ => Err("expected . or ,".to_owned()),
-    }
-}
-
-fn delimiter(text: &str) -> Result<char, String> {
-    match text {
-        "tab" | "\\t" | "\t" => Ok('\t'),
-        "space" | " " => Ok(' '),
-        _ => text
-            .parse()
-            .ok()
-            .filter(char::is_ascii_punctuation)
-            .ok_or_else(|| "expected one sign such as ; or the word tab or space".to_owned()),
     }
 }

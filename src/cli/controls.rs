@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::arguments::{count, positive};
 use super::cluster::span;
+use super::values::{count, positive};
 use crate::run::{Error, Likelihood, Options, PathKind, Sampler};
 use crate::sampler::tempering::unlinked_gap;
 use crate::sampler::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};

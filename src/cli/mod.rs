@@ -11,6 +11,7 @@ mod examples;
 mod interruption;
 mod progress;
 mod table;
+mod values;
 mod watchdog;
 
 use std::process::ExitCode;

@@ -57,7 +57,7 @@ pub fn render(summary: &Summary, width: usize, all: bool, colour: bool) -> Strin
         page.tempering(tempering);
     }
     if let Some(evidence) = &summary.log_evidence {
-        page.list("Log evidence:", [digits::evidence(evidence)], "", "");
+        page.list("Log evidence:", [evidence.describe()], "", "");
     }
     page.text
 }

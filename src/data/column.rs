@@ -2,15 +2,12 @@
 
 use std::collections::HashMap;
 
-use super::decimal::{Convention, Marks};
+use super::decimal::{BadCell, Convention, Marks};
 use super::spelling::{self, Meaning};
 use super::{Array, DataError, Origin, limits, names, quote};
 
 /// Spare capacity in every array, which lets the compiler pad it in place.
 pub const SPARE_SLOTS: usize = 4;
-
-/// A fault in the element at an index.
-pub type Fault = (usize, String);
 
 /// An array, with the notes that apply if it is used.
 pub struct Converted {
@@ -31,7 +28,7 @@ pub struct Column {
     codes: HashMap<String, u32>,
     word_count: usize,
     first_word: usize,
-    fault: Option<Fault>,
+    fault: Option<BadCell>,
     /// Which values are words, a bit each. It tells them from stray numbers, and stays empty without words.
     is_word: Vec<u64>,
     pub marks: Marks,
@@ -99,7 +96,7 @@ impl Column {
         origin: Origin,
         convention: Convention,
     ) -> Result<Converted, DataError> {
-        let locate = |(index, cause): Fault| {
+        let locate = |(index, cause): BadCell| {
             let element = if origin.has_rows() || shape.is_empty() {
                 String::new()
             } else {
@@ -123,7 +120,7 @@ impl Column {
     }
 
     /// Where numbers and words are mixed, blames the first of the rarer kind.
-    fn mixture(&self) -> Option<Fault> {
+    fn mixture(&self) -> Option<BadCell> {
         let (word, _) = self.codes.iter().find(|&(_, &code)| code == 0)?;
         let is_word = |index: usize| self.is_word.get(index / 64).is_some_and(|bits| bits >> (index % 64) & 1 == 1);
         let mut numbers = self.values.iter().enumerate().filter(|&(index, value)| !value.is_nan() && !is_word(index));

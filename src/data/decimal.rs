@@ -1,8 +1,10 @@
 //! Settles a column's decimal mark from the numbers that show it, and refuses `1,234` where none does.
 
-use super::column::Fault;
 use super::spelling::{Mark, Meaning};
 use super::{DataError, ReadOptions, quote};
+
+/// A fault in the element at an index.
+pub type BadCell = (usize, String);
 
 /// What is known of the decimal mark from outside a column.
 #[derive(Clone, Copy, Default)]
@@ -74,7 +76,7 @@ impl Marks {
     }
 
     /// Rescales the values whose mark turns out to separate thousands. Returns notes on what was inferred.
-    pub fn settle(&self, values: &mut [f64], convention: Convention) -> Result<Vec<String>, Fault> {
+    pub fn settle(&self, values: &mut [f64], convention: Convention) -> Result<Vec<String>, BadCell> {
         self.check_agreement(convention.stated)?;
         let in_table = self.evidence.join(convention.elsewhere).join(convention.aside);
         let shown = convention.stated.or(self.evidence.mark()).or(convention.elsewhere.mark()).or(in_table.mark());
@@ -114,7 +116,7 @@ impl Marks {
         self.evidence.mark().is_none() && (convention.elsewhere.mark().is_some() || decimal == customary)
     }
 
-    fn check_agreement(&self, stated: Option<Mark>) -> Result<(), Fault> {
+    fn check_agreement(&self, stated: Option<Mark>) -> Result<(), BadCell> {
         if let Some(mark) = stated
             && let Some((index, cell)) = &self.first[mark.other() as usize]
         {

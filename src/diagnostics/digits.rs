@@ -1,6 +1,6 @@
 //! Numbers as people read them, with no more digits than the Monte Carlo error supports.
 
-use super::{Evidence, R_HAT_LIMIT, VariableSummary};
+use super::{R_HAT_LIMIT, VariableSummary};
 
 /// Stands for a number that the draws cannot give.
 const MISSING: &str = "-";
@@ -84,10 +84,6 @@ pub fn probability(probability: f64, variable: &VariableSummary) -> String {
         common if common < 1.0 && common >= 1.0 - least / 2.0 => format!(">{:.decimals$}", 1.0 - least),
         _ => format!("{probability:.decimals$}"),
     }
-}
-
-pub fn evidence(evidence: &Evidence) -> String {
-    format!("{} ± {}", to_error(evidence.estimate, evidence.se), to_error(evidence.se, evidence.se))
 }
 
 pub fn duration(seconds: f64) -> String {

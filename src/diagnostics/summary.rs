@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::VariableSummary;
-use super::digits::{counted, duration};
+use super::digits::{counted, duration, to_error};
 use crate::sampler::Events;
 use crate::text::is_disruptive;
 
@@ -13,6 +13,12 @@ use crate::text::is_disruptive;
 pub struct Evidence {
     pub estimate: f64,
     pub se: f64,
+}
+
+impl Evidence {
+    pub fn describe(&self) -> String {
+        format!("{} ± {}", to_error(self.estimate, self.se), to_error(self.se, self.se))
+    }
 }
 
 /// The ladder of a tempered run, and how well replicas moved along it.

@@ -5,6 +5,7 @@ pub mod audit;
 mod collapse;
 mod evaluator;
 mod fuse;
+mod layout;
 mod path;
 mod ray;
 mod sites;
@@ -16,5 +17,6 @@ mod tests;
 mod walls;
 
 pub use evaluator::Evaluator;
+pub use layout::Layout;
 pub use path::{Path, Reference, ReferenceDraws};
-pub use target::{Layout, Target};
+pub use target::Target;

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
+use super::layout::Layout;
 use super::summand::Summand;
-use super::target::Layout;
 use crate::graph::algebra::Expr;
 use crate::graph::algebra::range::Range;
 use crate::graph::forward::{Forward, Scratch};

@@ -13,9 +13,7 @@ pub fn verdict(summary: &Summary) -> String {
     text += &statistic("Greatest R-hat", &digits::r_hat(worst.r_hat), "");
     text += &statistic("Least bulk ESS", &digits::ess(worst.ess_bulk), "");
     text += &statistic("Least tail ESS", &digits::ess(worst.ess_tail), "");
-    text.extend(
-        summary.log_evidence.as_ref().map(|evidence| statistic("Log evidence", &digits::evidence(evidence), "")),
-    );
+    text.extend(summary.log_evidence.as_ref().map(|evidence| statistic("Log evidence", &evidence.describe(), "")));
     text += "</dl>";
     text.extend(summary.warnings.iter().map(|warning| remark("warning", warning)));
     text.extend(summary.notes.iter().map(|note| remark("note", note)));

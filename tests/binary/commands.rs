@@ -245,7 +245,7 @@ fn errors_and_notes_about_data_give_the_file_and_the_row() {
         (
             "data dose, y; r ~ gamma(2, 1); y ~ poisson(r * dose)",
             1,
-            "`y[2]` in m.csv, row 3, the value 3 is impossible under `poisson(lambda = 0)`",
+            "`y[2]` in m.csv, row 3, the value 3 is impossible under `poisson(rate = 0)`",
         ),
         (
             "b ~ normal(0, 1); let F = inv_logit([1, -1] - b); [1, 3] ~ categorical([F[1], F[2] - F[1], 1 - F[2]])",

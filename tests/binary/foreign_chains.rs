@@ -71,5 +71,5 @@ fn only_our_own_chains_are_advised_to_use_our_commands() {
     let theirs =
         summary(&drifting("lp__,x,mu\n")).says("disagree about x").says("Run the program that made them again");
     assert!(!theirs.errors.contains("bps"), "{}", theirs.errors);
-    summary(&drifting("# algorithm = bps\nlp__,x,mu\n")).says("`bpsl resume RUN --draws 200`");
+    summary(&drifting("# algorithm = bps\nlp__,x,mu\n")).says("`bpsl resume RUN --draws 20000`");
 }

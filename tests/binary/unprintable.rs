@@ -22,7 +22,7 @@ fn comments_and_labels_are_shown_without_them() {
     let scratch = Scratch::new();
     scratch.write("m.model", format!("data g, y\na[1:2] ~ normal(0, 5)\ny ~ normal(a[g], # {UNRULY}red\n 1)"));
     scratch.write("m.csv", format!("g,y\na{UNRULY}z,1\nשלום,2\n"));
-    tame(scratch.ok("check m.model")).prints("\u{fffd}red");
+    tame(scratch.ok("check m.model --verbose")).prints("\u{fffd}red");
     tame(scratch.ok("sample m.model --seed 1 -o run")).prints("a[1] a         z");
     let json = tame(scratch.ok("summary run --json")).json();
     assert_eq!(json["variables"]["a[1]"]["label"], format!("a{UNRULY}z"));

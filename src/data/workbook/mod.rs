@@ -264,6 +264,6 @@ mod tests {
         let bytes = sample().save_to_buffer().unwrap();
         let cut = load_files(&[("a.xlsx", &bytes[..bytes.len() / 2])], &[], "y", &ReadOptions::default());
         assert_fails(cut, "not a readable .xlsx");
-        assert_fails(check_unpacked_size("a.xlsx", &bytes, 5000), "limit of 5000 bytes");
+        assert_fails(check_unpacked_size("a.xlsx", &bytes, 5000), "limit of 5 kB");
     }
 }

@@ -1,7 +1,8 @@
 //! The value of every operation, over columns. Folding constants and running a tape both come here.
 
 use super::node::Expr;
-use super::operation::{Comparison, Op, padded};
+use super::operation::{Comparison, Op};
+use super::values::padded;
 use crate::math::lanes::Lanes;
 use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Kernel, WIDTH};

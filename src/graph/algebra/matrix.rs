@@ -2,7 +2,8 @@
 
 use std::sync::OnceLock;
 
-use super::operation::{Digest, Values};
+use super::digest::Digest;
+use super::values::Values;
 use crate::math::lanes::Aligned;
 use crate::math::simd::WIDTH;
 

@@ -5,6 +5,7 @@
 
 mod arithmetic;
 mod arrangement;
+mod digest;
 mod functions;
 mod infinities;
 pub mod kernel;
@@ -18,9 +19,11 @@ pub mod range;
 mod sign;
 mod structure;
 pub mod tape;
+mod values;
 pub mod walk;
 
 pub use infinities::keep_factors_from_zero;
 pub use node::{ByKey, Expr};
-pub use operation::{Comparison, Guard, Op, Rows, Values};
+pub use operation::{Comparison, Guard, Op, Rows};
 pub use polynomial::CANCELLED;
+pub use values::Values;

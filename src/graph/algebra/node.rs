@@ -3,10 +3,12 @@
 use std::hash::Hasher;
 use std::sync::Arc;
 
+use super::digest::Digest;
 use super::kernel;
 use super::nature::Nature;
-use super::operation::{Digest, Op, Rows, Values};
+use super::operation::{Op, Rows};
 use super::range::Range;
+use super::values::Values;
 
 /// A map from nodes' keys.
 pub type ByKey<T> = rustc_hash::FxHashMap<u128, T>;

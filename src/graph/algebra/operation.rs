@@ -2,55 +2,15 @@
 
 use std::sync::Arc;
 
+use super::digest::Digest;
 use super::matrix::{Dense, Sparse};
+use super::values::Values;
 use crate::math::blend::Blend;
 use crate::math::primitive::Primitive;
-use crate::math::simd::WIDTH;
 use crate::syntax::Span;
 
 /// Zero-based row numbers.
 pub type Rows = Arc<[u32]>;
-
-/// A column of numbers, padded to whole blocks by repeating the last. So a single number fills its block.
-#[derive(Clone)]
-pub struct Values {
-    padded: Arc<Vec<f64>>,
-    len: usize,
-}
-
-impl Values {
-    pub fn new(mut values: Vec<f64>) -> Self {
-        let len = values.len();
-        values.reserve_exact(padded(len) - len);
-        values.resize(padded(len), values.last().copied().unwrap_or(0.0));
-        Self { padded: Arc::new(values), len }
-    }
-
-    #[inline(always)]
-    pub fn padded(&self) -> &[f64] {
-        &self.padded
-    }
-
-    /// The value in a row, where a single value stands for every row.
-    #[inline]
-    pub fn at(&self, row: usize) -> f64 {
-        self.padded[if self.len == 1 { 0 } else { row }]
-    }
-}
-
-impl std::ops::Deref for Values {
-    type Target = [f64];
-
-    #[inline(always)]
-    fn deref(&self) -> &[f64] {
-        &self.padded[..self.len]
-    }
-}
-
-#[inline(always)]
-pub fn padded(len: usize) -> usize {
-    len.max(1).next_multiple_of(WIDTH)
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
@@ -141,42 +101,5 @@ impl Op {
             Self::Dense(matrix) => hasher.key(matrix.key),
             _ => {}
         }
-    }
-}
-
-/// A 128-bit hash of content, wide enough that equal hashes are taken for equal content.
-#[derive(Default)]
-pub struct Digest(Vec<u8>);
-
-impl Digest {
-    pub fn numbers(&mut self, values: &[f64]) {
-        self.bulk(bytemuck::cast_slice(values));
-    }
-
-    pub fn rows(&mut self, rows: &[u32]) {
-        self.bulk(bytemuck::cast_slice(rows));
-    }
-
-    pub fn key(&mut self, key: u128) {
-        self.0.extend(key.to_le_bytes());
-    }
-
-    fn bulk(&mut self, bytes: &[u8]) {
-        self.key(xxhash_rust::xxh3::xxh3_128(bytes));
-    }
-
-    pub fn value(&self) -> u128 {
-        xxhash_rust::xxh3::xxh3_128(&self.0)
-    }
-}
-
-impl std::hash::Hasher for Digest {
-    fn write(&mut self, bytes: &[u8]) {
-        self.0.reserve(80);
-        self.0.extend(bytes);
-    }
-
-    fn finish(&self) -> u64 {
-        self.value() as u64
     }
 }

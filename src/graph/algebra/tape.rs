@@ -6,7 +6,8 @@ use std::ops::Range;
 
 use super::kernel::{self, Input};
 use super::node::{ByKey, Expr};
-use super::operation::{Op, Values, padded};
+use super::operation::Op;
+use super::values::{Values, padded};
 use super::walk;
 use crate::math::primitive::Primitive;
 use crate::math::simd::{self, Backend, Kernel, WIDTH};

@@ -1,28 +1,8 @@
 //! A distribution with its arguments, for a column of draws.
 
-use super::{Bounds, Domain, Draw, Family, Form, vector};
+use super::{Argument, Bounds, Condition, Domain, Draw, Family, Form, vector};
 use crate::graph::algebra::Expr;
 use crate::math::random::Generator;
-
-/// One parameter: `width` numbers that all draws share, or `width` for each.
-#[derive(Clone)]
-pub struct Argument {
-    pub column: Expr,
-    pub width: usize,
-    /// Each list is known to sum to one.
-    pub normalised: bool,
-}
-
-impl Argument {
-    pub fn lists(&self) -> usize {
-        self.column.len() / self.width
-    }
-
-    fn select(&self, draws: &[usize]) -> Self {
-        let rows = draws.iter().flat_map(|draw| draw * self.width..(draw + 1) * self.width);
-        Self { column: if self.lists() == 1 { self.column.clone() } else { self.column.take(rows) }, ..*self }
-    }
-}
 
 /// For `multi_normal`, the second argument is the covariance's Cholesky factor.
 #[derive(Clone)]
@@ -31,49 +11,6 @@ pub struct Law {
     pub arguments: Vec<Argument>,
     /// The bounds of a truncation.
     pub kept: Bounds,
-}
-
-/// Something that must hold for a density to be defined, or positive: `lesser < greater`, or `<=` if not strict.
-pub struct Condition {
-    pub lesser: Expr,
-    pub greater: Expr,
-    pub strict: bool,
-}
-
-impl Condition {
-    pub fn new(lesser: impl Into<Expr>, greater: impl Into<Expr>, strict: bool) -> Self {
-        Self { lesser: lesser.into(), greater: greater.into(), strict }
-    }
-
-    /// Whether it holds with probability one. In the model as written, only constants prove anything.
-    pub fn is_proven(&self) -> bool {
-        self.margin().is_none()
-    }
-
-    pub fn is_continuous(&self) -> bool {
-        self.lesser.is_continuous() || self.greater.is_continuous()
-    }
-
-    /// One where it holds, and zero elsewhere.
-    pub fn indicator(&self) -> Expr {
-        if self.strict { self.lesser.less(&self.greater) } else { self.lesser.at_most(&self.greater) }
-    }
-
-    /// A column that is at least zero just where it holds. `None` if that is always.
-    pub fn margin(&self) -> Option<Expr> {
-        if self.lesser.is_as_written() || self.greater.is_as_written() {
-            return Some(self.indicator() - 1.0);
-        }
-        let (most, least) = (self.lesser.range().high, self.greater.range().low);
-        if most < least || most == least && !self.strict {
-            return None;
-        }
-        if !self.is_continuous() {
-            return Some(self.indicator() - 1.0);
-        }
-        let room = &self.greater - &self.lesser;
-        if most == least && !room.may_be_zero() { None } else { room.margin(self.strict) }
-    }
 }
 
 impl Domain {

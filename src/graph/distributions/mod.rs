@@ -1,13 +1,16 @@
 //! The distributions. A scalar one is a single entry in [`continuous`] or [`discrete`].
 
+mod argument;
+mod bounds;
 mod continuous;
 mod discrete;
 mod law;
 mod truncation;
 mod vector;
 
-pub use law::{Argument, Condition, Law};
-pub use truncation::Bounds;
+pub use argument::Argument;
+pub use bounds::{Bounds, Condition};
+pub use law::Law;
 pub use vector::{cholesky, log_normalised};
 
 use super::algebra::Expr;
@@ -87,6 +90,11 @@ impl Family {
 
     pub fn takes_vectors(&self) -> bool {
         !matches!(self.form, Form::Scalar(_) | Form::Flat)
+    }
+
+    /// Such as `normal_lpdf`.
+    pub fn density_name(&self) -> String {
+        format!("{}_{}", self.name, if self.is_discrete() { "lpmf" } else { "lpdf" })
     }
 
     /// As it is written in a model, such as `normal(mu, sigma)`.

@@ -1,127 +1,12 @@
 //! Bounds on a value: the mass that they keep, draws between them, and the map from the real line onto them.
 
-use libm::{ceil, exp, floor, log};
+use libm::{ceil, floor, log};
 
-use super::{Cdf, Condition, Form, Law};
+use super::{Bounds, Cdf, Form, Law};
 use crate::graph::algebra::Expr;
 use crate::math::log_sum_exp;
-use crate::math::primitive::Primitive::Sigmoid;
 use crate::math::random::{Generator, uniform};
 use crate::math::special::Tails;
-
-/// Each bound has one row, or one for each draw.
-#[derive(Clone, Default)]
-pub struct Bounds {
-    pub lower: Option<Expr>,
-    pub upper: Option<Expr>,
-}
-
-impl Bounds {
-    pub fn between(lower: f64, upper: f64) -> Self {
-        Self { lower: Some(lower.into()), upper: Some(upper.into()) }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &Expr> {
-        self.lower.iter().chain(&self.upper)
-    }
-
-    pub fn is_unbounded(&self) -> bool {
-        self.iter().next().is_none()
-    }
-
-    /// The bounds of some of the draws. One that is infinite in all of them is dropped.
-    pub fn select(&self, draws: &[usize]) -> Self {
-        let select = |bound: &Option<Expr>| {
-            bound.as_ref().map(|bound| if bound.len() == 1 { bound.clone() } else { bound.take(draws.iter().copied()) })
-        };
-        Self { lower: select(&self.lower), upper: select(&self.upper) }.without_infinities()
-    }
-
-    #[must_use]
-    pub fn without_infinities(self) -> Self {
-        Self {
-            lower: self.lower.filter(|bound| !bound.is(f64::NEG_INFINITY)),
-            upper: self.upper.filter(|bound| !bound.is(f64::INFINITY)),
-        }
-    }
-
-    #[must_use]
-    pub fn intersect(&self, other: &Self) -> Self {
-        let tighter = |a: &Option<Expr>, b: &Option<Expr>, pick: fn(&Expr, &Expr) -> Expr| match (a, b) {
-            (Some(a), Some(b)) => Some(pick(a, b)),
-            _ => a.as_ref().or(b.as_ref()).cloned(),
-        };
-        Self {
-            lower: tighter(&self.lower, &other.lower, Expr::max),
-            upper: tighter(&self.upper, &other.upper, Expr::min),
-        }
-    }
-
-    /// That `x` is above the lower bound, and below the upper.
-    pub fn conditions(&self, x: &Expr, strict: bool) -> [Option<Condition>; 2] {
-        [
-            self.lower.as_ref().map(|lower| Condition::new(lower, x, strict)),
-            self.upper.as_ref().map(|upper| Condition::new(x, upper, strict)),
-        ]
-    }
-
-    /// Maps the real line between the bounds. Gives the value and the log of the Jacobian.
-    pub fn constrain(&self, free: &Expr) -> (Expr, Expr) {
-        let absent = |bound: &Option<Expr>, end: f64| bound.as_ref().map_or(1.0.into(), |bound| bound.is_at(end));
-        let (no_lower, no_upper) = (absent(&self.lower, f64::NEG_INFINITY), absent(&self.upper, f64::INFINITY));
-        // Which bounds there are may differ from row to row, and with discrete variables.
-        let with = |lower: bool, upper: bool| {
-            let unused = (&no_lower * f64::from(lower)).max(&(&no_upper * f64::from(upper)));
-            let safe = |bound: &Option<Expr>, wanted: bool, instead: f64| {
-                bound.as_ref().filter(|_| wanted).map(|bound| Expr::choose(&unused, &instead.into(), bound))
-            };
-            Self { lower: safe(&self.lower, lower, 0.0), upper: safe(&self.upper, upper, 1.0) }.constrain_finite(free)
-        };
-        let either = |absent: &Expr, case: &dyn Fn(bool) -> (Expr, Expr)| match absent.uniform() {
-            Some(absent) => case(absent == 0.0),
-            None => choose_both(absent, case(false), case(true)),
-        };
-        either(&no_lower, &|lower| either(&no_upper, &|upper| with(lower, upper)))
-    }
-
-    fn constrain_finite(&self, free: &Expr) -> (Expr, Expr) {
-        match (&self.lower, &self.upper) {
-            (None, None) => (free.clone(), Expr::from(0.0)),
-            (Some(lower), None) => (lower + free.exp(), free.clone()),
-            (None, Some(upper)) => (upper - free.exp(), free.clone()),
-            (Some(lower), Some(upper)) => {
-                let width = (upper - lower).within(0.0, f64::INFINITY);
-                let value = (lower + &width * free.apply(Sigmoid)).within(lower.range().low, upper.range().high);
-                (value, width.log() - free.softplus() - (-free).softplus())
-            }
-        }
-    }
-
-    /// [`constrain`](Self::constrain) for one number, where a missing bound is infinite.
-    pub fn constrain_number(free: f64, (lower, upper): (f64, f64)) -> f64 {
-        match (lower.is_finite(), upper.is_finite()) {
-            (false, false) => free,
-            (true, false) => lower + exp(free),
-            (false, true) => upper - exp(free),
-            (true, true) => lower + (upper - lower) / (1.0 + exp(-free)),
-        }
-    }
-
-    /// The inverse of that. A value on a bound goes just inside it, and one beyond gives NaN.
-    pub fn free_number(value: f64, (lower, upper): (f64, f64)) -> f64 {
-        let log = |gap: f64, bound: f64| log(if gap == 0.0 { (bound.abs() * f64::EPSILON).max(1e-300) } else { gap });
-        match (lower.is_finite(), upper.is_finite()) {
-            (false, false) => value,
-            (true, false) => log(value - lower, lower),
-            (false, true) => log(upper - value, upper),
-            (true, true) => log(value - lower, lower) - log(upper - value, upper),
-        }
-    }
-}
-
-fn choose_both(condition: &Expr, then: (Expr, Expr), otherwise: (Expr, Expr)) -> (Expr, Expr) {
-    (Expr::choose(condition, &then.0, &otherwise.0), Expr::choose(condition, &then.1, &otherwise.1))
-}
 
 impl Law {
     /// The support after truncation.

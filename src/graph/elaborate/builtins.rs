@@ -5,7 +5,7 @@ use std::f64::consts::LOG10_E;
 use super::value::{Value, combine, describe};
 use super::{Elaborator, Outcome, suggestions};
 use crate::graph::algebra::Expr;
-use crate::graph::distributions::{self, Family, log_normalised};
+use crate::graph::distributions::{self, log_normalised};
 use crate::math::blend::Blend;
 use crate::math::primitive::Primitive::*;
 use crate::syntax::tree::{Expression, ExpressionKind, Name};
@@ -74,7 +74,7 @@ fn standard_deviation(column: &Expr, runs: usize) -> Expr {
     ((column - centre).square().sum_runs(runs) / (count - 1) as f64).apply(Sqrt)
 }
 
-pub fn names<'a>() -> impl Iterator<Item = &'a str> {
+fn names<'a>() -> impl Iterator<Item = &'a str> {
     FUNCTIONS.iter().map(|function| function.0)
 }
 
@@ -82,10 +82,6 @@ pub fn names<'a>() -> impl Iterator<Item = &'a str> {
 pub fn keeps_places(name: &Name, arguments: usize) -> bool {
     let function = FUNCTIONS.iter().find(|function| function.0 == name.text);
     matches!((function, arguments), (Some((_, Elements(..) | Scan(_))), _) | (Some((_, Either(_))), 2))
-}
-
-pub fn density_name(family: &Family) -> String {
-    format!("{}_{}", family.name, if family.is_discrete() { "lpmf" } else { "lpdf" })
 }
 
 pub fn check_count(name: &str, wanted: usize, given: usize, span: Span) -> Result<(), ModelError> {
@@ -99,8 +95,8 @@ impl Elaborator<'_> {
         let Some(&(_, function)) = FUNCTIONS.iter().find(|function| function.0 == name.text) else {
             let family = name.text.rsplit_once('_').and_then(|(family, _)| distributions::family(family));
             let family = family
-                .filter(|family| density_name(family) == name.text)
-                .ok_or_else(|| suggestions::unknown_function(name))?;
+                .filter(|family| family.density_name() == name.text)
+                .ok_or_else(|| suggestions::unknown_function(name, names()))?;
             check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
             self.mixture_depth.1 += 1;
             let density = self.log_density(family, arguments, span)?;

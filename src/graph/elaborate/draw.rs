@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::arguments::{Layout, Operand, natural_shape};
-use super::builtins::{check_count, density_name};
+use super::builtins::check_count;
 use super::indexing::{positions, selected_shape};
 use super::statement::Destination;
 use super::value::unravel;
@@ -162,7 +162,7 @@ impl Elaborator<'_> {
                 ModelError::new("the left of `~` must be a new name, data, or an expression of data", left.span);
             let help = format!(
                 "this depends on a latent variable; add its density with `target += {}(...)`",
-                density_name(family)
+                family.density_name()
             );
             return Err(error.help(help).into());
         }
@@ -223,7 +223,7 @@ impl Elaborator<'_> {
                             let element = title(&array.name, &unravel(position as usize, array.layout()));
                             let help = format!(
                                 "to add a second density for it, use `target += {}(...)`",
-                                density_name(law.family)
+                                law.family.density_name()
                             );
                             Err(names::defined_twice(&element, "", to.span, piece.span).help(help))
                         }

@@ -1,6 +1,5 @@
 //! What to offer in place of a function or distribution that does not exist. It must never mean something else.
 
-use super::builtins;
 use crate::graph::distributions::{self, Family};
 use crate::syntax::ModelError;
 use crate::syntax::tree::Name;
@@ -111,9 +110,9 @@ pub fn family(name: &Name) -> Result<&'static Family, ModelError> {
     })
 }
 
-pub fn unknown_function(name: &Name) -> ModelError {
+pub fn unknown_function(name: &Name, mut known: impl Iterator<Item = &'static str>) -> ModelError {
     let text = &name.text;
-    let nearest = || builtins::names().find(|name| is_slip(text, name)).map(|name| format!("did you mean `{name}`?"));
+    let nearest = || known.find(|name| is_slip(text, name)).map(|name| format!("did you mean `{name}`?"));
     let help = foreign(text).or_else(|| about_distribution(text)).or_else(nearest);
     ModelError::new(format!("there is no function called `{text}`"), name.span).maybe_help(help)
 }
@@ -121,14 +120,14 @@ pub fn unknown_function(name: &Name) -> ModelError {
 /// Help for a name that is a distribution's, perhaps with an ending.
 fn about_distribution(text: &str) -> Option<String> {
     if let Some(family) = distributions::family(text.trim_end_matches("_rng")) {
-        let density = builtins::density_name(family);
+        let density = family.density_name();
         return Some(format!(
             "a distribution goes after `~`, as in `x ~ {}`; its log density is `{density}`",
             family.signature()
         ));
     }
     let (stem, ending) = text.rsplit_once('_')?;
-    let density = builtins::density_name(meant_family(stem)?);
+    let density = meant_family(stem)?.density_name();
     match ending {
         _ if TAIL_ENDINGS.contains(&ending) => Some(
             "the only CDFs built in are `Phi` and `inv_logit`; write the tail out, as in `log(1 - Phi(z))`".to_owned(),

@@ -5,7 +5,7 @@
 
 use super::plan::{Reader, SitePlan};
 use crate::graph::algebra::range::{Range, RowRanges};
-use crate::potential::target::Layout;
+use crate::potential::layout::Layout;
 
 impl SitePlan {
     pub fn forced(&self, layout: &Layout, sites: &[f64], candidates: &[usize]) -> Vec<usize> {

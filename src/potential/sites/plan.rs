@@ -10,8 +10,8 @@ use crate::graph::algebra::tape::{Place, Tape};
 use crate::graph::algebra::{Expr, Values, walk};
 use crate::interface::SiteClass;
 use crate::math::places::Places;
+use crate::potential::layout::Layout;
 use crate::potential::summand::Summand;
-use crate::potential::target::Layout;
 use crate::syntax::ModelError;
 
 /// Supports up to this wide are always tried in full, and wider ones if that is no more than this much work.
