@@ -20,7 +20,7 @@ use crate::run::error::plain;
 use crate::run::planning::{Engine, Plan, Planner};
 use crate::run::subjects::{RecordDraw, Subject};
 use crate::run::{Error, Options};
-use crate::sampler::warmup::{Journal, JournalPage};
+use crate::sampler::warmup::{Bookmark, Journal, JournalPage};
 use crate::sampler::{Chain, ChainState, Factory, Tuning};
 
 const ROUND: Duration = Duration::from_millis(100);
@@ -277,17 +277,13 @@ impl<'a> Driver<'a, '_> {
     fn burn_in(&self, engine: &Engine, tuning: &Arc<Tuning>, state: ChainState, id: usize) -> Result<Chain, Fault> {
         let (plan, factory) = engine;
         let title = self.page_title();
-        let page = JournalPage::new(self.journal, &title);
         let step = format!("burn-in of chain {id} at stage {}", plan.stage);
-        let (done, state) = page.recall(&step).unwrap_or((0, state));
+        let mut bookmark = Bookmark::new(JournalPage::new(self.journal, &title), step);
+        let (done, state) = bookmark.recall().unwrap_or((0, state));
         let mut chain = self.chain(&**factory, tuning, state);
-        let mut kept = Instant::now();
         for draws in done + 1..=plan.burn_in {
             chain.advance(self.planner.control.stop)?;
-            if kept.elapsed() > ROUND {
-                page.keep(&step, &(draws, chain.snapshot()));
-                kept = Instant::now();
-            }
+            bookmark.keep_if_due(|| (draws, chain.snapshot()));
         }
         chain.clear_counts();
         Ok(chain)

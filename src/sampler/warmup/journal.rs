@@ -6,12 +6,16 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 /// More than this could not be written in the moment after a stop.
 const MAX_BYTES: usize = 64 << 20;
+/// An unfinished step is kept this often, or after this many times as long as keeping it last took.
+const KEEP_EVERY: Duration = Duration::from_millis(25);
+const THRIFT: u32 = 20;
 
 #[derive(Default)]
 pub struct Journal {
@@ -96,6 +100,31 @@ impl<'a> JournalPage<'a> {
             && let Ok(bytes) = postcard::to_allocvec(value)
         {
             journal.insert(self.path_of(step), bytes);
+        }
+    }
+}
+
+/// Keeps an unfinished step now and then. The clock decides only what is kept, and never a draw.
+pub struct Bookmark<'a> {
+    page: JournalPage<'a>,
+    step: String,
+    due: Instant,
+}
+
+impl<'a> Bookmark<'a> {
+    pub fn new(page: JournalPage<'a>, step: String) -> Self {
+        Self { page, step, due: Instant::now() + KEEP_EVERY }
+    }
+
+    pub fn recall<T: DeserializeOwned>(&self) -> Option<T> {
+        self.page.recall(&self.step)
+    }
+
+    pub fn keep_if_due<T: Serialize>(&mut self, progress: impl FnOnce() -> T) {
+        let started = Instant::now();
+        if started >= self.due {
+            self.page.keep(&self.step, &progress());
+            self.due = Instant::now() + (THRIFT * started.elapsed()).max(KEEP_EVERY);
         }
     }
 }

@@ -16,7 +16,7 @@ mod tails;
 mod trial;
 mod walkers;
 
-pub use journal::{Journal, JournalPage};
+pub use journal::{Bookmark, Journal, JournalPage};
 pub use ladder::{tune_ladder, untuned};
 pub use pilot::{Pilot, pilot};
 pub use search::{Starts, feasible_start};

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Context;
 use super::estimate::Draws;
 use super::pilot::Pilot;
 use super::tails::check_tails;
 use super::walkers::{LONGEST_LEG, Walkers};
+use super::{Context, JournalPage};
 use crate::interface::{Fault, State};
 use crate::math::mean;
 use crate::math::random::Generator;
@@ -67,7 +67,7 @@ pub fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Gener
         let (rung, disagreement, rest) = context.step(&format!("rung {number}"), rng, |context, rng| {
             is_recalled = false;
             check_tails(context, &walkers.states()[0], &walkers.metric.scales, beta, rng)?;
-            let (rung, disagreement) = Rung::measure(&mut walkers, beta, number)?;
+            let (rung, disagreement) = Rung::measure(context.journal, &mut walkers, beta, number)?;
             Ok((rung, disagreement, walkers.rest()))
         })?;
         if is_recalled {
@@ -95,13 +95,16 @@ fn next_beta(beta: f64, energies: &[f64]) -> f64 {
 
 impl Rung {
     /// Settles the walkers at an inverse temperature. Also gives how far they disagree there.
-    fn measure(walkers: &mut Walkers, beta: f64, number: usize) -> Result<(Self, f64), Fault> {
-        let mut window = walkers.window(beta, CLIMB_DRAWS, LONGEST_LEG)?;
-        for _ in 0..MAX_CLIMB_WINDOWS {
+    fn measure(page: JournalPage, walkers: &mut Walkers, beta: f64, number: usize) -> Result<(Self, f64), Fault> {
+        let mut take_window = |earlier: usize| {
+            page.within(&format!("after {earlier}"), |page| walkers.window(page, beta, CLIMB_DRAWS, LONGEST_LEG))
+        };
+        let mut window = take_window(0)?;
+        for earlier in 1..=MAX_CLIMB_WINDOWS {
             if !window.hurried && window.change < CLIMB_SETTLED {
                 break;
             }
-            window = walkers.window(beta, CLIMB_DRAWS, LONGEST_LEG)?;
+            window = take_window(earlier)?;
         }
         let rung = Self {
             beta,

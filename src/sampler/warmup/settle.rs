@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Context;
 use super::search::NEGLIGIBLE;
 use super::walkers::{LONGEST_LEG, Rest, Walkers, Window};
+use super::{Context, JournalPage};
 use crate::interface::Fault;
 
 /// Walkers whose means differ by this many of their own standard deviations are in separate modes.
@@ -63,7 +63,7 @@ pub fn settle(context: Context, step: &str, walkers: &mut Walkers) -> Result<Sch
             schedule
         }
         None => {
-            let schedule = Schedule::begin(walkers)?;
+            let schedule = context.journal.within(step, |page| Schedule::begin(page, walkers))?;
             context.keep(step, &(&schedule, walkers.rest()))?;
             schedule
         }
@@ -77,7 +77,11 @@ pub fn settle(context: Context, step: &str, walkers: &mut Walkers) -> Result<Sch
             Verdict::TooShortForSlowestVariable => schedule.spacing *= 2.0,
             Verdict::Settled => break,
         }
-        schedule.window = walkers.window(1.0, length, schedule.spacing)?;
+        schedule.window = context.journal.within(step, |page| {
+            page.within(&format!("after {}", schedule.number), |page| {
+                walkers.window(page, 1.0, length, schedule.spacing)
+            })
+        })?;
         schedule.number += 1;
         context.keep(step, &(&schedule, walkers.rest()))?;
     }
@@ -85,10 +89,10 @@ pub fn settle(context: Context, step: &str, walkers: &mut Walkers) -> Result<Sch
 }
 
 impl Schedule {
-    fn begin(walkers: &mut Walkers) -> Result<Self, Fault> {
+    fn begin(page: JournalPage, walkers: &mut Walkers) -> Result<Self, Fault> {
         let full_length = (walkers.metric.dimension() / 2).clamp(FEWEST_DRAWS, MOST_DRAWS);
         let spacing = walkers.leg;
-        let window = walkers.window(1.0, full_length / SHORTENING, spacing)?;
+        let window = walkers.window(page, 1.0, full_length / SHORTENING, spacing)?;
         Ok(Self { window, spacing, number: 0, full_length, first_settled_work: None })
     }
 

@@ -7,9 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use super::estimate::{Draws, MAX_ELONGATION, estimate};
 use super::mixing::{Mixing, mixing};
-use super::{Context, slides};
+use super::{Bookmark, Context, JournalPage, slides};
 use crate::interface::{Fault, Potential, State};
 use crate::math::random::{Generator, fork};
+use crate::sampler::Factory;
 use crate::sampler::block::Limits;
 use crate::sampler::chain::{Chain, ChainState, Tuning};
 use crate::sampler::dynamics::Dynamics;
@@ -110,19 +111,38 @@ struct Effort {
 }
 
 /// Takes some draws, and gives their mean free energy too.
-fn walk(chain: &mut Chain, tuning: &Arc<Tuning>, count: usize, limits: Limits) -> Result<(Draws, f64), Fault> {
-    chain.tuning = tuning.clone();
+fn walk(
+    chain: &mut Chain,
+    factory: &dyn Factory,
+    count: usize,
+    limits: Limits,
+    mut bookmark: Bookmark,
+) -> Result<(Draws, f64), Fault> {
     chain.clear_counts();
-    let weighed_sweeps = (tuning.dynamics[0][0].legs * count.div_ceil(WEIGHED_EVERY)) as f64;
+    let weighed_sweeps = (chain.tuning.dynamics[0][0].legs * count.div_ceil(WEIGHED_EVERY)) as f64;
+    let beta = chain.tuning.betas[0];
     let mut draws = Draws::default();
     let mut free_energy = 0.0;
-    for draw in 0..count {
+    if let Some((state, flown, walked)) = bookmark.recall() {
+        *chain = revived(chain, factory, state);
+        chain.paces[0][0].0 = flown;
+        (draws, free_energy) = walked;
+    }
+    for draw in draws.positions.len()..count {
         chain.particles[0].jumper.log_chance = (draw % WEIGHED_EVERY == 0).then_some(0.0);
         chain.switch(limits)?;
-        free_energy += draws.record(&mut chain.particles[0], tuning.betas[0]) / count as f64;
+        free_energy += draws.record(&mut chain.particles[0], beta) / count as f64;
         free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / weighed_sweeps;
+        bookmark.keep_if_due(|| (chain.snapshot(), chain.paces[0][0].0, (&draws, free_energy)));
     }
     Ok((draws, free_energy))
+}
+
+/// A walker like this one, in another state.
+fn revived(walker: &Chain, factory: &dyn Factory, state: ChainState) -> Chain {
+    let mut chain = Chain::new(factory, walker.tuning.clone(), state);
+    chain.tempered = walker.tempered;
+    chain
 }
 
 /// Enough for a well-whitened leg many times over.
@@ -175,11 +195,7 @@ impl<'a> Walkers<'a> {
 
     pub fn go_on_from(&mut self, rest: Rest) {
         let Rest { chains, metric, site_steps, leg, slides, leaps, spare_breakdowns, degenerate } = rest;
-        let revive = |(state, now): (ChainState, &Chain)| {
-            let mut chain = Chain::new(self.context.factory, now.tuning.clone(), state);
-            chain.tempered = now.tempered;
-            chain
-        };
+        let revive = |(state, walker): (ChainState, &Chain)| revived(walker, self.context.factory, state);
         let chains = chains.into_iter().zip(&self.chains).map(revive).collect();
         *self = Self {
             context: self.context,
@@ -215,11 +231,16 @@ impl<'a> Walkers<'a> {
         plain.with(self.slides.iter().cloned().map(AnyMove::Slide)).with_leaps(&self.leaps)
     }
 
-    /// Takes `count` draws from each walker, `spacing` apart, then adapts to them.
-    pub fn window(&mut self, beta: f64, count: usize, spacing: f64) -> Result<Window, Fault> {
+    /// Takes `count` draws from each walker, `spacing` apart, then adapts to them. `page` is for this window alone.
+    pub fn window(&mut self, page: JournalPage, beta: f64, count: usize, spacing: f64) -> Result<Window, Fault> {
         let tuning = Arc::new(Tuning::at(beta, self.dynamics(spacing)));
         let limits = Limits { stop: self.context.stop, patience: patience(self.metric.dimension()) };
-        let results: Vec<_> = self.chains.par_iter_mut().map(|chain| walk(chain, &tuning, count, limits)).collect();
+        let factory = self.context.factory;
+        let walk = |(walker, chain): (usize, &mut Chain)| {
+            chain.tuning = tuning.clone();
+            walk(chain, factory, count, limits, Bookmark::new(page, format!("walker {walker}")))
+        };
+        let results: Vec<_> = self.chains.par_iter_mut().enumerate().map(walk).collect();
         let has_breakdown = results.iter().any(Result::is_err);
         let (draws, free_energies): (Vec<_>, Vec<_>) = self.replace_broken(results)?.into_iter().unzip();
         let effort = self.effort();
