@@ -32,7 +32,7 @@ impl<'a> Files<'a> {
             read_chains(&paths, Some(manifest.columns.clone()), limit).map(|read| read.store).map_err(plain)
         };
         let store = if !checkpoint.has_begun() {
-            let is_anothers = !manifest.sharded && manifest.bpsl_version != RELEASE;
+            let is_anothers = !manifest.sharded && manifest.bpsl_version != RELEASE && checkpoint.plan.is_none();
             let orphans = is_anothers.then(|| read(None).ok()).flatten().filter(|store| store.draws() > 0);
             orphans.inspect(|store| adopt(checkpoint, &manifest.bpsl_version, store.draws()))
         } else if checkpoint.is_repeatable {
@@ -108,7 +108,6 @@ impl<'a> Files<'a> {
 
 /// Takes on another release's draws, whose own checkpoint is gone.
 fn adopt(checkpoint: &mut Checkpoint, release: &str, draws: usize) {
-    checkpoint.plan = None;
     checkpoint.inherited = Some(Account { release: release.to_owned(), decisions: None, chains: Vec::new() });
     checkpoint.is_repeatable = false;
     checkpoint.draws = draws;
