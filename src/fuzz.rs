@@ -1,13 +1,14 @@
 //! What the fuzzers under `fuzz/` call, and quick seeded mutations of the same for every test run. Any input
 //! may be refused, but none may panic or hang.
 
-use crate::data::{self, Dataset, ReadOptions};
-use crate::graph::Purpose;
-use crate::math::random::stream;
-use crate::potential::Path;
+use data::{self, Dataset, ReadOptions};
+use graph::Purpose;
+use math::random::stream;
+use potential::Path;
+use sampler::warmup::Starts;
+
 use crate::run::checkpoint::{decode, decode_body, revive};
 use crate::run::{Error, Model, Options, Posterior, Subject, on_threads};
-use crate::sampler::warmup::Starts;
 
 fn names() -> Vec<String> {
     ["x", "y", "N", "X", "g"].map(str::to_owned).to_vec()

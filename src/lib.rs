@@ -25,19 +25,6 @@ mod cli;
 mod report;
 mod run;
 
-mod diagnostics;
-
-mod potential;
-mod sampler;
-
-mod graph;
-mod interface;
-
-mod data;
-mod math;
-mod syntax;
-mod text;
-
 pub use api::{Data, Fit, Model, Potential, Sampler, Summary, Tempering};
 #[doc(hidden)]
 pub use cli::main as run_command_line;

@@ -1,6 +1,7 @@
 //! The draws of a run, and what they say.
 
-use crate::diagnostics::{self, DrawStore};
+use diagnostics::{self, DrawStore};
+
 use crate::run::Error;
 
 /// The result of a run. Variables are named as in the model, such as `mu` or `m[1,2]`.

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
+use data::{self, Array, Origin, ReadOptions, Source};
+use graph::Purpose;
 use unicode_normalization::UnicodeNormalization;
 
-use crate::data::{self, Array, Origin, ReadOptions, Source};
-use crate::graph::Purpose;
 use crate::run::{self, Error, on_threads};
 
 /// The values of the names in a model's `data` statements. NaN is a missing value.

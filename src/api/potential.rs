@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::diagnostics::Column;
-use crate::interface::{self, Bounded, Density, Discrete, Enclosure, Fault, Parts, Probe, Source, State};
-use crate::math::random::{Generator, normal};
-use crate::math::{add_scaled, dot};
-use crate::potential::{Path, Reference};
+use diagnostics::Column;
+use interface::{self, Bounded, Density, Discrete, Enclosure, Factory, Fault, Parts, Probe, Source, State};
+use math::random::{Generator, normal};
+use math::{add_scaled, dot};
+use potential::{Path, Reference};
+use sampler::warmup::Starts;
+
 use crate::run::{Error, RecordDraw, Subject, describe_fault};
-use crate::sampler::Factory;
-use crate::sampler::warmup::Starts;
 
 /// The energy `U` of a density `exp(-U(x))` on all of real space, with a bound that makes its draws exact.
 ///
@@ -135,14 +135,16 @@ impl Factory for Ray {
     }
 
     fn reference(&self) -> Option<Box<dyn Source>> {
-        Some(Box::new(self.reference.clone()?))
+        Some(Box::new(Normals(self.reference.clone()?)))
     }
 }
 
-impl Source for Reference {
+struct Normals(Reference);
+
+impl Source for Normals {
     fn draw(&mut self, state: &mut State, rng: &mut Generator) {
-        state.position =
-            self.centre.iter().zip(&self.scale).map(|(centre, scale)| centre + scale * normal(rng)).collect();
+        let Reference { centre, scale, .. } = &self.0;
+        state.position = centre.iter().zip(scale).map(|(centre, scale)| centre + scale * normal(rng)).collect();
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::sync::atomic::AtomicBool;
 
+use diagnostics::DrawStore;
+
 use super::potential::Handwritten;
 use super::{Fit, Model, Potential};
-use crate::diagnostics::DrawStore;
 use crate::run::{
     self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Remarks, Subject, drive, on_threads,
     results,

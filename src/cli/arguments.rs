@@ -4,13 +4,13 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
+use data::{ReadOptions, Source};
+use text::Encoding;
 
 use super::cluster::ChainIds;
 use super::controls::Controls;
 use super::values::{assignment, count, decimal_mark, delimiter, duration, positive};
-use crate::data::{ReadOptions, Source};
 use crate::run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
-use crate::text::Encoding;
 
 const EXAMPLE: &str = "\
 Example:

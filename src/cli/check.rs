@@ -3,19 +3,20 @@
 use std::collections::BTreeMap;
 use std::sync::atomic::AtomicBool;
 
+use diagnostics::digits::counted;
+use graph::distributions::Form;
+use graph::{LatentBlock, Observations, Purpose};
+use potential::taylor::Refusal;
+use syntax::Span;
+use text::{describe_size, printable};
+
 use super::arguments::Check;
 use super::console::Console;
 use super::dot;
-use crate::diagnostics::digits::counted;
-use crate::graph::distributions::Form;
-use crate::graph::{LatentBlock, Observations, Purpose};
-use crate::potential::taylor::Refusal;
 use crate::run::{
     DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
     second_opinion_at_start,
 };
-use crate::syntax::Span;
-use crate::text::{describe_size, printable};
 
 /// A longer name does not widen its column.
 const WIDEST_NAME: usize = 40;
@@ -110,7 +111,7 @@ fn variables(model: &Model) -> Vec<String> {
     }
     let width =
         model.graph.records.iter().map(|record| record.name.chars().count()).max().unwrap_or(0).min(WIDEST_NAME);
-    let line = |record: &crate::graph::Record| {
+    let line = |record: &graph::Record| {
         let kind = kinds.get(&record.name[..]).map_or("derived".to_owned(), |kinds| kinds.join("; "));
         format!("{:width$}  {:>6}  {kind}", record.name, record.value.len())
     };

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
+use diagnostics::Summary;
+use graph::Purpose;
 use unicode_normalization::UnicodeNormalization;
 
 use super::arguments::{Arguments, Command, Destination, Display, Resume, Sample, Simulate};
@@ -12,8 +14,6 @@ use super::interruption::{INTERRUPTED, Interruption};
 use super::progress::Progress;
 use super::watchdog::{GOAL_NOT_MET, watched};
 use super::{check, examples, table};
-use crate::diagnostics::Summary;
-use crate::graph::Purpose;
 use crate::report;
 use crate::run::{
     self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,

@@ -4,8 +4,9 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use text::printable;
+
 use crate::run::Error;
-use crate::text::printable;
 
 pub const BOLD: &str = "\x1b[1m";
 pub const DIM: &str = "\x1b[2m";

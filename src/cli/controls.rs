@@ -1,12 +1,12 @@
 //! The paper's controls, and the checks that they make sense together.
 
 use clap::Args;
+use sampler::tempering::unlinked_gap;
+use sampler::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
 use super::cluster::span;
 use super::values::{count, positive};
 use crate::run::{Error, Likelihood, Options, PathKind, Sampler};
-use crate::sampler::tempering::unlinked_gap;
-use crate::sampler::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
 #[derive(Args)]
 #[command(next_help_heading = "The paper's controls (each tunes itself unless it is given)")]

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use syntax::tree::{Expression, ExpressionKind, Statement, StatementKind};
+
 use crate::run::Model;
-use crate::syntax::tree::{Expression, ExpressionKind, Statement, StatementKind};
 
 #[derive(Default)]
 struct Drawing<'a> {

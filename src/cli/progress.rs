@@ -5,8 +5,9 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use diagnostics::digits;
+
 use super::console::Console;
-use crate::diagnostics::digits;
 use crate::run::{Error, Observer, Phase};
 
 const DELAY: Duration = Duration::from_millis(400);

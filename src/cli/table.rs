@@ -1,10 +1,10 @@
 //! The summary as a table that fits a terminal.
 
+use diagnostics::{Summary, Tempering, VariableSummary, Worst, arrays, digits};
+use text::is_unprintable;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use super::console::{BOLD, DIM, YELLOW, styled};
-use crate::diagnostics::{Summary, Tempering, VariableSummary, Worst, arrays, digits};
-use crate::text::is_unprintable;
 
 const HEADINGS: [&str; 9] = ["mean", "sd", "5%", "50%", "95%", "mcse", "ess_bulk", "ess_tail", "r_hat"];
 const FIRST_DIAGNOSTIC: usize = 6;
@@ -204,9 +204,10 @@ fn fitted(name: &str, width: usize) -> String {
 
 #[cfg(test)]
 mod tests {
+    use diagnostics::Evidence;
+    use diagnostics::synthetic::{self, chains, shaped};
+
     use super::*;
-    use crate::diagnostics::Evidence;
-    use crate::diagnostics::synthetic::{self, chains, shaped};
 
     fn example() -> Summary {
         let names: Vec<String> = (1..=20).map(|element| format!("alpha.{element}")).collect();

@@ -53,8 +53,9 @@ impl Smoother {
 
 #[cfg(test)]
 mod tests {
+    use diagnostics::synthetic::shaped;
+
     use super::*;
-    use crate::diagnostics::synthetic::shaped;
 
     #[test]
     fn narrow_modes_stay_apart_and_keep_their_weights() {

@@ -1,7 +1,7 @@
 //! Small pieces of HTML. All text from a user's files reaches the page through [`escape`].
 
-use crate::diagnostics::Column;
-use crate::text::is_unprintable;
+use diagnostics::Column;
+use text::is_unprintable;
 
 /// Longer names and labels are cut, so that the size of the page does not depend on them.
 const LONGEST_NAME: usize = 60;

@@ -1,8 +1,9 @@
 //! Each array at a glance: its elements' intervals side by side, or their probabilities if it is discrete.
 
+use diagnostics::{VariableSummary, arrays, digits};
+
 use super::html::{self, escape, shortened};
 use super::plot::{COLOURS, Frame, Plot, Span, thinned};
-use crate::diagnostics::{VariableSummary, arrays, digits};
 
 const MOST_ARRAYS: usize = 12;
 const FEWEST_ELEMENTS: usize = 3;

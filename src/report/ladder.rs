@@ -1,8 +1,9 @@
 //! The tempering ladder, its swap rates and its round trips.
 
+use diagnostics::Tempering;
+
 use super::html::statistic;
 use super::plot::{Frame, Plot, Span};
-use crate::diagnostics::Tempering;
 
 const FRAME: Frame = Frame { height: 180.0, ..Frame::PANEL };
 

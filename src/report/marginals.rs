@@ -2,11 +2,12 @@
 
 use std::io;
 
+use diagnostics::{DrawStore, VariableSummary, digits};
+
 use super::density::Smoother;
 use super::html;
 use super::plot::{COLOURS, Frame, Plot, Span, thinned};
 use super::selection::Plotted;
-use crate::diagnostics::{DrawStore, VariableSummary, digits};
 
 /// Points of each chain's trace.
 const TRACE_POINTS: usize = 400;
@@ -169,8 +170,9 @@ fn rank_histograms(chains: &[Vec<f64>]) -> Vec<[f64; RANK_BINS]> {
 
 #[cfg(test)]
 mod tests {
+    use diagnostics::synthetic::chains;
+
     use super::*;
-    use crate::diagnostics::synthetic::chains;
 
     #[test]
     fn ranks_are_level_when_chains_agree_even_with_ties() {

@@ -17,7 +17,8 @@ mod tests;
 
 use std::io;
 
-use crate::diagnostics::{DrawStore, Summary};
+use diagnostics::{DrawStore, Summary};
+
 use html::escape;
 
 /// A longer model is cut, as one with its data written into it may be.

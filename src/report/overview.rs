@@ -1,8 +1,9 @@
 //! The verdict at the top of the report, and the sampler's counts at its foot.
 
+use diagnostics::{Summary, Worst, digits};
+use sampler::Events;
+
 use super::html::{escape, statistic};
-use crate::diagnostics::{Summary, Worst, digits};
-use crate::sampler::Events;
 
 /// Whether the run converged, its worst diagnostics, and its warnings and notes.
 pub fn verdict(summary: &Summary) -> String {

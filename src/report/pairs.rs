@@ -2,11 +2,12 @@
 
 use std::io;
 
+use diagnostics::DrawStore;
+
 use super::density::Smoother;
 use super::plot::{COLOURS, Frame, Plot, Span, thinned};
 use super::selection::Plotted;
 use super::{html, marginals};
-use crate::diagnostics::DrawStore;
 
 const MOST_PAIRED: usize = 5;
 /// Points in each plot, over all chains.

@@ -1,7 +1,8 @@
 //! A pair of axes in SVG, and the marks that go on them.
 
+use diagnostics::digits;
+
 use super::html::escape;
-use crate::diagnostics::digits;
 
 /// How many colours the style sheet has, as classes `c0`, `c1` and so on.
 pub const COLOURS: usize = 8;

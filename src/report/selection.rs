@@ -2,7 +2,7 @@
 
 use std::io;
 
-use crate::diagnostics::{DrawStore, VariableSummary, arrays};
+use diagnostics::{DrawStore, VariableSummary, arrays};
 
 const MOST_PLOTTED: usize = 24;
 /// Places kept for the variables that mixed worst, wherever they are in the model.

@@ -1,7 +1,8 @@
 //! The table of summaries. Long arrays fold away under their worst diagnostics.
 
+use diagnostics::{VariableSummary, Worst, arrays, digits};
+
 use super::html::{self, escape};
-use crate::diagnostics::{VariableSummary, Worst, arrays, digits};
 
 /// An array longer than this can be folded.
 const LONG_ARRAY: usize = 12;

@@ -1,9 +1,10 @@
 //! The report as a whole: what it holds, what it must not, and how large it grows.
 
+use diagnostics::synthetic::{self, chains, correlated, shaped};
+use diagnostics::{Evidence, Tempering};
+use sampler::Events;
+
 use super::*;
-use crate::diagnostics::synthetic::{self, chains, correlated, shaped};
-use crate::diagnostics::{Evidence, Tempering};
-use crate::sampler::Events;
 
 fn mixed_store(real: &str, whole: &str) -> DrawStore {
     let names: Vec<[String; 2]> =

@@ -4,14 +4,14 @@
 
 use std::collections::HashSet;
 
+use diagnostics::VariableSummary;
+use diagnostics::digits::counted;
+use interface::State;
+use sampler::tempering::Tally;
+use sampler::{ChainState, Events};
 use serde::{Deserialize, Serialize};
 
 use super::Options;
-use crate::diagnostics::VariableSummary;
-use crate::diagnostics::digits::counted;
-use crate::interface::State;
-use crate::sampler::tempering::Tally;
-use crate::sampler::{ChainState, Events};
 
 pub const RELEASE: &str = env!("CARGO_PKG_VERSION");
 

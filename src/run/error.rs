@@ -4,9 +4,8 @@ use std::fmt;
 use std::path::Path;
 
 use miette::{GraphicalReportHandler, GraphicalTheme, NamedSource, Report};
-
-use crate::syntax::ModelError;
-use crate::text::{is_disruptive, printable};
+use syntax::ModelError;
+use text::{is_disruptive, printable};
 
 /// A line longer than this is named and not shown.
 const LONGEST_SHOWN: usize = 400;
@@ -61,7 +60,7 @@ impl Error {
         let mut shown = None;
         if let (Some((file, text)), Some((first, _))) = (&self.0.source, error.labels.first().cloned()) {
             let line_start = |at: usize| text[..at].rfind('\n').map_or(0, |end| end + 1);
-            let fits = |span: &crate::syntax::Span| {
+            let fits = |span: &syntax::Span| {
                 let (start, end) = (line_start(span.range().start), span.range().end);
                 let context = &text[line_start(start.saturating_sub(1))..];
                 let lines = text[start..end].lines().count() + 3;

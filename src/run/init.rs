@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
+use data::{self, ReadOptions, Source};
+use graph::{Graph, LatentBlock, suggest};
 use serde::{Deserialize, Serialize};
 
 use super::error::{Error, plain};
-use crate::data::{self, ReadOptions, Source};
-use crate::graph::{Graph, LatentBlock, suggest};
 
 /// For each name, its shape and its values, last index fastest. `None` is missing.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -15,7 +15,7 @@ pub struct Init(BTreeMap<String, (Vec<usize>, Vec<Option<f64>>)>);
 
 /// The name under which an element of a partly recorded array is written.
 fn scalar_name(block: &LatentBlock, element: usize) -> String {
-    block.index(element).iter().fold(format!("{}_at", block.name), |name, index| format!("{name}_{index}"))
+    block.index_of(element).iter().fold(format!("{}_at", block.name), |name, index| format!("{name}_{index}"))
 }
 
 impl Init {
@@ -78,7 +78,7 @@ impl Init {
             return *self.0.get(&scalar_name(block, element))?.1.first()?;
         };
         let position = block
-            .index(element)
+            .index_of(element)
             .iter()
             .zip(shape)
             .fold(0, |position, (&index, len)| position * len + index as usize - 1);

@@ -3,6 +3,10 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
+use diagnostics::{Column, Summary};
+use graph::Purpose;
+use text::describe_size;
+
 use super::driving::{Checkpoint, Ending, drive, stopping};
 use super::storage::chain_file::bytes_per_row;
 use super::storage::checkpoint::revive;
@@ -11,9 +15,6 @@ use super::storage::folder::{self, Lock, Shard, journal_path, write_atomically};
 use super::storage::manifest::{Manifest, digest};
 use super::storage::warm_up::JournalFile;
 use super::{Control, Error, Goal, Inputs, Model, Observer, Options, Posterior, Subject, results};
-use crate::diagnostics::{Column, Summary};
-use crate::graph::Purpose;
-use crate::text::describe_size;
 
 /// A run that will write this many bytes says so, and one that will write this many warns.
 const NOTABLE_OUTPUT: u64 = 100_000_000;

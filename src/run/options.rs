@@ -1,9 +1,9 @@
 //! Everything that a run's draws depend on, besides the model and the data.
 
+use sampler::Settings;
 use serde::{Deserialize, Serialize};
 
 use super::init::Init;
-use crate::sampler::Settings;
 
 pub const DEFAULT_CHAINS: usize = 4;
 pub const MAX_CHAINS: usize = 10_000;

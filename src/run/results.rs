@@ -3,6 +3,12 @@
 use std::collections::{BTreeSet, HashSet};
 use std::path::{Path, PathBuf};
 
+use diagnostics::digits::duration;
+use diagnostics::{
+    Advice, DrawStore, Evidence, Hints, Summary, Tempering, Transitions, VariableSummary, summarise, warnings,
+};
+use sampler::tempering::Tally;
+
 use super::account::{Account, Decisions, sampler_name};
 use super::driving::{Checkpoint, Ending, Outcome, stopping};
 use super::error::plain;
@@ -11,11 +17,6 @@ use super::storage::checkpoint::Body;
 use super::storage::folder::{self, Shard};
 use super::storage::manifest::Manifest;
 use super::{Error, Goal, Options, Subject};
-use crate::diagnostics::digits::duration;
-use crate::diagnostics::{
-    Advice, DrawStore, Evidence, Hints, Summary, Tempering, Transitions, VariableSummary, summarise, warnings,
-};
-use crate::sampler::tempering::Tally;
 
 /// What the accounts of some shards of one run add to the draws. Their ladder is left out unless they share it.
 fn from_accounts(model: &str, options: &Options, accounts: &[&Account]) -> Summary {

@@ -2,11 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use crate::math::random::Generator;
+use math::random::Generator;
+use sampler::ChainState;
+
 use crate::run::Goal;
 use crate::run::account::{Account, ChainAccount, Decisions, RELEASE};
 use crate::run::planning::Plan;
-use crate::sampler::ChainState;
 
 #[derive(Clone, Debug)]
 pub struct Checkpoint {

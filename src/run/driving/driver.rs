@@ -7,21 +7,21 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
+use diagnostics::{Column, DrawStore, VariableSummary, summarise};
+use interface::{Factory, Fault};
+use math::random::Generator;
 use rayon::prelude::*;
+use sampler::warmup::{Bookmark, Journal, JournalPage};
+use sampler::{Chain, ChainState, Tuning};
 
 use super::stopping::{self, Verdict};
 use super::{Checkpoint, inheritance};
-use crate::diagnostics::{Column, DrawStore, VariableSummary, summarise};
-use crate::interface::Fault;
-use crate::math::random::Generator;
 use crate::run::account::Account;
 use crate::run::control::{Control, Halt, Phase};
 use crate::run::error::plain;
 use crate::run::planning::{Engine, Plan, Planner};
 use crate::run::subjects::{RecordDraw, Subject};
 use crate::run::{Error, Options};
-use crate::sampler::warmup::{Bookmark, Journal, JournalPage};
-use crate::sampler::{Chain, ChainState, Factory, Tuning};
 
 const ROUND: Duration = Duration::from_millis(100);
 /// The most numbers that all the chains together make in one round.

@@ -1,15 +1,14 @@
 //! Carrying on the chains of another release, whose tuning this one cannot read.
 
+use diagnostics::digits::counted;
+use interface::{Factory, State};
+use math::random::stream;
 use rand::RngExt;
 
-use crate::diagnostics::digits::counted;
-use crate::interface::State;
-use crate::math::random::stream;
 use crate::run::account::{Account, Decisions};
 use crate::run::control::Halt;
 use crate::run::planning::{Engine, Plan, Planner};
 use crate::run::{Likelihood, Options, Sampler};
-use crate::sampler::Factory;
 
 /// Log densities that differ by more than this, and by more than rounding, are of different models.
 const SAME_DENSITY: f64 = 1e-3;

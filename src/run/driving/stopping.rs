@@ -1,6 +1,7 @@
 //! When to look at the draws, and what to do then.
 
-use crate::diagnostics::{R_HAT_LIMIT, VariableSummary};
+use diagnostics::{R_HAT_LIMIT, VariableSummary};
+
 use crate::run::Goal;
 
 /// Each chain takes this many draws before the first look.

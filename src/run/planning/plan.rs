@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
+use interface::State;
+use potential::Path;
+use sampler::Tuning;
+use sampler::warmup::Pilot;
 use serde::{Deserialize, Serialize};
 
-use crate::interface::State;
-use crate::potential::Path;
 use crate::run::account::{Decisions, Ladder};
-use crate::sampler::Tuning;
-use crate::sampler::warmup::Pilot;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Plan {

@@ -4,18 +4,19 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use interface::{Factory, Fault, State};
+use math::random::{Generator, stream};
+use potential::taylor::Expansion;
+use potential::{Path, Reference};
+use sampler::warmup::{
+    Context, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
+};
+use sampler::{ChainState, Tuning};
+
 use super::Plan;
-use crate::interface::{Fault, State};
-use crate::math::random::{Generator, stream};
-use crate::potential::taylor::Expansion;
-use crate::potential::{Path, Reference};
 use crate::run::control::{Control, Halt, Phase};
 use crate::run::subjects::{Subject, Subsampling, second_opinion_at_start};
 use crate::run::{Likelihood, Options, PathKind, Sampler};
-use crate::sampler::warmup::{
-    Context, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
-};
-use crate::sampler::{ChainState, Factory, Tuning};
 
 /// Searches for modes begin at this many points.
 const STARTS: usize = 20;

@@ -2,11 +2,12 @@
 
 use std::path::Path;
 
+use diagnostics::{Column, DrawStore};
+
 use super::chain_file::{ChainWriter, Header, format_rows, read_chains};
 use super::checkpoint;
 use super::folder::{self, chain_path, checkpoint_path, write_atomically};
 use super::manifest::Manifest;
-use crate::diagnostics::{Column, DrawStore};
 use crate::run::account::{Account, Decisions, RELEASE, sampler_name};
 use crate::run::driving::{Checkpoint, Sink, stopping};
 use crate::run::error::plain;

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use data::Source;
+use diagnostics::{Column, Hints};
+use math::random::GENERATOR_NAME;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_128;
 
 use super::format::{FORMAT, damaged, format_of};
-use crate::data::Source;
-use crate::diagnostics::{Column, Hints};
-use crate::math::random::GENERATOR_NAME;
 use crate::run::account::RELEASE;
 use crate::run::{Inputs, MAX_CHAINS, Model, Options, Remarks, Subject};
 

@@ -5,12 +5,12 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
+use sampler::warmup::Journal;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::folder::{remove, write_atomically};
 use crate::run::Error;
 use crate::run::account::RELEASE;
-use crate::sampler::warmup::Journal;
 
 const SAVE_EVERY: Duration = Duration::from_secs(2);
 /// How soon after a stop it is saved, whatever the run is busy with.

@@ -1,11 +1,12 @@
 //! A sampler's faults, in words.
 
+use algebra::tape::Tape;
+use graph::Graph;
+use interface::{Fault, State};
+use potential::{Layout, Path};
+use syntax::{ModelError, Span};
+
 use super::Subject;
-use crate::graph::Graph;
-use crate::graph::algebra::tape::Tape;
-use crate::interface::{Fault, State};
-use crate::potential::{Layout, Path};
-use crate::syntax::{ModelError, Span};
 
 /// `place` is the statement at fault, where the fault does not name one itself.
 pub fn describe(fault: Fault, place: Option<Span>, path: &Path, subject: &dyn Subject) -> ModelError {

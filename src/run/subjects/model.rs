@@ -4,15 +4,14 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use data::{self, Dataset, ReadOptions, Source};
+use graph::{Graph, Levels, Purpose, elaborate};
 use serde::{Deserialize, Serialize};
+use syntax::tree::{Statement, data_names};
+use syntax::{self, MAX_MODEL_BYTES, ModelError};
 use xxhash_rust::xxh3::Xxh3;
 
-use crate::data::{self, Dataset, ReadOptions, Source};
-use crate::graph::{Graph, Levels, Purpose, elaborate};
 use crate::run::error::{Error, plain};
-use crate::syntax::tree::{Statement, data_names};
-use crate::syntax::{self, MAX_MODEL_BYTES, ModelError};
-use crate::text;
 
 /// A text column's coding is shown up to this many levels.
 const LEVELS_SHOWN: usize = 8;

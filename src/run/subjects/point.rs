@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use graph::Role;
+use graph::distributions::Form;
+use interface::{Density, State};
+use potential::{Evaluator, Layout, Path, Target};
+
 use super::Model;
-use crate::graph::Role;
-use crate::graph::distributions::Form;
-use crate::interface::{Density, State};
-use crate::potential::{Evaluator, Layout, Path, Target};
 use crate::run::{Error, Init};
 
 pub struct Evaluation {

@@ -4,22 +4,23 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use diagnostics::{Column, Hints};
+use graph::distributions::Form;
+use graph::forward::{Fill, Forward};
+use graph::{LatentBlock, explain_impossible};
+use interface::{Factory, Fault, Potential, Source, State};
+use math::random::{Generator, normal, stream};
+use potential::taylor::{Expansion, Refusal};
+use potential::{Layout, Path, Reference, ReferenceDraws, Target};
+use sampler::Metric;
+use sampler::warmup::Starts;
+use syntax::ModelError;
+
 use super::recorder::Recording;
 use super::second_opinion::{self, Compiled};
 use super::subject::{RecordDraw, Subject, Subsampling};
 use super::{Model, faults};
-use crate::diagnostics::{Column, Hints};
-use crate::graph::distributions::Form;
-use crate::graph::forward::{Fill, Forward};
-use crate::graph::{LatentBlock, explain_impossible};
-use crate::interface::{Fault, Potential, Source, State};
-use crate::math::random::{Generator, normal, stream};
-use crate::potential::taylor::{Expansion, Refusal, Subsampled};
-use crate::potential::{Evaluator, Layout, Path, Reference, ReferenceDraws, Target};
 use crate::run::{Error, Options, Sampler};
-use crate::sampler::warmup::Starts;
-use crate::sampler::{Factory, Metric};
-use crate::syntax::ModelError;
 
 pub struct Posterior<'a> {
     pub model: &'a Model,
@@ -117,18 +118,6 @@ impl Starts for Posterior<'_> {
         let mut state = State::default();
         self.target.layout.read(&self.start_slots(number, attempt, rng), &mut state);
         state
-    }
-}
-
-impl Factory for Arc<Target> {
-    fn potential(&self) -> Box<dyn Potential> {
-        Box::new(Evaluator::new(self.clone()))
-    }
-}
-
-impl Factory for Arc<Expansion> {
-    fn potential(&self) -> Box<dyn Potential> {
-        Box::new(Subsampled::new(self.clone()))
     }
 }
 

@@ -1,14 +1,15 @@
 //! The recorded quantities of a model: their columns, and their values at a state.
 
+use algebra::tape::{Place, Tape};
+use algebra::walk;
+use diagnostics::Column;
+use graph::forward::{Forward, Scratch};
+use graph::{Graph, suggest};
+use interface::State;
+use math::random::Generator;
+use potential::Layout;
+
 use super::subject::RecordDraw;
-use crate::diagnostics::Column;
-use crate::graph::algebra::tape::{Place, Tape};
-use crate::graph::algebra::walk;
-use crate::graph::forward::{Forward, Scratch};
-use crate::graph::{Graph, suggest};
-use crate::interface::State;
-use crate::math::random::Generator;
-use crate::potential::Layout;
 use crate::run::Error;
 
 const MAX_COLUMNS: usize = 2_000_000;

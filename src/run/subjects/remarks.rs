@@ -1,12 +1,12 @@
 //! What was noticed while reading a model and its data. It stays with the run, for every summary and report.
 
+use diagnostics::Summary;
+use diagnostics::digits::counted;
+use graph::Purpose;
 use serde::{Deserialize, Serialize};
+use syntax::ModelError;
 
 use super::Model;
-use crate::diagnostics::Summary;
-use crate::diagnostics::digits::counted;
-use crate::graph::Purpose;
-use crate::syntax::ModelError;
 
 /// More warnings than this are counted and not listed.
 pub const WARNINGS_LISTED: usize = 20;

@@ -1,18 +1,18 @@
 //! Before a run samples, compares what it compiled with the model as written, at a few states where the posterior is.
 
+use algebra::tape;
+use graph::written::{WrittenModel, by_statement};
+use interface::{Potential, State};
+use math::add_scaled;
+use math::random::{Generator, normal, stream};
+use potential::Layout;
+use potential::audit::{Audit, Disagreement};
+use potential::taylor::Expansion;
 use rand::RngExt;
+use sampler::Metric;
+use syntax::{ModelError, Span};
 
 use super::Model;
-use crate::graph::algebra::tape;
-use crate::graph::written::{WrittenModel, by_statement};
-use crate::interface::{Potential, State};
-use crate::math::add_scaled;
-use crate::math::random::{Generator, normal, stream};
-use crate::potential::Layout;
-use crate::potential::audit::{Audit, Disagreement};
-use crate::potential::taylor::Expansion;
-use crate::sampler::Metric;
-use crate::syntax::{ModelError, Span};
 
 /// A log density that is out by less than this changes no answer.
 const TOLERANCE: f64 = 1e-3;

@@ -3,14 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
-use crate::diagnostics::{Column, Hints};
-use crate::interface::{Fault, State};
-use crate::math::random::{Generator, stream};
-use crate::potential::Path;
-use crate::potential::taylor::Expansion;
+use diagnostics::{Column, Hints};
+use interface::{Factory, Fault, State};
+use math::random::{Generator, stream};
+use potential::Path;
+use potential::taylor::Expansion;
+use sampler::warmup::{Context, Starts, feasible_start};
+use sampler::{Metric, Settings};
+
 use crate::run::Error;
-use crate::sampler::warmup::{Context, Starts, feasible_start};
-use crate::sampler::{Factory, Metric, Settings};
 
 /// With no pilot to give the spread of the coordinates, this stands in for it.
 const START_SPREAD: f64 = 0.3;

@@ -5,9 +5,10 @@ use std::fs::File;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
+use diagnostics::digits::counted;
+use diagnostics::{Column, DrawStore, Transition, Transitions};
+
 use super::Method;
-use crate::diagnostics::digits::counted;
-use crate::diagnostics::{Column, DrawStore, Transition, Transitions};
 
 const LOG_DENSITY: &str = "lp__";
 /// CmdStan rounds to six digits, so from here up a real number can look whole.

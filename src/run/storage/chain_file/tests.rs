@@ -1,11 +1,12 @@
 //! Chain files written, cut, carried on and read back, and other samplers' files read.
 
-use super::read::{ChainFileError, ReadChains};
 use std::fs;
 use std::path::PathBuf;
 
+use diagnostics::Column;
+
+use super::read::{ChainFileError, ReadChains};
 use super::*;
-use crate::diagnostics::Column;
 
 fn columns() -> Vec<Column> {
     ["lp__", "m.1.2", "y_at_3"].map(Column::from_header).into()

@@ -4,9 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
+use diagnostics::Column;
 use serde_json::json;
-
-use crate::diagnostics::Column;
 
 const BYTES_PER_REAL: u64 = 20;
 const BYTES_PER_WHOLE: u64 = 2;

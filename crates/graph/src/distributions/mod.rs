@@ -1,0 +1,112 @@
+//! The distributions. A scalar one is a single entry in [`continuous`] or [`discrete`].
+
+mod argument;
+mod bounds;
+mod continuous;
+mod discrete;
+mod law;
+mod truncation;
+mod vector;
+
+pub use argument::Argument;
+pub use bounds::{Bounds, Condition};
+pub use law::Law;
+pub use vector::{cholesky, log_normalised};
+
+use algebra::Expr;
+use math::random::Generator;
+use math::special::Tails;
+
+pub struct Family {
+    pub name: &'static str,
+    pub parameters: &'static [(&'static str, Domain)],
+    pub form: Form,
+}
+
+pub enum Form {
+    Scalar(Scalar),
+    /// Density one, which is no distribution: nothing can be drawn from it.
+    Flat,
+    Categorical {
+        logit: bool,
+    },
+    Dirichlet,
+    MultiNormal,
+}
+
+/// A distribution of one number, whose parameters are numbers. Functions take them in the order of `parameters`.
+pub struct Scalar {
+    pub discrete: bool,
+    pub support: fn(&[Expr]) -> Bounds,
+    /// The ends of the support are themselves outside it.
+    pub open: bool,
+    pub log_density: fn(&Expr, &[Expr]) -> Expr,
+    pub draw: Draw,
+    pub cdf: Cdf,
+}
+
+pub enum Draw {
+    Value(fn(&[f64], &mut Generator) -> f64),
+    /// On the unconstrained scale, for a law with so much mass near an end that the value would round to it.
+    Free(fn(&[f64], &mut Generator) -> f64),
+}
+
+pub enum Cdf {
+    /// As graph nodes, so a truncation may depend on latent variables.
+    Graph(fn(&Expr, &[Expr]) -> LogTails),
+    /// For constants only.
+    Numeric(fn(f64, &[f64]) -> Tails),
+}
+
+/// The logs of the mass below a point and above it, and their difference in a form that does not cancel.
+pub struct LogTails {
+    pub below: Expr,
+    pub above: Expr,
+    pub log_odds: Expr,
+}
+
+/// What a parameter must be.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Domain {
+    Real,
+    Positive,
+    NonNegative,
+    Probability,
+    Whole,
+    Count,
+    /// Real or minus infinity.
+    LogWeight,
+}
+
+impl Family {
+    pub fn is_discrete(&self) -> bool {
+        matches!(self.form, Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. })
+    }
+
+    /// Whether one draw is a vector.
+    pub fn draws_vectors(&self) -> bool {
+        matches!(self.form, Form::Dirichlet | Form::MultiNormal)
+    }
+
+    pub fn takes_vectors(&self) -> bool {
+        !matches!(self.form, Form::Scalar(_) | Form::Flat)
+    }
+
+    /// Such as `normal_lpdf`.
+    pub fn density_name(&self) -> String {
+        format!("{}_{}", self.name, if self.is_discrete() { "lpmf" } else { "lpdf" })
+    }
+
+    /// As it is written in a model, such as `normal(mu, sigma)`.
+    pub fn signature(&self) -> String {
+        format!("{}({})", self.name, self.parameters.iter().map(|parameter| parameter.0).collect::<Vec<_>>().join(", "))
+    }
+}
+
+pub fn families() -> impl Iterator<Item = &'static Family> {
+    continuous::FAMILIES.iter().chain(discrete::FAMILIES).chain(vector::FAMILIES)
+}
+
+pub fn family(name: &str) -> Option<&'static Family> {
+    families().find(|family| family.name == name)
+}

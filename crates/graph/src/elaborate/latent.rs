@@ -1,0 +1,104 @@
+//! Makes latent variables: their slots in the state, and the transforms from those to their own scale.
+
+use algebra::Expr;
+use algebra::range::Range;
+use syntax::Span;
+
+use super::arrays::Array;
+use super::indexing::Axis;
+use super::statement::Destination;
+use super::value::{Value, unravel};
+use super::{Elaborator, Outcome, Purpose, limits};
+use crate::distributions::{Bounds, Form, Law, log_normalised};
+use crate::{LatentBlock, Role};
+
+impl Elaborator<'_> {
+    /// Defines the elements at these positions as latent variables, adds their Jacobian, and gives their values.
+    pub fn add_block(&mut self, law: &Law, run: usize, to: &Destination, positions: &[u32]) -> Outcome<Expr> {
+        let (discrete, own_scale) = (law.family.is_discrete(), self.purpose == Purpose::Evaluate);
+        let draws = positions.len() / law.width();
+        let (start, count) = (self.graph.slots.len(), draws * if own_scale { law.width() } else { law.free_width() });
+        let end = limits::check((start + count) as f64, limits::MAX_LATENT, "latent variables", to.span)?;
+        let ranges: Vec<_> =
+            (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { Range::REAL }).collect();
+        let range = ranges.iter().copied().reduce(Range::union).unwrap_or(Range::REAL);
+        self.graph.slots.extend(ranges);
+        let free = if count == 0 {
+            Expr::constant(Vec::new())
+        } else {
+            let leaf = if self.as_written { Expr::written_latent } else { Expr::latent };
+            leaf((start as u32..end as u32).collect(), discrete, range)
+        };
+        let (value, jacobian) = match law.family.form {
+            _ if discrete || own_scale => (free, Expr::from(0.0)),
+            Form::Dirichlet => simplex(&free, draws, law.width()),
+            _ if run > 1 => ordered(&free, &law.bounds(), run),
+            _ => law.bounds().constrain(&free),
+        };
+        self.add_term(jacobian, Role::Prior(self.graph.blocks.len()))?;
+        let array = &mut self.arrays[to.array];
+        array.grow(&array.shape.clone());
+        array.normalised &=
+            matches!(law.family.form, Form::Dirichlet) && !own_scale && array.are_rows(positions, law.width());
+        let indices = positions.iter().flat_map(|&position| unravel(position as usize, array.layout()));
+        self.graph.blocks.push(LatentBlock {
+            name: array.name.clone(),
+            span: self.statement,
+            law: law.clone(),
+            ordered: run,
+            slots: start..end,
+            value: value.clone(),
+            indices: indices.map(|index| index as u32).collect(),
+            sampled: true,
+        });
+        self.store(to, positions, value.clone(), true, self.purpose == Purpose::Simulate)?;
+        Ok(value)
+    }
+
+    /// The values that one draw of a discrete law can take, whatever its parameters are.
+    fn possible_values(&self, law: &Law, draw: usize) -> Range {
+        let range = |bound: &Expr| Range::of_row(bound, draw, &|slot| self.graph.slots[slot as usize]);
+        let (support, kept) = (law.support(), &law.kept);
+        let low =
+            support.lower.iter().chain(&kept.lower).map(|bound| range(bound).low).fold(f64::NEG_INFINITY, f64::max);
+        let high = support.upper.iter().chain(&kept.upper).map(|bound| range(bound).high).fold(f64::INFINITY, f64::min);
+        Range { low: libm::ceil(low), high: libm::floor(high), whole: true }
+    }
+
+    /// An array to hold the simulated values of an observed expression: `log_y` for `log(y)`.
+    pub fn stand_in(&mut self, span: Span, shape: &[usize]) -> Outcome<Destination> {
+        let text = span.quote(self.text);
+        let words = text.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty());
+        let mut name = words.filter(|word| self.frames.get(word).is_none()).collect::<Vec<_>>().join("_");
+        while name.is_empty() || self.array(&name).is_some_and(|array: &Array| array.span != span) {
+            name.push_str("_sim");
+        }
+        let (passes, done) =
+            (self.frames.passes(), self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0));
+        let numbers = Expr::constant((1..=passes).map(|pass| (done + pass) as f64).collect());
+        let by_pass =
+            (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
+        self.destination(&name, by_pass.into_iter().collect(), (shape, span), span)
+    }
+}
+
+/// The softmax of the free coordinates and a final zero.
+fn simplex(free: &Expr, draws: usize, width: usize) -> (Expr, Expr) {
+    let row = |at: usize| if at % width == width - 1 { free.len() } else { at - at / width };
+    let logs = log_normalised(&Expr::concat(vec![free.clone(), 0.0.into()]).take((0..draws * width).map(row)), draws);
+    (logs.exp(), logs)
+}
+
+/// Each element of a run has the one before it as its lower bound.
+fn ordered(free: &Expr, bounds: &Bounds, run: usize) -> (Expr, Expr) {
+    let runs = free.len() / run;
+    let mut bounds = bounds.select(&(0..runs).map(|number| number * run).collect::<Vec<_>>());
+    let (mut values, mut jacobian) = (Vec::new(), Expr::from(0.0));
+    for place in 0..run {
+        let (value, log_slope) = bounds.constrain(&free.take((0..runs).map(|number| number * run + place)));
+        bounds.lower = Some(value.clone());
+        values.push(value);
+        jacobian = jacobian + log_slope;
+    }
+    (Expr::concat(values).take((0..free.len()).map(|at| at % run * runs + at / run)), jacobian)
+}

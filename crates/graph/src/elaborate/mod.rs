@@ -1,0 +1,168 @@
+//! Runs a model's statements once, on symbolic columns, to build its graph.
+//!
+//! A loop whose passes do not read each other's results runs all of them at once, as the rows of a column. So a
+//! loop and its vectorised spelling give the same graph. Any other loop is unrolled.
+
+mod arguments;
+mod arrays;
+mod builtins;
+mod carried;
+mod conditions;
+mod draw;
+mod expression;
+mod finish;
+mod frames;
+mod guards;
+mod impossible;
+mod indexing;
+mod labels;
+mod latent;
+mod limits;
+mod lint;
+mod names;
+mod shared_codes;
+mod statement;
+mod suggestions;
+mod value;
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use self::suggestions::suggest;
+
+use data::Dataset;
+use syntax::tree::Statement;
+use syntax::{ModelError, Span};
+
+use self::arrays::Array;
+use self::frames::Frames;
+use self::impossible::Diagnosis;
+use self::limits::Budget;
+use self::shared_codes::Claims;
+use super::{Bindings, Graph, Levels, Purpose};
+
+/// Why elaboration ended early.
+enum Stop {
+    Error(Box<ModelError>),
+    /// The passes of this loop differ in shape, so start again and unroll it.
+    Unroll(Span),
+    /// These text columns name the same things by different codes, so start again with one set of codes.
+    ShareCodes(Arc<Levels>, Arc<Levels>),
+}
+
+impl From<ModelError> for Stop {
+    fn from(error: ModelError) -> Self {
+        Self::Error(Box::new(error))
+    }
+}
+
+type Outcome<T> = Result<T, Stop>;
+
+struct Elaborator<'a> {
+    text: &'a str,
+    purpose: Purpose,
+    /// The graph is for a second opinion, and is left as the model says it.
+    as_written: bool,
+    diagnosis: Option<Diagnosis<'a>>,
+    data: &'a Bindings,
+    /// For each loop that has been looked at, whether it must be unrolled.
+    unrolled: FxHashMap<Span, bool>,
+    arrays: Vec<Array>,
+    array_of: FxHashMap<String, usize>,
+    /// Declared as data, but in no file. Only a simulation goes on without it.
+    absent: FxHashSet<String>,
+    /// The places that already have a caution.
+    cautioned: FxHashSet<Span>,
+    claims: Claims,
+    frames: Frames,
+    budget: Budget,
+    /// The statement that is running.
+    statement: Span,
+    /// How many mixture functions and log densities enclose the expression that is being evaluated.
+    mixture_depth: (usize, usize),
+    graph: Graph,
+}
+
+pub fn elaborate(
+    text: &str,
+    statements: &[Statement],
+    dataset: Dataset,
+    purpose: Purpose,
+) -> Result<Graph, ModelError> {
+    Ok(run_to_end(text, statements, Bindings::new(dataset), purpose, Reading::Simplified)?.graph)
+}
+
+/// The terms and walls of a compiled model again, with no identity applied and no condition taken as proven.
+pub fn elaborate_as_written(text: &str, statements: &[Statement], compiled: &Graph) -> Result<Graph, ModelError> {
+    Ok(run_to_end(text, statements, compiled.data.clone(), compiled.purpose, Reading::AsWritten)?.graph)
+}
+
+/// Which draw of a `~` statement has no density at these values of the slots, and why.
+pub fn explain_impossible(
+    text: &str,
+    statements: &[Statement],
+    compiled: &Graph,
+    statement: Span,
+    slots: &[f64],
+) -> Option<String> {
+    let reading = Reading::Diagnosing { statement, slots };
+    run_to_end(text, statements, compiled.data.clone(), compiled.purpose, reading).ok()?.finding
+}
+
+#[derive(Clone, Copy)]
+enum Reading<'a> {
+    Simplified,
+    AsWritten,
+    Diagnosing { statement: Span, slots: &'a [f64] },
+}
+
+struct Elaborated {
+    graph: Graph,
+    finding: Option<String>,
+}
+
+fn run_to_end(
+    text: &str,
+    statements: &[Statement],
+    mut data: Bindings,
+    purpose: Purpose,
+    reading: Reading,
+) -> Result<Elaborated, ModelError> {
+    let mut unrolled = FxHashMap::default();
+    let mut budget = Budget::default();
+    loop {
+        let mut elaborator = Elaborator {
+            text,
+            purpose,
+            as_written: matches!(reading, Reading::AsWritten),
+            diagnosis: match reading {
+                Reading::Diagnosing { statement, slots } => Some(Diagnosis::new(statement, slots)),
+                _ => None,
+            },
+            data: &data,
+            unrolled,
+            arrays: Vec::new(),
+            array_of: FxHashMap::default(),
+            absent: FxHashSet::default(),
+            cautioned: FxHashSet::default(),
+            claims: Claims::default(),
+            frames: Frames::default(),
+            budget,
+            statement: Span::default(),
+            mixture_depth: (0, 0),
+            graph: Graph { purpose, data: data.clone(), ..Graph::default() },
+        };
+        let Err(stop) = elaborator.run(statements) else {
+            let finding = elaborator.diagnosis.take().and_then(|diagnosis| diagnosis.finding);
+            return Ok(Elaborated { graph: elaborator.finish()?, finding });
+        };
+        unrolled = elaborator.unrolled;
+        budget = elaborator.budget.restarted();
+        match stop {
+            Stop::Error(error) => return Err(*error),
+            Stop::Unroll(span) => drop(unrolled.insert(span, true)),
+            Stop::ShareCodes(first, second) => data.share_codes(&first, &second),
+        }
+    }
+}

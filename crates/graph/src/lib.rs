@@ -1,0 +1,14 @@
+//! Syntax tree and data to a checked graph of variables and terms.
+
+mod bindings;
+pub mod distributions;
+mod elaborate;
+pub mod forward;
+mod model;
+pub mod testing;
+pub mod written;
+
+pub use bindings::{Bindings, Levels};
+use elaborate::elaborate_as_written;
+pub use elaborate::{elaborate, explain_impossible, suggest};
+pub use model::{Graph, LatentBlock, Observations, Purpose, Record, Role, Term};

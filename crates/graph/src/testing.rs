@@ -1,0 +1,22 @@
+//! Compiles models for tests.
+
+use data::parse_json;
+use syntax::tree::data_names;
+use syntax::{ModelError, parse};
+
+use crate::written::WrittenModel;
+use crate::{Graph, Purpose, elaborate};
+
+pub fn try_compile(text: &str, json: &str) -> Result<Graph, ModelError> {
+    let statements = parse(text)?;
+    elaborate(text, &statements, parse_json(json, &data_names(&statements)).unwrap(), Purpose::Sample)
+}
+
+/// The same model as it is written.
+pub fn as_written(text: &str, compiled: &Graph) -> WrittenModel {
+    WrittenModel::new(text, &parse(text).unwrap(), compiled).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}
+
+pub fn compile(text: &str, json: &str) -> Graph {
+    try_compile(text, json).unwrap_or_else(|error| panic!("{error}\n{text}"))
+}

@@ -1,0 +1,177 @@
+//! Compiles a graph to the immutable programs that all chains share.
+
+use std::sync::Arc;
+
+use algebra::{ByKey, Expr, Op, walk};
+use graph::{Graph, Term};
+use math::blend::Blend;
+use math::primitive::Primitive;
+use ray::{Program, Root, lower};
+use syntax::{ModelError, Span};
+
+use crate::collapse::collapse;
+use crate::fuse::fuse;
+use crate::layout::Layout;
+use crate::path::Path;
+use crate::sites::SitePlan;
+use crate::summand::{Summand, Weights, split};
+
+/// How a term of the potential is evaluated and bounded.
+pub struct Plate {
+    pub span: Span,
+    pub rows: usize,
+    pub method: &'static str,
+}
+
+pub struct Target {
+    pub layout: Arc<Layout>,
+    pub(super) roots: Vec<Root>,
+    pub(super) program: Arc<Program>,
+    pub(super) walls: Option<Arc<Program>>,
+    pub(super) sites: Arc<SitePlan>,
+    wall_plates: Vec<(Span, usize)>,
+}
+
+impl Target {
+    pub fn new(graph: &Graph, layout: Arc<Layout>, path: &Path) -> Result<Self, ModelError> {
+        let tempers = |term: &Term| path.tempers(graph, term.role);
+        let terms = fuse(graph, &graph.terms, |term| usize::from(tempers(term)));
+        let summands = terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, tempers(term), term.span));
+        let summands = split(summands.chain(path.extra_summands(graph, &layout)).collect(), Weights::Constant);
+        let summands = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand));
+        Self::assemble(graph, layout, summands.collect(), true)
+    }
+
+    /// The same potential with every row read as it is written, to test the faster forms against.
+    #[cfg(test)]
+    pub fn plain(graph: &Graph, layout: Arc<Layout>) -> Result<Self, ModelError> {
+        let summands = graph.terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, false, term.span));
+        Self::assemble(graph, layout, summands.collect(), false)
+    }
+
+    fn assemble(graph: &Graph, layout: Arc<Layout>, summands: Vec<Summand>, regroup: bool) -> Result<Self, ModelError> {
+        let walls: Vec<_> =
+            fuse(graph, &graph.walls, |_| 0).into_iter().map(|wall| (nearest(&wall.column), wall.span)).collect();
+        let barriers =
+            walls.iter().map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span));
+        let sites = Arc::new(SitePlan::new(graph, &layout, summands.iter().cloned().chain(barriers))?);
+        let roots =
+            roots(if regroup && !layout.sites.is_empty() { split(summands, Weights::Discrete) } else { summands });
+        let margins = Expr::concat(walls.iter().map(|wall| wall.0.clone()).collect());
+        Ok(Self {
+            program: Arc::new(lower(&roots, None, &layout.position_of)),
+            walls: (!walls.is_empty()).then(|| Arc::new(lower(&[], Some(&margins), &layout.position_of))),
+            wall_plates: walls.iter().map(|(margin, span)| (*span, margin.len())).collect(),
+            layout,
+            roots,
+            sites,
+        })
+    }
+
+    /// This target with other terms for its ray.
+    pub(super) fn with_roots(&self, roots: Vec<Root>) -> Self {
+        Self {
+            layout: self.layout.clone(),
+            program: Arc::new(lower(&roots, None, &self.layout.position_of)),
+            roots,
+            walls: self.walls.clone(),
+            sites: self.sites.clone(),
+            wall_plates: self.wall_plates.clone(),
+        }
+    }
+
+    pub fn plates(&self) -> Vec<Plate> {
+        let plate = |root: &Root| {
+            let nodes = walk::in_order([&root.input], Expr::is_continuous);
+            let kinked = |op: &Op| matches!(op, Op::Apply(Primitive::Abs) | Op::Blend(Blend::Max));
+            let curved = |node: &&Expr| match node.op() {
+                Op::Multiply => node.input(0).is_continuous(),
+                op => matches!(op, Op::Apply(_) | Op::Blend(_)),
+            };
+            let method = match root.primitive {
+                _ if root.primitive == Primitive::Abs || nodes.iter().any(|node| kinked(node.op())) => {
+                    "interval bound on the slope across kinks"
+                }
+                Primitive::Identity | Primitive::Square if !nodes.iter().any(curved) => {
+                    "exact: quadratic along the ray"
+                }
+                _ => "Taylor bound with an interval remainder",
+            };
+            Plate { span: root.span, rows: nodes.iter().map(|node| node.len()).max().unwrap_or(0), method }
+        };
+        let walls =
+            self.wall_plates.iter().map(|&(span, rows)| Plate { span, rows, method: "wall, met at its exact time" });
+        self.roots.iter().filter(|root| root.input.is_continuous()).take(1000).map(plate).chain(walls).collect()
+    }
+
+    /// For each class of discrete sites that are updated at once: how many, and how.
+    pub fn site_classes(&self) -> Vec<(usize, &'static str)> {
+        self.sites.describe()
+    }
+}
+
+/// The rows of a margin that can be met: one of each that is repeated, and the least of those that differ only by
+/// a constant.
+fn nearest(margin: &Expr) -> Expr {
+    match (margin.op(), margin.inputs()) {
+        (Op::Add, [offsets, shared]) if offsets.is_constant() && shared.len() == 1 => shared + offsets.range().low,
+        (Op::Take(_) | Op::Concat, _) => {
+            let mut seen = rustc_hash::FxHashSet::default();
+            let can_be_met = |&row: &usize| {
+                let (source, row) = margin.origin_of(row);
+                !source.is_nonnegative() && seen.insert((source.key(), row))
+            };
+            let rows: Vec<_> = (0..margin.len()).filter(can_be_met).collect();
+            if rows.is_empty() { margin.row(0) } else { margin.take(rows) }
+        }
+        _ => margin.shrunk(),
+    }
+}
+
+/// Gathers the summands under each scale, and joins a function of a column with a multiple of the same column.
+fn roots(summands: Vec<Summand>) -> Vec<Root> {
+    let plain = |summand: &Summand, input: Expr, weight: Expr| Root {
+        primitive: Primitive::Identity,
+        input,
+        weight,
+        tilt: 0.0.into(),
+        tempered: summand.tempered,
+        span: summand.span,
+    };
+    let (mut roots, mut scaled, mut place_of) =
+        (Vec::new(), Vec::<(&Summand, &Expr, Expr)>::new(), rustc_hash::FxHashMap::default());
+    for summand in &summands {
+        let Some(scale) = &summand.scale else {
+            roots.push(plain(summand, summand.body.clone(), summand.weight.clone()));
+            continue;
+        };
+        let total = (&summand.weight * &summand.body).sum();
+        match *place_of.entry((scale.key(), summand.tempered)).or_insert(scaled.len()) {
+            place if place < scaled.len() => scaled[place].2 = &scaled[place].2 + total,
+            _ => scaled.push((summand, scale, total)),
+        }
+    }
+    roots.extend(scaled.into_iter().map(|(summand, scale, total)| plain(summand, scale * total, 1.0.into())));
+    let inputs: Vec<_> = roots.iter().map(|root| root.input.clone()).collect();
+    let uses = walk::uses(&walk::in_order(&inputs, Expr::is_continuous));
+    let mut curved: [ByKey<usize>; 2] = Default::default();
+    for (number, root) in roots.iter_mut().enumerate() {
+        if let (Op::Apply(primitive), true) =
+            (root.input.op(), root.input.is_continuous() && !uses.contains_key(&root.input.key()))
+        {
+            (root.primitive, root.input) = (*primitive, root.input.input(0).clone());
+            curved[usize::from(root.tempered)].insert(root.input.key(), number);
+        }
+    }
+    for number in 0..roots.len() {
+        let root = &roots[number];
+        if let (Primitive::Identity, Some(&host)) =
+            (root.primitive, curved[usize::from(root.tempered)].get(&root.input.key()))
+        {
+            roots[host].tilt = &roots[host].tilt + &root.weight;
+            roots[number].weight = 0.0.into();
+        }
+    }
+    roots.retain(|root| !root.weight.is(0.0));
+    roots
+}

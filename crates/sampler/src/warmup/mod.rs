@@ -1,0 +1,85 @@
+//! Warm-up. The pilot finds the modes, the metric and the pace once, for all chains; then nothing adapts again.
+
+mod curvature;
+mod estimate;
+mod journal;
+mod ladder;
+mod mixing;
+mod pilot;
+mod rungs;
+mod search;
+mod settle;
+mod slides;
+mod stuck;
+mod survey;
+mod tails;
+mod trial;
+mod walkers;
+
+pub use journal::{Bookmark, Journal, JournalPage};
+pub use ladder::{tune_ladder, untuned};
+pub use pilot::{Pilot, pilot};
+pub use search::{Starts, feasible_start};
+pub use tails::{check_tails, heavy_coordinates};
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use interface::{Factory, Fault};
+use math::random::Generator;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::Settings;
+
+/// What every stage of warm-up needs.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub factory: &'a dyn Factory,
+    pub settings: &'a Settings,
+    pub stop: &'a AtomicBool,
+    /// The target may fail to be normalisable, so a scale that keeps growing is an error.
+    pub may_be_improper: bool,
+    /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
+    pub arrays: &'a [Vec<usize>],
+    pub journal: JournalPage<'a>,
+}
+
+impl<'a> Context<'a> {
+    pub fn new(factory: &'a dyn Factory, settings: &'a Settings, stop: &'a AtomicBool) -> Self {
+        Self { factory, settings, stop, may_be_improper: false, arrays: &[], journal: JournalPage::default() }
+    }
+
+    /// Takes a step, unless the journal has it. No two steps within one may share a name.
+    pub fn step<T: Serialize + DeserializeOwned>(
+        self,
+        name: &str,
+        rng: &mut Generator,
+        work: impl FnOnce(Context, &mut Generator) -> Result<T, Fault>,
+    ) -> Result<T, Fault> {
+        if let Some((value, rng_after)) = self.journal.recall(name) {
+            *rng = rng_after;
+            return Ok(value);
+        }
+        let value = self.journal.within(name, |journal| work(Context { journal, ..self }, rng))?;
+        self.keep(name, &(&value, &*rng))?;
+        Ok(value)
+    }
+
+    /// Keeps a step, unless a stop may have cut it short.
+    fn keep(&self, name: &str, value: &impl Serialize) -> Result<(), Fault> {
+        if self.stop.load(Relaxed) {
+            return Err(Fault::Interrupted);
+        }
+        self.journal.keep(name, value);
+        Ok(())
+    }
+
+    /// Whether a fault may say only that one walker was somewhere absurd.
+    fn is_breakdown(&self, fault: &Fault) -> bool {
+        match fault {
+            Fault::Escaped { .. } | Fault::Collapsed { .. } => !self.may_be_improper,
+            Fault::Interrupted | Fault::NoStart(_) => false,
+            _ => true,
+        }
+    }
+}

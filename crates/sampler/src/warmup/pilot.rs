@@ -1,0 +1,188 @@
+//! The pilot: finds the modes that matter, tunes the untempered sampler, and says whether that is enough.
+
+use interface::{Fault, State};
+use math::dot;
+use math::random::Generator;
+use serde::{Deserialize, Serialize};
+
+use super::Context;
+use super::curvature::curvature;
+use super::mixing::Mixing;
+use super::search::{Optimum, Starts, search, walkers_start};
+use super::settle::{MAX_SPACING, Schedule, settle};
+use super::stuck::{Findings, investigate};
+use super::survey::survey;
+use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, lookouts, tail_slide};
+use super::walkers::{MAX_BREAKDOWNS, Walkers};
+use crate::dynamics::Dynamics;
+use crate::metric::Metric;
+use crate::moves::AnyMove;
+
+const WALKERS: usize = 4;
+/// After a walker has broken down, the pilot begins again from this many times as many starts.
+const WIDER: usize = 15;
+/// A draw is worth between these shares of an effective one, in the slowest direction.
+const LEAST_WORTH: f64 = 0.2;
+const MOST_WORTH: f64 = 0.6;
+/// The work in recording a draw: for the row, and for each coordinate.
+const RECORDING_A_ROW: f64 = 500.0;
+const RECORDING_A_VALUE: f64 = 60.0;
+/// The flight between two draws should take this many times that work.
+const FLIGHT_PER_RECORDING: f64 = 4.0;
+/// Each draw ends a leg, and legs cut below this share of their length would be mostly overhead.
+const SHORTEST_SHARE_OF_LEG: f64 = 0.35;
+/// The spread over separate modes is at least this share of the distance to each, so that a reference covers them.
+const REACH: f64 = 0.6;
+/// Optima this far apart, in squared standard deviations for each variable, are all as far as matters.
+const FAR: f64 = 100.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Pilot {
+    /// Where the walkers ended.
+    pub states: Vec<State>,
+    /// The optimum from the first start, unless its mass is negligible.
+    pub first_optimum: Option<State>,
+    pub dynamics: Dynamics,
+    /// For each coordinate and then each site, over all the modes that were found.
+    pub means: Vec<f64>,
+    pub deviations: Vec<f64>,
+    /// If the walkers stayed apart, a variable in which they did. Sites are numbered after the coordinates.
+    pub apart_in: Option<usize>,
+    /// Sites that never moved, and may have other values that matter.
+    pub unsettled: Vec<usize>,
+    /// A coordinate with a heavy tail, that has no slide to reach it.
+    pub heavy_without_slide: Option<usize>,
+}
+
+pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
+    // A walker that breaks down is most often on a plateau, far from a mode that no start reached.
+    match context.step("first attempt", rng, |context, rng| attempt(context, starts, count, 0, rng)) {
+        Err(fault) if context.is_breakdown(&fault) => attempt(context, starts, WIDER * count, MAX_BREAKDOWNS, rng),
+        result => result,
+    }
+}
+
+fn attempt(
+    context: Context,
+    starts: &dyn Starts,
+    count: usize,
+    breakdowns: usize,
+    rng: &mut Generator,
+) -> Result<Pilot, Fault> {
+    let optima = context.step("search", rng, |context, rng| search(context, starts, count, rng))?;
+    let mut walkers = first_walkers(context, &optima, rng)?;
+    walkers.spare_breakdowns = breakdowns;
+    let mut schedule = settle(context, "windows", &mut walkers)?;
+    let unsettled = free_stuck_sites(context, &mut walkers, &mut schedule, rng)?;
+
+    let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, &walkers));
+    let window = schedule.window;
+    let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
+    let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
+    let dynamics = walkers.dynamics(interval).with(tail_slides.map(AnyMove::Slide));
+
+    let apart_in = window.walkers_are_apart().then_some(window.mixing.disagreement.1);
+    let Mixing { means, mut deviations, .. } = window.mixing;
+    for optimum in optima.iter().filter(|_| apart_in.is_some()) {
+        let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
+        deviations.iter_mut().zip(offsets).for_each(|(deviation, offset)| *deviation = deviation.max(REACH * offset));
+    }
+    Ok(Pilot {
+        states: walkers.states(),
+        first_optimum: optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state),
+        dynamics,
+        means,
+        deviations,
+        apart_in,
+        unsettled,
+        heavy_without_slide: heavy.get(MAX_SLIDES).copied(),
+    })
+}
+
+fn first_walkers<'a>(context: Context<'a>, optima: &[Optimum], rng: &mut Generator) -> Result<Walkers<'a>, Fault> {
+    let (states, metric, leaps) = context.step("first walkers", rng, |context, rng| {
+        let best = walkers_start(context, &optima[0], rng);
+        let metric = curvature(&mut *context.factory.potential(), &best, usize::MAX, rng);
+        check_tails(context, &best, &metric.scales, 1.0, rng)?;
+        let place = |optimum: &Optimum| {
+            if optimum.start == optima[0].start { best.clone() } else { walkers_start(context, optimum, rng) }
+        };
+        let states: Vec<_> = far_apart(optima, &metric).into_iter().map(place).collect();
+        Ok((states, metric, survey(context, &best)))
+    })?;
+    let site_steps = vec![1.0; states[0].sites.len()];
+    let mut walkers = Walkers::new(context, states, metric, site_steps, false, rng);
+    walkers.leaps = leaps;
+    Ok(walkers)
+}
+
+/// Gives the walkers the leaps and the modes that stuck sites lead to, and settles them again. Gives the sites whose
+/// other values are still in doubt.
+fn free_stuck_sites(
+    context: Context,
+    walkers: &mut Walkers,
+    schedule: &mut Schedule,
+    rng: &mut Generator,
+) -> Result<Vec<usize>, Fault> {
+    let states = walkers.states();
+    let window = &schedule.window;
+    let Findings { leaps, mut modes, mut unsettled } = context.step("stuck sites", rng, |context, rng| {
+        Ok(investigate(context, &states[0], &window.draws, window.work, rng))
+    })?;
+    modes.retain(|(site, mode)| states.iter().all(|state| state.sites[*site] != mode.sites[*site]));
+    // Walkers that are already apart hold modes of their own.
+    let spare = if window.walkers_are_apart() { 0 } else { modes.len().min(WALKERS / 2) };
+    unsettled.extend(modes.drain(spare..).map(|(site, _)| site));
+    if leaps.is_empty() && modes.is_empty() {
+        return Ok(unsettled);
+    }
+    walkers.leaps.extend(leaps);
+    for (walker, (_, mode)) in (0..WALKERS).rev().zip(&modes) {
+        walkers.place(walker, mode.clone());
+    }
+    *schedule = settle(context, "windows with leaps", walkers)?;
+    let states = walkers.states();
+    let is_still_held =
+        |(site, mode): &&(usize, State)| states.iter().any(|state| state.sites[*site] == mode.sites[*site]);
+    unsettled.extend(modes.iter().filter(is_still_held).map(|(site, _)| site));
+    Ok(unsettled)
+}
+
+/// Draws are spaced so that the flight between them costs several times what recording one does, but no further
+/// apart than independence needs, and no closer than a first look at 1000 draws a chain can use.
+fn interval(Schedule { window, spacing, .. }: &Schedule, walkers: &Walkers) -> f64 {
+    let dimension = walkers.metric.dimension();
+    let independent = window.mixing.slowest * spacing;
+    let flown = spacing * (WALKERS * window.length()) as f64;
+    let recording = RECORDING_A_ROW + RECORDING_A_VALUE * dimension as f64;
+    let balanced = FLIGHT_PER_RECORDING * recording * flown / window.work.max(1.0);
+    let interval = balanced.clamp(LEAST_WORTH * independent, MOST_WORTH * independent).min(MAX_SPACING);
+    let has_sites = window.mixing.means.len() > dimension;
+    if interval < walkers.leg && !has_sites {
+        interval.max(SHORTEST_SHARE_OF_LEG * walkers.leg)
+    } else {
+        libm::round(interval / walkers.leg).max(1.0) * walkers.leg
+    }
+}
+
+/// The heaviest optimum, and then each time the one furthest from those chosen, or the heaviest that is far.
+fn far_apart<'a>(optima: &'a [Optimum], metric: &Metric) -> Vec<&'a Optimum> {
+    let distance = |a: &State, b: &State| {
+        let mut offset: Vec<_> = a.position.iter().zip(&b.position).map(|(a, b)| a - b).collect();
+        metric.whiten(&mut offset);
+        dot(&offset, &offset) + a.sites.iter().zip(&b.sites).filter(|(a, b)| a != b).count() as f64
+    };
+    let far = FAR * (metric.dimension() + optima[0].state.sites.len()) as f64;
+    let mut chosen = vec![&optima[0]];
+    while chosen.len() < WALKERS {
+        let nearest =
+            |optimum: &&Optimum| chosen.iter().map(|other| distance(&other.state, &optimum.state)).fold(far, f64::min);
+        let furthest = optima
+            .iter()
+            .rev()
+            .max_by(|a, b| nearest(a).total_cmp(&nearest(b)))
+            .filter(|optimum| nearest(optimum) > 1.0);
+        chosen.push(furthest.unwrap_or(&optima[0]));
+    }
+    chosen
+}

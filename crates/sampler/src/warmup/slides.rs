@@ -1,0 +1,175 @@
+//! Finds slides for the coordinates that arrays are tied to, and for others that mix slowly.
+//!
+//! A flow ξ is easy to follow if the density changes little along it, that is if `ξ·∇U − div ξ` is small. So a
+//! coordinate's gradient is regressed on that quantity for a few simple flows of each array, in two ways:
+//!
+//! - On one pure scaling of one array. That has no length of its own, so it works at every depth of a funnel.
+//! - On shifts and scalings of them all, even or by each member's variance. Those span the centred and the
+//!   non-centred form of a hierarchy, and what lies between.
+
+use math::special::power;
+use math::{dot, mean};
+use nalgebra::{DMatrix, DVector};
+
+use super::estimate::Draws;
+use super::mixing::Mixing;
+use crate::moves::slide::Slide;
+
+/// The most coordinates that are tried as leaders, and the most arrays that they may move.
+const MOST: usize = 12;
+/// A slow coordinate that no array follows slides alone, unless there are this many slides already.
+const MOST_ALONE: usize = 2;
+/// An array with at least this many members can be rescaled, and one with fewer can lead.
+const MEMBERS: usize = 6;
+/// A slow coordinate's autocorrelation time is this many times the median.
+const SLOW: f64 = 1.6;
+/// Bounces serve a nearly normal coordinate well. These are beyond the noise of a window.
+const SKEWNESS: f64 = 0.6;
+const KURTOSIS: f64 = 1.5;
+/// In standard deviations along the flow: with arrays, and alone.
+const STEPS: (f64, f64) = (2.0, 3.0);
+
+/// Members move at `drift + growth * (x - x[anchor])`.
+struct Flow {
+    /// `(coordinate, drift, growth)`.
+    members: Vec<(usize, f64, f64)>,
+    anchor: Option<usize>,
+    /// `ξ·∇U − div ξ` at each draw.
+    scores: Vec<f64>,
+}
+
+struct Fitter<'a> {
+    /// Positions and gradients.
+    samples: Vec<(&'a Vec<f64>, &'a Vec<f64>)>,
+    mixing: &'a Mixing,
+}
+
+/// A coordinate that has a slide keeps it while it is useful, though the slide has made it mix well.
+pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Slide]) -> Vec<Slide> {
+    let (mut large, small): (Vec<_>, Vec<_>) = arrays.iter().partition(|members| members.len() >= MEMBERS);
+    let (mut singles, mut times): (Vec<usize>, _) =
+        (small.into_iter().flatten().copied().collect(), mixing.times.clone());
+    if singles.is_empty() {
+        return Vec::new();
+    }
+    let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
+    times.sort_by(f64::total_cmp);
+    singles.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(mixing.times[b].total_cmp(&mixing.times[a])));
+    singles.truncate(MOST);
+    large.truncate(MOST);
+    let fitter = Fitter {
+        samples: draws.iter().flat_map(|draws| draws.positions.iter().zip(&draws.gradients)).collect(),
+        mixing,
+    };
+    let alone: Vec<_> = singles.iter().map(|&single| fitter.flow(vec![(single, 1.0, 0.0)], None)).collect();
+    let scalings: Vec<_> = large.iter().flat_map(|members| fitter.scalings(members, &singles)).collect();
+    let general: Vec<_> = large.iter().flat_map(|members| fitter.general_flows(members)).collect();
+    let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * times[times.len() / 2].max(0.7);
+    let mut slides = Vec::new();
+    for (&leader, own) in singles.iter().zip(&alone) {
+        let pure = scalings
+            .iter()
+            .filter(|flow| flow.anchor != Some(leader))
+            .filter_map(|flow| fitter.slide(leader, own, &[flow]));
+        let pure = pure.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, left)| *left < 0.4);
+        // Other slow coordinates stay put, or two slides could come out the same.
+        let helpers = singles.iter().zip(&alone).filter(|(single, _)| !is_slow(**single)).map(|(_, flow)| flow);
+        let flows: Vec<_> = general.iter().chain(helpers).take(fitter.samples.len() / 3).collect();
+        let to_beat = pure.as_ref().map_or(if is_known(leader) { 0.85 } else { 0.6 }, |(_, left)| 0.5 * left);
+        let mixed =
+            is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
+        let lags = is_known(leader)
+            || is_slow(leader) && fitter.is_far_from_normal(leader, 1.0)
+            || mixing.times[leader] >= times[times.len() / 2] && fitter.is_far_from_normal(leader, 2.0);
+        let alone = (pure.is_none() && mixed.is_none() && lags && slides.len() < MOST_ALONE)
+            .then(|| fitter.slide(leader, own, &[]));
+        slides.extend(pure.into_iter().chain(mixed).chain(alone.flatten()).map(|(slide, _)| slide));
+    }
+    slides
+}
+
+impl Fitter<'_> {
+    fn flow(&self, members: Vec<(usize, f64, f64)>, anchor: Option<usize>) -> Flow {
+        let score = |(x, gradient): &(&Vec<f64>, &Vec<f64>)| -> f64 {
+            let origin = anchor.map_or(0.0, |anchor| x[anchor]);
+            members.iter().map(|&(at, drift, growth)| (drift + growth * (x[at] - origin)) * gradient[at] - growth).sum()
+        };
+        Flow { scores: self.samples.iter().map(score).collect(), members, anchor }
+    }
+
+    /// By the skewness or kurtosis of a coordinate, or of its gradient, against so many times the least that counts.
+    fn is_far_from_normal(&self, coordinate: usize, doubt: f64) -> bool {
+        let columns: [Vec<f64>; 2] = self
+            .samples
+            .iter()
+            .map(|(x, gradient)| (x[coordinate], gradient[coordinate]))
+            .collect::<(Vec<_>, Vec<_>)>()
+            .into();
+        columns.iter().any(|values| {
+            let centre = mean(values);
+            let moment =
+                |order: f64| mean(&values.iter().map(|value| power(value - centre, order)).collect::<Vec<_>>());
+            let variance = moment(2.0);
+            moment(3.0).abs() > doubt * SKEWNESS * variance * variance.sqrt()
+                || moment(4.0) > (3.0 + doubt * KURTOSIS) * variance * variance
+        })
+    }
+
+    /// About zero, and about the single coordinate that stays nearest to the array's mean.
+    fn scalings(&self, members: &[usize], singles: &[usize]) -> [Flow; 2] {
+        let centres: Vec<_> = self
+            .samples
+            .iter()
+            .map(|(x, _)| members.iter().map(|&at| x[at]).sum::<f64>() / members.len() as f64)
+            .collect();
+        let distance = |single: usize| {
+            self.samples.iter().zip(&centres).map(|((x, _), centre)| (x[single] - centre).abs()).sum::<f64>()
+        };
+        let nearest = singles.iter().copied().min_by(|&a, &b| distance(a).total_cmp(&distance(b)));
+        [None, nearest].map(|anchor| self.flow(members.iter().map(|&at| (at, 0.0, 1.0)).collect(), anchor))
+    }
+
+    fn general_flows(&self, members: &[usize]) -> Vec<Flow> {
+        let Mixing { means, deviations, .. } = self.mixing;
+        let typical = mean(&members.iter().map(|&at| deviations[at] * deviations[at]).collect::<Vec<_>>());
+        let flow = |weighted: bool, shape: fn(f64) -> (f64, f64)| {
+            let weight = |at: usize| if weighted { deviations[at] * deviations[at] / typical } else { 1.0 };
+            self.flow(
+                members
+                    .iter()
+                    .map(|&at| (at, weight(at) * shape(means[at]).0, weight(at) * shape(means[at]).1))
+                    .collect(),
+                None,
+            )
+        };
+        let shapes: [fn(f64) -> (f64, f64); 3] = [|_| (1.0, 0.0), |mean| (-mean, 1.0), |mean| (mean, 0.0)];
+        shapes.into_iter().flat_map(|shape| [flow(false, shape), flow(true, shape)]).collect()
+    }
+
+    /// The best slide from these flows, which share an anchor, and the share of the leader's own stiffness it has.
+    fn slide(&self, leader: usize, own: &Flow, flows: &[&Flow]) -> Option<(Slide, f64)> {
+        let (shares, residual) = regress(&own.scores, flows)?;
+        let (mut drift, mut growth) = (vec![0.0; self.mixing.times.len()], vec![0.0; self.mixing.times.len()]);
+        drift[leader] = 1.0;
+        for (flow, share) in flows.iter().zip(shares) {
+            flow.members.iter().for_each(|&(at, shift, scaling)| {
+                (drift[at], growth[at]) = (drift[at] - share * shift, growth[at] - share * scaling)
+            });
+        }
+        let step = (if flows.is_empty() { STEPS.1 } else { STEPS.0 } / residual.sqrt())
+            .min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
+        let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
+        step.is_finite()
+            .then(|| (Slide { leader, drift, growth, anchor: flows.first().and_then(|flow| flow.anchor), step }, left))
+    }
+}
+
+/// The least-squares coefficients, and the mean square that they can be expected to leave in new draws.
+fn regress(target: &[f64], flows: &[&Flow]) -> Option<(Vec<f64>, f64)> {
+    let mut products = DMatrix::from_fn(flows.len(), flows.len(), |a, b| dot(&flows[a].scores, &flows[b].scores));
+    products.set_diagonal(&products.diagonal().map(|square| square * (1.0 + 1e-7) + 1e-200));
+    let along = DVector::from_iterator(flows.len(), flows.iter().map(|flow| dot(&flow.scores, target)));
+    let (shares, count, fitted) = (products.cholesky()?.solve(&along), target.len() as f64, flows.len() as f64);
+    let residual = (dot(target, target) - shares.dot(&along)).max(0.0) / (count - fitted) * (1.0 + fitted / count);
+    Some((shares.as_slice().to_vec(), residual))
+}

@@ -1,0 +1,158 @@
+//! The syntax tree.
+
+use crate::Span;
+
+#[derive(Clone, Debug)]
+pub struct Name {
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub struct Statement {
+    pub kind: StatementKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum StatementKind {
+    Data(Vec<Name>),
+    Draw(Box<Draw>),
+    Define { left: Expression, right: Expression, recorded: bool },
+    Target(Expression),
+    For { variable: Name, range: Expression, body: Vec<Statement> },
+}
+
+/// `left ~ distribution(arguments) T[lower, upper] ordered`.
+#[derive(Debug)]
+pub struct Draw {
+    pub left: Expression,
+    pub distribution: Name,
+    pub arguments: Vec<Expression>,
+    pub lower: Option<Expression>,
+    pub upper: Option<Expression>,
+    pub ordered: Option<Span>,
+}
+
+#[derive(Debug)]
+pub struct Expression {
+    pub kind: ExpressionKind,
+    pub span: Span,
+}
+
+#[derive(Debug)]
+pub enum ExpressionKind {
+    Number(f64),
+    /// Text in quotes.
+    Label(String),
+    Name(String),
+    Array(Vec<Expression>),
+    Comprehension {
+        element: Box<Expression>,
+        variable: Name,
+        range: Box<Expression>,
+    },
+    Range(Box<Expression>, Box<Expression>),
+    Negate(Box<Expression>),
+    Not(Box<Expression>),
+    /// Operators of one precedence, applied from the left. Flat, so that a long sum is not a deep tree.
+    Chain(Box<Expression>, Vec<(Operator, Expression)>),
+    Conditional {
+        condition: Box<Expression>,
+        then: Box<Expression>,
+        otherwise: Box<Expression>,
+    },
+    Call(Name, Vec<Expression>),
+    Index(Box<Expression>, Vec<Index>),
+}
+
+#[derive(Debug)]
+pub enum Index {
+    At(Expression),
+    /// `:`, `a:` or `:b`.
+    Open {
+        from: Option<Expression>,
+        to: Option<Expression>,
+        span: Span,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Operator {
+    Or,
+    And,
+    Equal,
+    NotEqual,
+    Less,
+    AtMost,
+    Greater,
+    AtLeast,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Product,
+    Power,
+}
+
+impl Operator {
+    pub fn compares(self) -> bool {
+        matches!(self, Self::Equal | Self::NotEqual | Self::Less | Self::AtMost | Self::Greater | Self::AtLeast)
+    }
+}
+
+impl Index {
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        let (first, second) = match self {
+            Self::At(expression) => (Some(expression), None),
+            Self::Open { from, to, .. } => (from.as_ref(), to.as_ref()),
+        };
+        first.into_iter().chain(second)
+    }
+}
+
+impl Expression {
+    /// The name and indices, if this is a plain `x` or `x[...]`.
+    pub fn as_element(&self) -> Option<(&str, &[Index])> {
+        match &self.kind {
+            ExpressionKind::Name(name) => Some((name, &[])),
+            ExpressionKind::Index(base, indices) => match &base.kind {
+                ExpressionKind::Name(name) => Some((name, indices)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    pub fn children(&self) -> Vec<&Self> {
+        match &self.kind {
+            ExpressionKind::Number(_) | ExpressionKind::Label(_) | ExpressionKind::Name(_) => Vec::new(),
+            ExpressionKind::Array(items) | ExpressionKind::Call(_, items) => items.iter().collect(),
+            ExpressionKind::Comprehension { element: a, range: b, .. } | ExpressionKind::Range(a, b) => vec![a, b],
+            ExpressionKind::Negate(inner) | ExpressionKind::Not(inner) => vec![inner],
+            ExpressionKind::Chain(first, rest) => {
+                [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect()
+            }
+            ExpressionKind::Conditional { condition, then, otherwise } => vec![condition, then, otherwise],
+            ExpressionKind::Index(base, indices) => {
+                [&**base].into_iter().chain(indices.iter().flat_map(Index::expressions)).collect()
+            }
+        }
+    }
+}
+
+impl Draw {
+    /// The expressions on the right of the `~`.
+    pub fn inputs(&self) -> impl Iterator<Item = &Expression> {
+        self.arguments.iter().chain(&self.lower).chain(&self.upper)
+    }
+}
+
+/// The names in the `data` statements, in order.
+pub fn data_names(statements: &[Statement]) -> Vec<String> {
+    let names = |statement: &Statement| match &statement.kind {
+        StatementKind::Data(names) => names.iter().map(|name| name.text.clone()).collect(),
+        _ => Vec::new(),
+    };
+    statements.iter().flat_map(names).collect()
+}

@@ -1,8 +1,0 @@
-//! All that a sampler knows of a potential. The sampler and the language both rest on this, and not on each other.
-
-pub mod conditional;
-mod traits;
-mod values;
-
-pub use traits::{Bounded, Density, Discrete, Potential, Source};
-pub use values::{Enclosure, Fault, Obstacle, Parts, Probe, SiteClass, State, Undefined};
