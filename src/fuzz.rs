@@ -5,10 +5,9 @@ use data::{self, Dataset, ReadOptions};
 use graph::Purpose;
 use math::random::stream;
 use potential::Path;
+use run::checkpoint::{decode, decode_body, revive};
+use run::{Error, Model, Options, Posterior, Subject, on_threads};
 use sampler::warmup::Starts;
-
-use crate::run::checkpoint::{decode, decode_body, revive};
-use crate::run::{Error, Model, Options, Posterior, Subject, on_threads};
 
 fn names() -> Vec<String> {
     ["x", "y", "N", "X", "g"].map(str::to_owned).to_vec()
@@ -19,13 +18,15 @@ pub fn model(text: &str) -> bool {
     const DATA: &str = r#"{"N": 4, "x": [0.5, -1, 2, 3], "y": [1, 0, null, 1], "g": [1, 2, 2, 1], "X": [[1, 2], [3, 4], [5, 6], [7, 8]]}"#;
     let evaluate = |purpose: Purpose| {
         let load = |wanted: &[String]| data::parse_json(DATA, wanted).map_err(|error| Error::new(error.to_string()));
-        let (model, options, mut rng) =
-            (Model::compile("fuzz.model", text, purpose, load)?, Options::default(), stream(0, 0));
+        let model = Model::compile("fuzz.model", text, purpose, load)?;
+        let options = Options::default();
+        let mut rng = stream(0, 0);
         if purpose == Purpose::Evaluate {
             return Ok(());
         }
         let posterior = Posterior::new(&model, &options)?;
-        let (mut potential, state) = (posterior.factory(&Path::Power)?.potential(), posterior.start(1, 0, &mut rng));
+        let mut potential = posterior.factory(&Path::Power)?.potential();
+        let state = posterior.start(1, 0, &mut rng);
         potential.energy(&state);
         potential.gradient(0.5, &mut state.position.clone());
         potential.enclose(0.0, 0.1);
@@ -89,7 +90,8 @@ mod tests {
                 .map(String::from_iter)
                 .collect::<Vec<_>>()
         };
-        let (texts, mut rng): (Vec<_>, _) = (seeds.iter().map(split).collect(), stream(1, 0));
+        let texts: Vec<_> = seeds.iter().map(split).collect();
+        let mut rng = stream(1, 0);
         let mut pool: Vec<_> =
             texts.concat().into_iter().chain(["0", "1e9", "inf", "-1", "0.5", "é"].map(str::to_owned)).collect();
         pool.sort();

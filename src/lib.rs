@@ -18,17 +18,12 @@
 //! To sample a density that the language cannot say, implement [`Potential`] and call
 //! [`Sampler::sample_potential`].
 
-// Imports run down this list and never up it.
 mod api;
 mod cli;
 
-mod report;
-mod run;
-
-pub use api::{Data, Fit, Model, Potential, Sampler, Summary, Tempering};
+pub use api::{Data, Error, Fit, Model, Potential, Sampler, Summary, Tempering};
 #[doc(hidden)]
 pub use cli::main as run_command_line;
-pub use run::Error;
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

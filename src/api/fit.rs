@@ -2,7 +2,7 @@
 
 use diagnostics::{self, DrawStore};
 
-use crate::run::Error;
+use super::Error;
 
 /// The result of a run. Variables are named as in the model, such as `mu` or `m[1,2]`.
 pub struct Fit {
@@ -47,9 +47,8 @@ impl Fit {
     /// If there is no such variable, or the temporary file that holds a long run cannot be read.
     pub fn draws(&self, name: &str) -> Result<Vec<Vec<f64>>, Error> {
         let column = self.store.columns().iter().position(|column| column.title() == name);
-        self.store
-            .read(column.ok_or_else(|| Error::new(format!("`{name}` is not recorded")))?)
-            .map_err(|error| Error::new(error.to_string()))
+        let column = column.ok_or_else(|| Error(run::Error::new(format!("`{name}` is not recorded"))))?;
+        self.store.read(column).map_err(|error| Error(run::Error::new(error.to_string())))
     }
 
     /// A variable's summary, if it is recorded.

@@ -4,9 +4,8 @@ use std::path::PathBuf;
 
 use data::{self, Array, Origin, ReadOptions, Source};
 use graph::Purpose;
+use run::{self, Error, on_threads};
 use unicode_normalization::UnicodeNormalization;
-
-use crate::run::{self, Error, on_threads};
 
 /// The values of the names in a model's `data` statements. NaN is a missing value.
 #[derive(Clone, Debug, Default)]
@@ -78,9 +77,10 @@ impl Model {
     /// # Errors
     ///
     /// If the model or the data is bad. The message names the cause and the place.
-    pub fn compile(text: &str, data: Data) -> Result<Self, Error> {
+    pub fn compile(text: &str, data: Data) -> Result<Self, super::Error> {
         on_threads(Some(1), || run::Model::compile("model", text, Purpose::Sample, |wanted| data.load(wanted)))
             .map(Self)
+            .map_err(super::Error)
     }
 }
 

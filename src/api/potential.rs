@@ -7,9 +7,8 @@ use interface::{self, Bounded, Density, Discrete, Enclosure, Factory, Fault, Par
 use math::random::{Generator, normal};
 use math::{add_scaled, dot};
 use potential::{Path, Reference};
+use run::{Error, RecordDraw, Subject, describe_fault};
 use sampler::warmup::Starts;
-
-use crate::run::{Error, RecordDraw, Subject, describe_fault};
 
 /// The energy `U` of a density `exp(-U(x))` on all of real space, with a bound that makes its draws exact.
 ///

@@ -3,13 +3,13 @@
 use std::sync::atomic::AtomicBool;
 
 use diagnostics::DrawStore;
-
-use super::potential::Handwritten;
-use super::{Fit, Model, Potential};
-use crate::run::{
+use run::{
     self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Remarks, Subject, drive, on_threads,
     results,
 };
+
+use super::potential::Handwritten;
+use super::{Fit, Model, Potential};
 
 /// Whether to run parallel tempering.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -77,9 +77,10 @@ impl Sampler {
     ///
     /// If a setting is out of range, the posterior is improper, or no start is found. Failing to converge is no
     /// error: see [`Fit::converged`].
-    pub fn sample(&self, model: &Model) -> Result<Fit, Error> {
-        model.0.require_informed()?;
-        let mut fit = on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?))?;
+    pub fn sample(&self, model: &Model) -> Result<Fit, super::Error> {
+        model.0.require_informed().map_err(super::Error)?;
+        let mut fit =
+            on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?)).map_err(super::Error)?;
         Remarks::about(&model.0).add_to(&mut fit.summary);
         Ok(fit)
     }
@@ -89,9 +90,9 @@ impl Sampler {
     /// # Errors
     ///
     /// As for [`sample`](Self::sample), and if the bounce rate is ever seen to exceed the potential's own bound.
-    pub fn sample_potential(&self, potential: impl Potential) -> Result<Fit, Error> {
-        let subject = Handwritten::new(potential)?;
-        on_threads(self.threads, || self.run(&subject))
+    pub fn sample_potential(&self, potential: impl Potential) -> Result<Fit, super::Error> {
+        let subject = Handwritten::new(potential).map_err(super::Error)?;
+        on_threads(self.threads, || self.run(&subject)).map_err(super::Error)
     }
 
     fn run(&self, subject: &dyn Subject) -> Result<Fit, Error> {
@@ -105,10 +106,8 @@ impl Sampler {
                 "a run needs from 1 to {MAX_CHAINS} chains, and a positive number of draws or effective draws"
             )));
         }
-        let (control, store) = (
-            Control { stop: &AtomicBool::new(false), observer: &() },
-            DrawStore::new(subject.columns().to_vec(), options.chains),
-        );
+        let control = Control { stop: &AtomicBool::new(false), observer: &() };
+        let store = DrawStore::new(subject.columns().to_vec(), options.chains);
         let mut checkpoint = Checkpoint::new(String::new(), 1..=options.chains, options.goal);
         let outcome = drive(subject, options, &control, &mut checkpoint, store, None)?;
         let (summary, store) = results::conclude("model", subject, options, &checkpoint, outcome)?;

@@ -5,12 +5,12 @@ use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand};
 use data::{ReadOptions, Source};
+use run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
 use text::Encoding;
 
 use super::cluster::ChainIds;
 use super::controls::Controls;
 use super::values::{assignment, count, decimal_mark, delimiter, duration, positive};
-use crate::run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
 
 const EXAMPLE: &str = "\
 Example:
@@ -162,7 +162,7 @@ pub struct Destination {
     #[arg(long)]
     pub force: bool,
     /// The number of chains
-    #[arg(long, value_name = "N", default_value_t = crate::run::DEFAULT_CHAINS, value_parser = count(MAX_CHAINS))]
+    #[arg(long, value_name = "N", default_value_t = run::DEFAULT_CHAINS, value_parser = count(MAX_CHAINS))]
     pub chains: usize,
     /// The same seed gives the same draws [default: random, and shown]
     #[arg(long, value_name = "S")]

@@ -7,23 +7,23 @@ use diagnostics::digits::counted;
 use graph::distributions::Form;
 use graph::{LatentBlock, Observations, Purpose};
 use potential::taylor::Refusal;
+use run::{
+    DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
+    second_opinion_at_start,
+};
 use syntax::Span;
 use text::{describe_size, printable};
 
 use super::arguments::Check;
 use super::console::Console;
 use super::dot;
-use crate::run::{
-    DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
-    second_opinion_at_start,
-};
 
 /// A longer name does not widen its column.
 const WIDEST_NAME: usize = 40;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
-    let (mut inputs, purpose) =
-        (arguments.data.inputs(), if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample });
+    let mut inputs = arguments.data.inputs();
+    let purpose = if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample };
     let model = Model::read(&arguments.model, &mut inputs, purpose)?;
     model.notes.iter().for_each(|note| console.note(note));
     if let Some(path) = &arguments.at {
@@ -139,7 +139,8 @@ fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, 
         lines.push(place(span));
         lines.extend(methods.iter().map(|(method, rows)| format!("    {}: {method}", counted(*rows, "row"))));
     }
-    let (forced, never) = (likelihood == Likelihood::Taylor, AtomicBool::new(false));
+    let forced = likelihood == Likelihood::Taylor;
+    let never = AtomicBool::new(false);
     match (likelihood != Likelihood::Full).then(|| posterior.expansion(forced, &never)) {
         Some(Ok(expansion)) => lines.extend(expansion.plates().into_iter().map(|(span, rows)| {
             format!("likelihood: taylor, an expansion with thinned remainders, for the {rows} rows of {}", place(span))

@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use crate::run::Error;
+use run::Error;
 
 /// The variables that hold a process's rank and the number of ranks. A launcher inside a Slurm job comes first.
 const LAUNCHERS: [(&str, &str); 3] = [
@@ -61,8 +61,8 @@ fn rank(variable: &dyn Fn(&str) -> Option<usize>) -> Result<(usize, usize), Erro
     // Without `srun`, a batch script is one process, however many tasks its job has.
     let launched = launched.or_else(|| variable("SLURM_PROCID").map(|rank| (rank, 1)));
     let array = variable("SLURM_ARRAY_TASK_ID").map(|task| {
-        let (first, step) =
-            (variable("SLURM_ARRAY_TASK_MIN").unwrap_or(0), variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1));
+        let first = variable("SLURM_ARRAY_TASK_MIN").unwrap_or(0);
+        let step = variable("SLURM_ARRAY_TASK_STEP").unwrap_or(1).max(1);
         let spanned = variable("SLURM_ARRAY_TASK_MAX").map(|last| last.saturating_sub(first) / step + 1);
         let count = variable("SLURM_ARRAY_TASK_COUNT")
             .or(spanned)

@@ -5,6 +5,10 @@ use std::path::{Path, PathBuf};
 use clap::CommandFactory;
 use diagnostics::Summary;
 use graph::Purpose;
+use run::{
+    self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,
+    WARNINGS_LISTED, on_threads, results,
+};
 use unicode_normalization::UnicodeNormalization;
 
 use super::arguments::{Arguments, Command, Destination, Display, Resume, Sample, Simulate};
@@ -14,11 +18,6 @@ use super::interruption::{INTERRUPTED, Interruption};
 use super::progress::Progress;
 use super::watchdog::{GOAL_NOT_MET, watched};
 use super::{check, examples, table};
-use crate::report;
-use crate::run::{
-    self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,
-    WARNINGS_LISTED, on_threads, results,
-};
 
 pub fn run(command: Command, console: Console) -> Result<u8, Error> {
     match command {
@@ -134,7 +133,8 @@ impl Launch {
 
 fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     let Resume { run: folder, stopping, machine, display, data } = arguments;
-    let (interruption, progress) = (Interruption::watch(stopping.max_time)?, Progress::new(console, display.quiet));
+    let interruption = Interruption::watch(stopping.max_time)?;
+    let progress = Progress::new(console, display.quiet);
     let ids = machine.chain_ids.map(|ids| ids.resolve(run::chains_in(&folder)?)).transpose()?;
     let extension = Extension {
         goal: stopping.goal(),
@@ -158,7 +158,8 @@ fn announce(
     interruption: &Interruption,
     console: Console,
 ) -> Result<u8, Error> {
-    let (Report { summary, ending, goal, shard }, place) = (report, folder.display());
+    let Report { summary, ending, goal, shard } = report;
+    let place = folder.display();
     match shard {
         // A shard's chains are too few to judge by.
         Some(_) if !display.json => summary

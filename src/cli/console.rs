@@ -4,9 +4,8 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use run::Error;
 use text::printable;
-
-use crate::run::Error;
 
 pub const BOLD: &str = "\x1b[1m";
 pub const DIM: &str = "\x1b[2m";

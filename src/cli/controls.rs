@@ -1,12 +1,12 @@
 //! The paper's controls, and the checks that they make sense together.
 
 use clap::Args;
+use run::{Error, Likelihood, Options, PathKind, Sampler};
 use sampler::tempering::unlinked_gap;
 use sampler::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
 use super::cluster::span;
 use super::values::{count, positive};
-use crate::run::{Error, Likelihood, Options, PathKind, Sampler};
 
 #[derive(Args)]
 #[command(next_help_heading = "The paper's controls (each tunes itself unless it is given)")]
@@ -63,7 +63,8 @@ fn swap_rate(text: &str) -> Result<f64, String> {
 fn partition(text: &str) -> Result<Partition, String> {
     let mut blocks = Partition::new();
     for block in text.split(',') {
-        let (rungs, next) = (span(block)?, blocks.last().map_or(0, |block| block.end) + 1);
+        let rungs = span(block)?;
+        let next = blocks.last().map_or(0, |block| block.end) + 1;
         if *rungs.start() != next {
             return Err(format!("the blocks must cover the rungs in order, so `{block}` should start at {next}"));
         }

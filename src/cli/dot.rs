@@ -2,9 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use run::Model;
 use syntax::tree::{Expression, ExpressionKind, Statement, StatementKind};
-
-use crate::run::Model;
 
 #[derive(Default)]
 struct Drawing<'a> {

@@ -4,9 +4,9 @@ use std::fs;
 use std::path::Path;
 
 use include_dir::{Dir, include_dir};
+use run::Error;
 
 use super::console::Console;
-use crate::run::Error;
 
 static MODELS: Dir = include_dir!("$CARGO_MANIFEST_DIR/models");
 

@@ -6,9 +6,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use diagnostics::digits;
+use run::{Error, Observer, Phase};
 
 use super::console::Console;
-use crate::run::{Error, Observer, Phase};
 
 const DELAY: Duration = Duration::from_millis(400);
 const FRAME: Duration = Duration::from_millis(100);

@@ -32,7 +32,8 @@ pub fn render(summary: &Summary, width: usize, all: bool, colour: bool) -> Strin
     page.list(&lead, summary.facts().iter().map(|fact| fact.replace(is_unprintable, " ")), ",", BOLD);
     page.text.push('\n');
 
-    let (mut rows, mut any_cut) = (Vec::new(), false);
+    let mut rows = Vec::new();
+    let mut any_cut = false;
     for array in arrays(&summary.variables) {
         let cut = !all && array.len() > LONG_ARRAY;
         for variable in if cut { &array[..SHOWN_ELEMENTS] } else { array } {
@@ -72,7 +73,9 @@ fn variable_row(variable: &VariableSummary) -> Row<'_> {
 
 fn worst_row(name: String, estimates: [String; FIRST_DIAGNOSTIC], worst: Worst) -> Row<'static> {
     let [mean, sd, q5, q50, q95, mcse] = estimates;
-    let (bulk, tail, r_hat) = (digits::ess(worst.ess_bulk), digits::ess(worst.ess_tail), digits::r_hat(worst.r_hat));
+    let bulk = digits::ess(worst.ess_bulk);
+    let tail = digits::ess(worst.ess_tail);
+    let r_hat = digits::r_hat(worst.r_hat);
     let disagrees = worst.disagrees();
     Row::Numbers { name, cells: Box::new([mean, sd, q5, q50, q95, mcse, bulk, tail, r_hat]), disagrees }
 }
@@ -149,7 +152,8 @@ impl Page {
 
 /// The width of the names, and of each column with the gap before it. A column that does not fit has none.
 fn column_widths(rows: &[Row], width: usize) -> (usize, [usize; 9]) {
-    let (mut longest_name, mut widths) = (0, HEADINGS.map(|heading| heading.len() + GAP));
+    let mut longest_name = 0;
+    let mut widths = HEADINGS.map(|heading| heading.len() + GAP);
     for row in rows {
         let (name, cells) = match row {
             Row::Numbers { name, cells, .. } => (name, &cells[..]),

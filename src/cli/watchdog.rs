@@ -4,9 +4,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
+use run::Observer;
+
 use super::interruption::{INTERRUPTED, Interruption};
 use super::progress::Progress;
-use crate::run::Observer;
 
 pub const GOAL_NOT_MET: u8 = 3;
 const WATCH_EVERY: Duration = Duration::from_millis(50);

@@ -131,7 +131,8 @@ impl Expr {
         }
         // A whole power of what may be negative. Each binary digit of the exponent chooses a factor.
         let size = exponent.apply(Primitive::Abs);
-        let (mut rest, mut result) = (size.clone(), Self::from(1.0));
+        let mut rest = size.clone();
+        let mut result = Self::from(1.0);
         let digits = (size.range().high.min(1e9) as u64).checked_ilog2().map_or(0, |top| top + 1);
         for place in (0..digits).rev().map(|digit| f64::from(1 << digit)) {
             let set = Self::from(place).at_most(&rest);
@@ -179,7 +180,8 @@ macro_rules! operator {
         impl<Other: Into<Expr>> $operator<Other> for &Expr {
             type Output = Expr;
             fn $method(self, other: Other) -> Expr {
-                let ($a, $b) = (self, &other.into());
+                let $a = self;
+                let $b = &other.into();
                 $body
             }
         }

@@ -57,7 +57,8 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
         Op::Compare(Comparison::NotEqual, _) => row_by_row!(|a, b| a.equal(b).unless(1.0)),
         Op::Guard(..) => row_by_row!(|a| Lanes::splat(0.0).at_most(a).unless(f64::NEG_INFINITY)),
         Op::Concat => {
-            let (mut filled, mut which) = (0, 0);
+            let mut filled = 0;
+            let mut which = 0;
             while filled < len {
                 let (values, count) = input(which);
                 out[filled..][..count].copy_from_slice(&values[..count]);
@@ -67,7 +68,9 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
         Op::Take(picks) => out[..len].iter_mut().zip(picks.iter()).for_each(|(out, &row)| *out = first[row as usize]),
         Op::Lookup { .. } if first_len <= FEW => {
             for (out, at) in out.as_chunks_mut::<WIDTH>().0.iter_mut().zip(input(1).0.as_chunks::<WIDTH>().0) {
-                let (at, mut chosen, mut row) = (Lanes::<B>::load(at), Lanes::splat(first[0]), 0.0);
+                let at = Lanes::<B>::load(at);
+                let mut chosen = Lanes::splat(first[0]);
+                let mut row = 0.0;
                 for &value in &first[1..first_len] {
                     row += 1.0;
                     chosen = at.equal(row).select(value, chosen);
@@ -79,10 +82,11 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
             out[..len].iter_mut().zip(input(1).0).for_each(|(out, &at)| *out = first[address(at, first_len)])
         }
         Op::Tally if len <= FEW => {
-            let ((weights, last_weights), (addresses, last)) =
-                (first[..first_len].as_chunks::<WIDTH>(), input(1).0[..first_len].as_chunks::<WIDTH>());
+            let (weights, last_weights) = first[..first_len].as_chunks::<WIDTH>();
+            let (addresses, last) = input(1).0[..first_len].as_chunks::<WIDTH>();
             for (row, out) in out[..len].iter_mut().enumerate() {
-                let (row, mut total) = (row as i32 as f64, Lanes::<B>::splat(0.0));
+                let row = row as i32 as f64;
+                let mut total = Lanes::<B>::splat(0.0);
                 for (weights, at) in weights.iter().zip(addresses) {
                     total += Lanes::load(at).equal(row) & Lanes::load(weights);
                 }

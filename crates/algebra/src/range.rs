@@ -19,7 +19,8 @@ impl Range {
     pub(crate) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY, whole: true };
 
     pub fn of(values: &[f64]) -> Self {
-        let (mut range, mut defined) = (Self::EMPTY, true);
+        let mut range = Self::EMPTY;
+        let mut defined = true;
         for &value in values {
             range.low = if value < range.low { value } else { range.low };
             range.high = if value > range.high { value } else { range.high };

@@ -45,7 +45,8 @@ impl Expr {
 
     /// Drops the parts of a joined column that the rows never touch, and with them their dependence.
     fn take_from_parts(&self, rows: &[u32]) -> Option<Self> {
-        let (mut start, (least, most)) = (0, (*rows.iter().min()? as usize, *rows.iter().max()? as usize));
+        let mut start = 0;
+        let (least, most) = (*rows.iter().min()? as usize, *rows.iter().max()? as usize);
         for part in self.inputs().iter().take(PARTS_SEARCHED) {
             if start <= least && most < start + part.len() {
                 return Some(part.take(rows.iter().map(|&row| row as usize - start)));
@@ -134,7 +135,8 @@ impl Expr {
 
     /// A lookup by addresses that are already worked out.
     pub fn looked_up(op: Op, table: Self, addresses: Self) -> Self {
-        let (len, same) = (addresses.len(), table.shrunk());
+        let len = addresses.len();
+        let same = table.shrunk();
         match addresses.values() {
             Some(rows) => table.take(rows.iter().map(|&row| row as usize)),
             None if same.len() == 1 => same.broadcast(len),
@@ -192,7 +194,8 @@ impl Expr {
             return sources[only as usize].take_rows(picks.iter().map(|pick| pick.1).collect());
         }
         let mut parts: Vec<(u32, Vec<u32>)> = Vec::new();
-        let (mut part_of, mut place_of) = (FxHashMap::default(), FxHashMap::default());
+        let mut part_of = FxHashMap::default();
+        let mut place_of = FxHashMap::default();
         for &pick in picks {
             place_of.entry(pick).or_insert_with(|| {
                 let part = *part_of.entry(pick.0).or_insert_with(|| {
@@ -225,7 +228,8 @@ impl Expr {
 
     /// Combines each of `runs` runs into one row, in pairs, so that a long run takes few nodes.
     pub fn reduce_runs(&self, runs: usize, combine: impl Fn(&Self, &Self) -> Self) -> Self {
-        let (mut column, mut odd) = (self.clone(), Vec::new());
+        let mut column = self.clone();
+        let mut odd = Vec::new();
         while column.len() > runs {
             let width = column.len() / runs;
             let part = |start: usize, count: usize| {

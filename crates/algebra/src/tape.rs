@@ -146,7 +146,8 @@ impl Kernel for Run<'_> {
         for &step in self.steps {
             let Step { op, inputs, start, len } = &self.tape.steps[step];
             let (earlier, rest) = self.memory.split_at_mut(*start);
-            let (earlier, out) = (&*earlier, &mut rest[..padded(*len)]);
+            let earlier = &*earlier;
+            let out = &mut rest[..padded(*len)];
             match op {
                 Op::Latent(slots) if *len == 1 => out[..WIDTH].fill(self.slots[slots[0] as usize]),
                 Op::Latent(slots) => {

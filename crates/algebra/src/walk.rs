@@ -6,7 +6,9 @@ use crate::operation::Op;
 /// The nodes under the roots that `wanted` accepts, each once and after its inputs. It does not look past a
 /// node that is not wanted.
 pub fn in_order<'a>(roots: impl IntoIterator<Item = &'a Expr>, wanted: impl Fn(&Expr) -> bool) -> Vec<&'a Expr> {
-    let (mut order, mut seen, mut stack) = (Vec::new(), ByKey::default(), Vec::new());
+    let mut order = Vec::new();
+    let mut seen = ByKey::default();
+    let mut stack = Vec::new();
     for root in roots {
         stack.push((root, false));
         while let Some((node, expanded)) = stack.pop() {

@@ -24,7 +24,8 @@ pub struct Autocovariance {
 impl Autocovariance {
     /// From an even number of equally long chains, end to end, and their means. Results are in units of `scale`.
     pub fn new(chains: &[f64], means: &[f64], scale: f64) -> Self {
-        let (length, shrink) = (chains.len() / means.len(), 1.0 / scale);
+        let length = chains.len() / means.len();
+        let shrink = 1.0 / scale;
         let mut padded = Vec::with_capacity(means.len() * (length + LANES));
         for (chain, mean) in chains.chunks_exact(length).zip(means) {
             padded.extend(chain.iter().map(|value| ((value - mean) * shrink) as f32));

@@ -11,7 +11,9 @@ pub fn lagged_products(chains: &[f32], stride: usize, length: usize) -> Vec<f64>
     // Padding to twice the length keeps the circular products from wrapping round.
     let size = (2 * length).next_power_of_two();
     let roots: Vec<(f64, f64)> = (0..size / 2).map(|step| libm::sincos(-TAU * step as f64 / size as f64)).collect();
-    let (mut real, mut imaginary, mut power) = (vec![0.0; size], vec![0.0; size], vec![0.0; size]);
+    let mut real = vec![0.0; size];
+    let mut imaginary = vec![0.0; size];
+    let mut power = vec![0.0; size];
     // Two chains share a transform: their cross terms end up in the imaginary part, which is dropped.
     for pair in chains.chunks_exact(2 * stride) {
         for (part, chain) in [&mut real, &mut imaginary].into_iter().zip(pair.chunks_exact(stride)) {
@@ -38,8 +40,10 @@ fn transform(real: &mut [f64], imaginary: &mut [f64], roots: &[(f64, f64)]) {
         let stride = roots.len() / half;
         for (real, imaginary) in real.chunks_exact_mut(2 * half).zip(imaginary.chunks_exact_mut(2 * half)) {
             for low in 0..half {
-                let (high, (sine, cosine)) = (low + half, roots[low * stride]);
-                let (across, up) = (real[low] - real[high], imaginary[low] - imaginary[high]);
+                let high = low + half;
+                let (sine, cosine) = roots[low * stride];
+                let across = real[low] - real[high];
+                let up = imaginary[low] - imaginary[high];
                 real[low] += real[high];
                 imaginary[low] += imaginary[high];
                 real[high] = across * cosine - up * sine;

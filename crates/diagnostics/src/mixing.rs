@@ -33,7 +33,8 @@ impl<'a> Series<'a> {
     pub fn new(halves: &'a [f64], length: usize) -> Option<Self> {
         let means: Vec<f64> = halves.chunks_exact(length).map(mean).collect();
         let variances = halves.chunks_exact(length).zip(&means).map(|(half, &mean)| variance(half, mean));
-        let (within, between) = (variances.sum::<f64>() / means.len() as f64, variance(&means, mean(&means)));
+        let within = variances.sum::<f64>() / means.len() as f64;
+        let between = variance(&means, mean(&means));
         (within + between).is_normal().then_some(Self { halves, length, means, within, between })
     }
 
@@ -44,11 +45,15 @@ impl<'a> Series<'a> {
 
     /// Sums autocorrelations in pairs while the pairs stay positive, forcing them to fall (Geyer, 1992).
     pub fn effective_size(&self) -> Option<f64> {
-        let (total, pooled) = (self.halves.len() as f64, self.pooled_variance());
+        let total = self.halves.len() as f64;
+        let pooled = self.pooled_variance();
         let mut covariance = Autocovariance::new(self.halves, &self.means, pooled.sqrt());
         let mut correlation = |lag: usize| 1.0 - self.within / pooled + covariance.at(lag);
-        let (mut even, mut odd) = (1.0, correlation(1));
-        let (mut sum, mut least_pair, mut lag) = (0.0, f64::INFINITY, 2);
+        let mut even = 1.0;
+        let mut odd = correlation(1);
+        let mut sum = 0.0;
+        let mut least_pair = f64::INFINITY;
+        let mut lag = 2;
         while lag + 2 < self.length && even + odd > 0.0 {
             least_pair = least_pair.min(even + odd);
             sum += least_pair;

@@ -33,7 +33,9 @@ pub fn swapping<'a>(
     if store.draws() * store.chains() < FEWEST_DRAWS {
         return Ok(Vec::new());
     }
-    let (mut trading, mut overlapping, mut any_steady) = (Vec::new(), Vec::new(), false);
+    let mut trading = Vec::new();
+    let mut overlapping = Vec::new();
+    let mut any_steady = false;
     for name in suspects {
         let elements: Vec<usize> = elements(variables, name).take(COMPARED_ELEMENTS).collect();
         let mut pairs = Vec::new();

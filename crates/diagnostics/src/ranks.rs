@@ -61,7 +61,8 @@ impl Order {
     /// Interpolated between neighbours, as R and NumPy do by default.
     pub fn quantile(&self, probability: f64) -> f64 {
         let place = probability * (self.entries.len() - 1) as f64;
-        let (below, above) = (self.value_below(probability), self.entries[place.ceil() as usize].value);
+        let below = self.value_below(probability);
+        let above = self.entries[place.ceil() as usize].value;
         if below == above { below } else { (1.0 - place.fract()) * below + place.fract() * above }
     }
 
@@ -80,7 +81,8 @@ impl Order {
     /// Replaces each value by its distance from the median. The two sides are in order already, so they merge.
     pub fn fold(&mut self) {
         let median = Some(self.quantile(0.5)).filter(|median| median.is_finite()).unwrap_or(0.0);
-        let (mut low, mut high) = (0, self.entries.len() - 1);
+        let mut low = 0;
+        let mut high = self.entries.len() - 1;
         self.spare.truncate(self.entries.len());
         for slot in self.spare.iter_mut().rev() {
             let from_low = median - self.entries[low].value > self.entries[high].value - median;
@@ -151,7 +153,8 @@ fn normal_score(rank: f64, count: usize) -> f64 {
         above / below
     };
     let probability = (rank + 0.625) / (count as f64 + 0.25);
-    let (offset, tail) = (probability - 0.5, probability.min(1.0 - probability));
+    let offset = probability - 0.5;
+    let tail = probability.min(1.0 - probability);
     if tail < 0.02425 {
         rational(TAIL, (-2.0 * libm::log(tail)).sqrt()).copysign(offset)
     } else {

@@ -11,7 +11,8 @@ pub fn chains(count: usize, draws: usize, mut value: impl FnMut(usize, usize) ->
 
 /// Autoregressive chains, close to standard normal. Only arithmetic is used, so that Python gets the same bits.
 pub fn correlated(seed: u64, count: usize, draws: usize, correlation: f64) -> Chains {
-    let (mut state, mut value) = (seed, 0.0);
+    let mut state = seed;
+    let mut value = 0.0;
     chains(count, draws, |_, _| {
         let mut noise = -6.0;
         for _ in 0..12 {

@@ -48,11 +48,13 @@ impl Forward {
     pub fn new(graph: &Graph, wanted: impl Fn(&LatentBlock) -> bool) -> Self {
         let mut tape = Tape::default();
         let stage = |(block, LatentBlock { law, .. }): (usize, &LatentBlock)| {
-            let (first, bounds) = (tape.steps(), law.bounds());
+            let first = tape.steps();
+            let bounds = law.bounds();
             let arguments = law.arguments.iter().map(|argument| tape.add(&argument.column)).collect();
             let lower = tape.add(&bounds.lower.unwrap_or_else(|| Expr::from(f64::NEG_INFINITY)));
             let upper = tape.add(&bounds.upper.unwrap_or_else(|| Expr::from(f64::INFINITY)));
-            let (support, end) = (law.support(), |end: Option<Expr>| end.as_ref().and_then(Expr::uniform));
+            let support = law.support();
+            let end = |end: Option<Expr>| end.as_ref().and_then(Expr::uniform);
             let support =
                 (end(support.lower).unwrap_or(f64::NEG_INFINITY), end(support.upper).unwrap_or(f64::INFINITY));
             Stage { block, steps: first..tape.steps(), arguments, lower, upper, support }
@@ -82,7 +84,8 @@ impl Forward {
         for stage in &self.stages {
             let block = &graph.blocks[stage.block];
             self.tape.run_range(stage.steps.clone(), slots, &mut scratch.memory);
-            let (law, memory) = (&block.law, &scratch.memory);
+            let law = &block.law;
+            let memory = &scratch.memory;
             let (lower, upper) = (stage.lower.read(memory), stage.upper.read(memory));
             let run = law.free_width() * block.ordered;
             for (number, out) in slots[block.slots.clone()].chunks_mut(run.max(1)).enumerate() {
@@ -134,7 +137,8 @@ fn draw_run(
     let mut draws: Vec<(f64, Option<f64>)> = out.iter().map(|_| draw()).collect();
     draws.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.unwrap_or(0.0).total_cmp(&b.1.unwrap_or(0.0))));
     set(block, &draws.iter().map(|draw| draw.0).collect::<Vec<_>>(), bounds, out);
-    let (mut below, log_width) = (libm::log(bounds.0), if bounds.1.is_finite() { libm::log(bounds.1) } else { 0.0 });
+    let mut below = libm::log(bounds.0);
+    let log_width = if bounds.1.is_finite() { libm::log(bounds.1) } else { 0.0 };
     for (out, height) in out.iter_mut().zip(draws.iter().map_while(|draw| draw.1)) {
         *out = height + log1m_exp(std::mem::replace(&mut below, height) - height) - log_width;
     }
@@ -142,7 +146,8 @@ fn draw_run(
 
 /// Sets the slots of one draw, or of one sorted run, from its values.
 fn set(block: &LatentBlock, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
-    let (form, last) = (&block.law.family.form, values[values.len() - 1]);
+    let form = &block.law.family.form;
+    let last = values[values.len() - 1];
     for (out, &value) in out.iter_mut().zip(values) {
         *out = match form {
             Form::Dirichlet => libm::log(value / last),

@@ -91,7 +91,8 @@ impl LatentBlock {
 
     /// The variable that a slot belongs to.
     pub fn element_of(&self, slot: usize) -> usize {
-        let (offset, free) = (slot - self.slots.start, self.slots.len() / (self.value.len() / self.law.width()));
+        let offset = slot - self.slots.start;
+        let free = self.slots.len() / (self.value.len() / self.law.width());
         offset / free * self.law.width() + offset % free
     }
 }

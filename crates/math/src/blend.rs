@@ -43,11 +43,13 @@ impl Blend {
     /// The least and greatest weight of `a`, and the range of that weight's derivative in `a - b`.
     #[inline(always)]
     pub fn weight_range<B: Backend>(self, a: Interval<B>, b: Interval<B>) -> ((Lanes<B>, Lanes<B>), Interval<B>) {
-        let (low, high) = (gap(a.low(), b.high()), gap(a.high(), b.low()));
+        let low = gap(a.low(), b.high());
+        let high = gap(a.high(), b.low());
         match self {
             Self::Max => {
                 // Written so that an undefined end allows both weights.
-                let (ahead, behind) = (Lanes::splat(0.0).less(low), high.less(0.0));
+                let ahead = Lanes::splat(0.0).less(low);
+                let behind = high.less(0.0);
                 let kink = (ahead | behind).unless(f64::from_bits(u64::MAX));
                 ((ahead & 1.0, behind.unless(1.0)), Interval::point(Lanes::splat(0.0)).spoiled(kink))
             }

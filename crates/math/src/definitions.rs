@@ -84,7 +84,8 @@ impl Primitive {
                 [costly!(x.ln_1p()), slope, -(slope * slope)]
             }
             Self::Log1mExp => {
-                let (kept, rest) = (x.exp(), 0.0 - x.exp_m1());
+                let kept = x.exp();
+                let rest = 0.0 - x.exp_m1();
                 let odds = (kept / rest) | zero.less(x);
                 [costly!(x.less(-1.0).select((-kept).ln_1p(), rest.ln())), -odds, -(odds * (odds + 1.0))]
             }
@@ -196,7 +197,9 @@ mod tests {
         for primitive in ALL {
             let mut checked = 0;
             for x in [-31.0, -7.3, -2.1, -0.6, 0.4, 1.7, 6.2, 25.0] {
-                let (here, left, right) = (at(primitive, x), at(primitive, x - 1e-5), at(primitive, x + 1e-5));
+                let here = at(primitive, x);
+                let left = at(primitive, x - 1e-5);
+                let right = at(primitive, x + 1e-5);
                 for order in (0..2).filter(|&order| here[order].is_finite() && here[1].is_finite()) {
                     let difference = (right[order] - left[order]) / 2e-5;
                     let error = (difference - here[order + 1]).abs();

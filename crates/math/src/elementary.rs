@@ -16,7 +16,8 @@ impl<B: Backend> Lanes<B> {
     /// The Taylor series of exp − 1, for |r| ≤ ½ log 2.
     #[inline(always)]
     fn exp_m1_near_zero(self) -> Self {
-        let (r, r2) = (self, self * self);
+        let r = self;
+        let r2 = self * self;
         let r4 = r2 * r2;
         let low = (r * (1.0 / 6.0) + 0.5) + r2 * (r * (1.0 / 120.0) + 1.0 / 24.0);
         let middle = (r * (1.0 / 5040.0) + 1.0 / 720.0) + r2 * (r * (1.0 / 362_880.0) + 1.0 / 40_320.0);
@@ -47,11 +48,13 @@ impl<B: Backend> Lanes<B> {
         let exponent = (Self(x.0.shift_down()) | TWO_52) - (TWO_52 + 1023.0) - (subnormal & 52.0);
         let mantissa = (x & f64::from_bits((1 << 52) - 1)) | 1.0;
         let large = Self::splat(SQRT_2).less(mantissa);
-        let (exponent, f) = (exponent + (large & 1.0), large.select(mantissa * 0.5, mantissa) - 1.0);
+        let exponent = exponent + (large & 1.0);
+        let f = large.select(mantissa * 0.5, mantissa) - 1.0;
         // log(1 + f) = 2 atanh(s).
         let s = f / (f + 2.0);
         let z = s * s;
-        let (z2, z4) = (z * z, (z * z) * (z * z));
+        let z2 = z * z;
+        let z4 = (z * z) * (z * z);
         let low = (z * (2.0 / 5.0) + 2.0 / 3.0) + z2 * (z * (2.0 / 9.0) + 2.0 / 7.0);
         let middle = (z * (2.0 / 13.0) + 2.0 / 11.0) + z2 * (z * (2.0 / 17.0) + 2.0 / 15.0);
         let series = z * (low + z4 * (middle + z4 * (z * (2.0 / 21.0) + 2.0 / 19.0)));
@@ -76,7 +79,8 @@ mod tests {
     type Function = fn(Lanes<Portable>) -> Lanes<Portable>;
 
     fn assert_close(ours: Function, exact: fn(f64) -> f64, x: f64) {
-        let (got, want) = (Lanes::once(x, ours), exact(x));
+        let got = Lanes::once(x, ours);
+        let want = exact(x);
         let close = got == want || (got - want).abs() <= 4.0 * f64::EPSILON * want.abs();
         assert!(close || (got.is_nan() && want.is_nan()), "at {x}: {got} is not {want}");
     }

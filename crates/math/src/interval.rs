@@ -44,7 +44,8 @@ impl<B: Backend> Interval<B> {
     #[inline(always)]
     pub fn square(self) -> Self {
         let size = self.mid.abs();
-        let (near, far) = (Lanes::splat(0.0).max(size - self.radius), size + self.radius);
+        let near = Lanes::splat(0.0).max(size - self.radius);
+        let far = size + self.radius;
         let (near, far) = (near * near, far * far);
         Self { mid: (far + near) * 0.5, radius: (far - near) * 0.5 }
     }
@@ -109,7 +110,9 @@ impl<B: Backend> Mul for Interval<B> {
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         let mid = self.mid * other.mid;
-        let (a, b, c) = (self.mid.abs() * other.radius, self.radius * other.mid.abs(), self.radius * other.radius);
+        let a = self.mid.abs() * other.radius;
+        let b = self.radius * other.mid.abs();
+        let c = self.radius * other.radius;
         let excess = a.min(b).min(c);
         Self { mid: mid + excess.xor(mid.sign()), radius: (a + b) + (c - excess) }
     }

@@ -28,7 +28,8 @@ pub trait Number<B: Backend>: Copy {
     /// `scale`, where a zero weight silences even an infinite or undefined number.
     #[inline(always)]
     fn weigh(self, weight: Lanes<B>) -> Self {
-        let (silent, scaled) = (weight.equal(0.0), self.scale(weight));
+        let silent = weight.equal(0.0);
+        let scaled = self.scale(weight);
         Self::from_planes(
             #[inline(always)]
             |plane| silent.unless(scaled.plane(plane)),
@@ -280,7 +281,8 @@ impl<B: Backend> Curve<B> for Jet<B> {
 
     #[inline(always)]
     fn parabola(coefficients: [Lanes<B>; 3], time: Lanes<B>, reach: Lanes<B>) -> Self {
-        let (middle, curvature) = (Tangent::parabola(coefficients, time, reach), coefficients[2]);
+        let middle = Tangent::parabola(coefficients, time, reach);
+        let curvature = coefficients[2];
         let half_sag = curvature * reach * reach * 0.25;
         Self {
             value: Interval { mid: middle.re + half_sag, radius: middle.eps.abs() * reach + half_sag.abs() },

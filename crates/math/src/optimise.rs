@@ -24,9 +24,12 @@ pub fn minimise(
     iterations: usize,
     mut watch: impl FnMut(usize, &[f64]) -> bool,
 ) -> Minimum {
-    let (mut point, mut gradient) = (start.to_vec(), vec![0.0; start.len()]);
+    let mut point = start.to_vec();
+    let mut gradient = vec![0.0; start.len()];
     let mut value = function(&point, &mut gradient);
-    let (mut history, mut scales, mut calm) = (VecDeque::<Secant>::new(), vec![1.0; start.len()], 0);
+    let mut history = VecDeque::<Secant>::new();
+    let mut scales = vec![1.0; start.len()];
+    let mut calm = 0;
     let (mut trial, mut trial_gradient) = (point.clone(), gradient.clone());
     for iteration in 0..iterations {
         let direction = descent(&gradient, &history, &scales);
@@ -39,8 +42,9 @@ pub fn minimise(
             break;
         }
         let longest = direction.iter().fold(0.0, |longest: f64, step| longest.max(step.abs()));
-        let (mut length, mut short, mut long) =
-            (if history.is_empty() { (1.0 / longest).min(1.0) } else { 1.0 }, 0.0, f64::INFINITY);
+        let mut length = if history.is_empty() { (1.0 / longest).min(1.0) } else { 1.0 };
+        let mut short = 0.0;
+        let mut long = f64::INFINITY;
         let mut accepted = None;
         // Bisection for the weak Wolfe conditions, which also serve at a kink.
         for _ in 0..40 {
@@ -100,7 +104,8 @@ fn descent(gradient: &[f64], history: &VecDeque<Secant>, scales: &[f64]) -> Vec<
 
 /// The diagonal of a BFGS update (Gilbert and Lemaréchal), which copes with scales that differ by many orders.
 fn rescale(scales: &mut [f64], step: &[f64], change: &[f64], product: f64) {
-    let (mut curved, mut travelled) = (0.0, 0.0);
+    let mut curved = 0.0;
+    let mut travelled = 0.0;
     for ((scale, step), change) in scales.iter().zip(step).zip(change) {
         (curved, travelled) = (curved + scale * change * change, travelled + step * step / scale);
     }

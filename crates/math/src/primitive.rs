@@ -162,7 +162,8 @@ impl Primitive {
         ];
         for turn in self.turns() {
             let inside = low.at_most(turn.at) & Lanes::splat(turn.at).at_most(high);
-            let (value, (least, most)) = (Lanes::splat(turn.value), ends[turn.order]);
+            let value = Lanes::splat(turn.value);
+            let (least, most) = ends[turn.order];
             ends[turn.order] = (inside.select(value.min(least), least), inside.select(value.max(most), most));
         }
         let spans_zero = low.at_most(0.0) & Lanes::splat(0.0).at_most(high);

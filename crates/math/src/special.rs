@@ -89,7 +89,8 @@ const BERNOULLI: [(f64, f64); 6] = [
 #[inline(always)]
 fn polygamma_excess<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
     let x = x | x.less(0.0);
-    let (mut digamma, mut trigamma) = (Lanes::splat(0.0), Lanes::splat(0.0));
+    let mut digamma = Lanes::splat(0.0);
+    let mut trigamma = Lanes::splat(0.0);
     for step in 0..SHIFT {
         let inverse = 1.0 / (x + f64::from(step));
         digamma -= inverse;
@@ -97,7 +98,8 @@ fn polygamma_excess<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
     }
     let inverse = 1.0 / (x + f64::from(SHIFT));
     let square = inverse * inverse;
-    let (mut digamma_series, mut trigamma_series) = (Lanes::splat(0.0), Lanes::splat(0.0));
+    let mut digamma_series = Lanes::splat(0.0);
+    let mut trigamma_series = Lanes::splat(0.0);
     for (order, number) in BERNOULLI {
         digamma_series = (digamma_series + number / order) * square;
         trigamma_series = (trigamma_series + number) * square;
@@ -108,7 +110,8 @@ fn polygamma_excess<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
 /// Digamma and trigamma.
 #[inline(always)]
 pub fn polygamma<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
-    let ((digamma, trigamma), shifted) = (polygamma_excess(x), x + f64::from(SHIFT));
+    let (digamma, trigamma) = polygamma_excess(x);
+    let shifted = x + f64::from(SHIFT);
     (digamma + shifted.ln(), trigamma + 1.0 / shifted)
 }
 
@@ -123,14 +126,18 @@ pub fn stirling_error(x: f64) -> f64 {
 /// Its first two derivatives, with errors that fall as `1 / x` and its square.
 #[inline(always)]
 pub fn stirling_slopes<B: Backend>(x: Lanes<B>) -> (Lanes<B>, Lanes<B>) {
-    let ((digamma, trigamma), shift, inverse) = (polygamma_excess(x), f64::from(SHIFT), 1.0 / x);
+    let (digamma, trigamma) = polygamma_excess(x);
+    let shift = f64::from(SHIFT);
+    let inverse = 1.0 / x;
     (digamma + (inverse * shift).ln_1p() + inverse * 0.5, trigamma - inverse * (shift / (x + shift) + inverse * 0.5))
 }
 
 /// `first + a₁/(b₁ + a₂/(b₂ + …))` by Lentz's method, where `level(n)` gives `(aₙ, bₙ)`.
 fn continued_fraction(first: f64, level: impl Fn(f64) -> (f64, f64)) -> f64 {
     let nonzero = |value: f64| if value == 0.0 { 1e-300 } else { value };
-    let (mut value, mut forward, mut backward) = (nonzero(first), nonzero(first), 0.0);
+    let mut value = nonzero(first);
+    let mut forward = nonzero(first);
+    let mut backward = 0.0;
     for n in 1..1_000_000 {
         let (a, b) = level(f64::from(n));
         backward = 1.0 / nonzero(b + a * backward);
@@ -153,7 +160,9 @@ pub fn gamma_tails(shape: f64, x: f64) -> Tails {
         let fraction = continued_fraction(x + 1.0 - shape, |n| (n * (shape - n), x + 2.0 * n + 1.0 - shape));
         return Tails::from_upper(front - log(fraction));
     }
-    let (mut term, mut sum, mut divisor) = (1.0 / shape, 1.0 / shape, shape);
+    let mut term = 1.0 / shape;
+    let mut sum = 1.0 / shape;
+    let mut divisor = shape;
     while term > sum * 1e-17 {
         divisor += 1.0;
         term *= x / divisor;

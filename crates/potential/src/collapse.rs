@@ -15,7 +15,8 @@ const WORK_PER_ENTRY: usize = 2000;
 
 /// The summand as a shorter one, if it is a sum of squares that collapses.
 pub fn collapse(summand: &Summand) -> Option<Summand> {
-    let (residual, weights) = (summand.squared()?, summand.weight.values()?);
+    let residual = summand.squared()?;
+    let weights = summand.weight.values()?;
     let rows = residual.len();
     let affine = (rows >= 8 && summand.has_one_sign()).then(|| Affine::of(residual, Sources::Shared))??;
     let width = Some(affine.width).filter(|width| 3 * width <= 2 * rows)?;
@@ -98,7 +99,8 @@ impl Factor {
             self.widen(first);
         }
         while let Some(pivot) = next {
-            let (row, lead) = (&mut self.rows[pivot], std::mem::take(&mut self.staged[pivot]));
+            let row = &mut self.rows[pivot];
+            let lead = std::mem::take(&mut self.staged[pivot]);
             next = row.columns.first().copied();
             let combined = row.weight + weight * lead * lead;
             if lead == 0.0 || weight == 0.0 || combined == 0.0 {
@@ -130,7 +132,8 @@ impl Factor {
     /// Gives a row room for the staged columns, and each row that it passes them on to.
     fn widen(&mut self, mut pivot: usize) {
         loop {
-            let (width, row) = (self.rows.len(), &mut self.rows[pivot]);
+            let width = self.rows.len();
+            let row = &mut self.rows[pivot];
             if row.columns.len() == width - pivot - 1 {
                 return;
             }

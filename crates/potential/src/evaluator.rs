@@ -25,7 +25,8 @@ pub struct Evaluator {
 
 impl Evaluator {
     pub fn new(target: Arc<Target>) -> Self {
-        let (mut ray, walls) = (Machine::new(target.program.clone()), target.walls.clone().map(Machine::new));
+        let mut ray = Machine::new(target.program.clone());
+        let walls = target.walls.clone().map(Machine::new);
         let slots = vec![0.0; target.layout.position_of.len()];
         ray.freeze(&slots);
         Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), target }

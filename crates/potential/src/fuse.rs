@@ -64,7 +64,8 @@ fn kind(node: &Expr) -> u64 {
 
 /// The nodes grouped by shape, each group after those of its inputs.
 fn alike<'a>(graph: &Graph, nodes: &[&'a Expr]) -> Vec<Vec<&'a Expr>> {
-    let (mut groups, mut group_of) = (Vec::<Vec<_>>::new(), ByKey::default());
+    let mut groups = Vec::<Vec<_>>::new();
+    let mut group_of = ByKey::default();
     let mut by_shape = FxHashMap::default();
     for &node in nodes {
         let below: Vec<usize> = match node.op() {
@@ -110,8 +111,10 @@ impl Fuser {
 
     /// One lookup into the distinct tables, interleaved.
     fn fuse_lookups(&self, lookups: &[&Expr], groups: usize, addresses: &Expr) -> Expr {
-        let (mut tables, mut number_of, mut numbers, mut group) =
-            (Vec::new(), ByKey::default(), Vec::new(), Vec::new());
+        let mut tables = Vec::new();
+        let mut number_of = ByKey::default();
+        let mut numbers = Vec::new();
+        let mut group = Vec::new();
         for lookup in lookups {
             let number = *number_of.entry(lookup.input(0).key()).or_insert(tables.len());
             tables.resize(tables.len().max(number + 1), lookup.input(0));
@@ -135,7 +138,9 @@ impl Fuser {
 
     /// What the nodes have become, `len` rows of each, as one column that reads straight from their sources.
     fn pack<'a>(&self, nodes: impl Iterator<Item = &'a Expr>, len: usize) -> Expr {
-        let (mut sources, mut number_of, mut picks) = (Vec::new(), ByKey::default(), Vec::new());
+        let mut sources = Vec::new();
+        let mut number_of = ByKey::default();
+        let mut picks = Vec::new();
         for node in nodes.map(|node| self.current(node)) {
             for row in 0..len {
                 let (source, row) = node.origin_of(if node.len() == 1 { 0 } else { row });
@@ -156,9 +161,11 @@ impl Fuser {
             let opens = private && node.op().is_row_by_row() && depth < MAX_DEPTH;
             by_kind.entry(opens.then(|| kind(node))).or_default().push(member);
         }
-        let (mut parts, mut picks) = (Vec::new(), vec![(0, 0); nodes.len() * len]);
+        let mut parts = Vec::new();
+        let mut picks = vec![(0, 0); nodes.len() * len];
         for (kind, members) in by_kind {
-            let (first, chosen) = (nodes[members[0]], members.iter().map(|&member| nodes[member]));
+            let first = nodes[members[0]];
+            let chosen = members.iter().map(|&member| nodes[member]);
             let input = |which: usize| {
                 self.pack_down(&chosen.clone().map(|node| node.input(which)).collect::<Vec<_>>(), len, depth + 1)
             };

@@ -104,14 +104,16 @@ impl ReferenceDraws {
 
 impl Source for ReferenceDraws {
     fn draw(&mut self, state: &mut State, rng: &mut Generator) {
-        let (graph, reference) = (&*self.graph, &self.reference);
+        let graph = &*self.graph;
+        let reference = &self.reference;
         for slot in graph
             .blocks
             .iter()
             .filter(|block| block.sampled && !uses_prior(graph, block))
             .flat_map(|block| block.slots.clone())
         {
-            let (at, range) = (self.layout.position_of[slot] as usize, graph.slots[slot]);
+            let at = self.layout.position_of[slot] as usize;
+            let range = graph.slots[slot];
             self.slots[slot] = match range.whole {
                 false => reference.centre[at] + reference.scale[at] * normal(rng),
                 true if range.high.is_finite() => rng.random_range(range.low as i64..=range.high as i64) as f64,

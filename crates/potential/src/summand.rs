@@ -55,14 +55,16 @@ fn total(weight: &Expr, rows: usize) -> Expr {
 
 /// The weights, added up by the row that a take or lookup reads.
 fn tally(weight: &Expr, spread: &Expr) -> Expr {
-    let (addresses, len) = (spread.addresses(), spread.input(0).len());
+    let addresses = spread.addresses();
+    let len = spread.input(0).len();
     // Equal weights are factored out, so that all such terms share one count.
     if weight.len() == 1 { Expr::from(1.0).tally(&addresses, len) * weight } else { weight.tally(&addresses, len) }
 }
 
 /// Summands with the same sum, none of which can be split further.
 pub fn split(summands: Vec<Summand>, weights: Weights) -> Vec<Summand> {
-    let (mut pending, mut done) = (summands, Vec::new());
+    let mut pending = summands;
+    let mut done = Vec::new();
     // Grouping a square makes new nodes, which take another round.
     while !pending.is_empty() {
         let roots: Vec<_> =
@@ -145,7 +147,9 @@ impl Splitter {
 
     /// Passes a summand on to its body's inputs, if a rule applies.
     fn open(&mut self, share: &Summand) -> bool {
-        let (node, weight, rows) = (&share.body, &share.weight, share.body.len());
+        let node = &share.body;
+        let weight = &share.weight;
+        let rows = share.body.len();
         match (node.op(), node.inputs()) {
             (Op::Add, inputs) => inputs.iter().for_each(|input| self.offer(share.with(input, weight.clone(), rows))),
             (Op::Multiply, [factor, rest]) if self.may_weigh(factor) => {
@@ -188,7 +192,8 @@ impl Splitter {
     fn group(&mut self, share: &Summand, factor: Option<&Expr>, square: &Expr) -> bool {
         let (Op::Apply(Primitive::Square), [sum]) = (square.op(), square.inputs()) else { return false };
         let (Op::Add, [data, centre]) = (sum.op(), sum.inputs()) else { return false };
-        let (weight, rows) = (&share.weight, square.len());
+        let weight = &share.weight;
+        let rows = square.len();
         if !self.may_weigh(data) || !share.has_one_sign() || data.len() == 1 {
             return false;
         }

@@ -138,8 +138,9 @@ fn roots(summands: Vec<Summand>) -> Vec<Root> {
         tempered: summand.tempered,
         span: summand.span,
     };
-    let (mut roots, mut scaled, mut place_of) =
-        (Vec::new(), Vec::<(&Summand, &Expr, Expr)>::new(), rustc_hash::FxHashMap::default());
+    let mut roots = Vec::new();
+    let mut scaled = Vec::<(&Summand, &Expr, Expr)>::new();
+    let mut place_of = rustc_hash::FxHashMap::default();
     for summand in &summands {
         let Some(scale) = &summand.scale else {
             roots.push(plain(summand, summand.body.clone(), summand.weight.clone()));

@@ -12,7 +12,8 @@ const MAX_STEPS: usize = 100_000;
 /// Taylor's theorem bounds each margin from below by a parabola. The search steps to the first of their roots,
 /// which can never cross a wall, and closes on one quadratically.
 pub fn first_contact(margins: &mut Machine, from: f64, to: f64) -> Result<Option<(f64, usize)>, Fault> {
-    let (mut time, mut reach) = (from, to - from);
+    let mut time = from;
+    let mut reach = to - from;
     for _ in 0..MAX_STEPS {
         if time >= to {
             return Ok(None);

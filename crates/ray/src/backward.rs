@@ -91,10 +91,8 @@ impl<B: Backend> Backward<'_, B> {
         for sum in &program.parabolas {
             let seed = self.seed(sum, seeds);
             for block in 0..sum.input.cells() {
-                let ((weight, tilt), value) = (
-                    sum.weights_at::<B>(self.values.frozen, block),
-                    self.values.read(Slot { line: true, ..sum.input }, block).re,
-                );
+                let (weight, tilt) = sum.weights_at::<B>(self.values.frozen, block);
+                let value = self.values.read(Slot { line: true, ..sum.input }, block).re;
                 let slope =
                     if matches!(sum.primitive, Primitive::Square) { weight.weigh(value + value) } else { weight };
                 self.add_to_cell(true, sum.input.cell + block, seed.weigh(slope + tilt));
@@ -175,7 +173,8 @@ impl<B: Backend> Backward<'_, B> {
         sums.clear();
         sums.resize(width, Aligned::default());
         for first in (0..out.cells().div_ceil(4)).rev().map(|group| group * 4) {
-            let (mut rows, mut adjoints) = ([&panels[..width]; 4], [Lanes::<B>::splat(0.0); 4]);
+            let mut rows = [&panels[..width]; 4];
+            let mut adjoints = [Lanes::<B>::splat(0.0); 4];
             for (offset, block) in (first..out.cells().min(first + 4)).enumerate() {
                 (rows[offset], adjoints[offset]) =
                     (&panels[block * width..][..width], self.weighted(coefficient, out, block));

@@ -33,7 +33,8 @@ impl<'a> Still<'a> {
     /// The rows of a table that a block of addresses reads.
     #[inline(always)]
     pub fn rows(self, block: usize, table: Slot) -> [usize; WIDTH] {
-        let ([a, b, c, d], first) = (self.0[block], table.cell * WIDTH);
+        let [a, b, c, d] = self.0[block];
+        let first = table.cell * WIDTH;
         [
             first + address(a, table.len),
             first + address(b, table.len),
@@ -68,11 +69,15 @@ macro_rules! specialised {
         match ($primitive, $input.line, $careful) {
             $(
                 (Primitive::$common, true, false) if B::SPECIALISES => apart!({
-                    let ($known, $slot, $care) = (common::$common, Slot { line: true, ..$input }, false);
+let $known = common::$common;
+let $slot = Slot { line: true, ..$input };
+let $care = false;
                     $body
                 }),
                 (Primitive::$common, false, false) if B::SPECIALISES => apart!({
-                    let ($known, $slot, $care) = (common::$common, Slot { line: false, ..$input }, false);
+let $known = common::$common;
+let $slot = Slot { line: false, ..$input };
+let $care = false;
                     $body
                 }),
             )*
@@ -202,7 +207,8 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     }
                 }),
                 Step::Blend { read, blend, a, b, out, partials } => apart!({
-                    let (valued, mut pass) = (read || self.valued, self.copy());
+                    let valued = read || self.valued;
+                    let mut pass = self.copy();
                     for block in 0..out.cells() {
                         let (result, weights) = pass.read(a, block).blend(pass.read(b, block), blend, valued);
                         result.write(pass.curves, out.cell + block);
@@ -285,7 +291,8 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     /// `LINE` says which memory the result goes to.
     #[inline(always)]
     fn linear<const LINE: bool>(&mut self, Linear { offset, parts, out }: &Linear) {
-        let (frozen, out) = (self.frozen, *out);
+        let frozen = self.frozen;
+        let out = *out;
         let offset = offset.as_ref().map_or(
             Still(&[[0.0; WIDTH]]),
             #[inline(always)]
@@ -314,12 +321,10 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
             macro_rules! accumulate {
                 (|$pass:ident, $block:ident| $value:expr) => {
                     apart!({
-                        let ($pass, coefficient) = (
-                            self.copy(),
-                            part.coefficient.as_ref().map(
-                                #[inline(always)]
-                                |place| Still::new(place, frozen),
-                            ),
+                        let $pass = self.copy();
+                        let coefficient = part.coefficient.as_ref().map(
+                            #[inline(always)]
+                            |place| Still::new(place, frozen),
                         );
                         for $block in 0..out.cells() {
                             let mut value: N = $value;
@@ -379,7 +384,9 @@ impl<B: Backend> Pass<'_, B, Tangent<B>> {
             return self.linear::<true>(linear);
         };
         apart!({
-            let (lines, panels, out) = (&mut *self.lines, matrix.panels(), linear.out);
+            let lines = &mut *self.lines;
+            let panels = matrix.panels();
+            let out = linear.out;
             for block in 0..out.cells() {
                 let mut slope: Lanes<B> = dense(matrix, panels, block, &lines[2 * vector.cell + 1..], 2);
                 for source in shifts.clone().flatten() {

@@ -166,7 +166,8 @@ impl Lowering<'_> {
             }
             op => {
                 let (a, b) = (self.slot(node.input(0)), self.slot(node.input(node.inputs().len() - 1)));
-                let (out, read) = (self.allocate(false, node.len()), self.read.contains_key(&node.key()));
+                let out = self.allocate(false, node.len());
+                let read = self.read.contains_key(&node.key());
                 let careful = node.inputs().iter().any(Expr::may_be_infinite);
                 let (step, each) = match *op {
                     Op::Apply(primitive) => (
@@ -211,7 +212,9 @@ impl Lowering<'_> {
     /// A linear node as an offset, and the nodes below it with their coefficients. Each comes with whether its own
     /// operation is part of this step.
     fn flatten<'a>(&self, node: &'a Expr) -> (Expr, Vec<(&'a Expr, Expr, bool)>) {
-        let (len, mut offset, mut terms) = (node.len(), Expr::from(0.0), Vec::new());
+        let len = node.len();
+        let mut offset = Expr::from(0.0);
+        let mut terms = Vec::new();
         let mut pending = vec![(node, Expr::from(1.0), true)];
         while let Some((node, coefficient, opens)) = pending.pop() {
             match node.op() {
@@ -228,7 +231,8 @@ impl Lowering<'_> {
     }
 
     fn linear(&mut self, node: &Expr) -> Slot {
-        let (len, (offset, terms)) = (node.len(), self.flatten(node));
+        let len = node.len();
+        let (offset, terms) = self.flatten(node);
         if let ([(leaf, scale, _)], Some(offset)) = (&terms[..], offset.values())
             && let (Op::Latent(slots), Some(scale), true) = (leaf.op(), scale.values(), leaf.len() == len)
         {

@@ -223,7 +223,8 @@ impl Machine {
 
     /// `time` is that of the last probe.
     pub fn output(&self, time: f64) -> impl Iterator<Item = OutputRow> {
-        let (output, memory) = (self.program.output.expect("the program has an output"), &self.memory);
+        let output = self.program.output.expect("the program has an output");
+        let memory = &self.memory;
         (output.cell * WIDTH..).take(output.len).map(move |row| {
             let point = Tangent::<Portable>::read_row(if output.line { &memory.lines } else { &memory.tangents }, row);
             let (value, slope) = (point.re.first(), point.eps.first());
@@ -249,8 +250,8 @@ impl Machine {
         });
         let excesses = terms.take(1000).map(|(number, span)| {
             self.memory.only = Some(number);
-            let (rise, bound) =
-                (self.probe(to, false).slope.at(1.0) - self.probe(from, false).slope.at(1.0), self.enclose(from, to));
+            let rise = self.probe(to, false).slope.at(1.0) - self.probe(from, false).slope.at(1.0);
+            let bound = self.enclose(from, to);
             let excess = rise - bound.drift.at(1.0) - (bound.curvature.at(1.0) + bound.spread.at(1.0)) * (to - from);
             (if excess.is_finite() { excess } else { f64::INFINITY }, span)
         });

@@ -73,7 +73,8 @@ impl Line {
     /// The first arrival after `from`, at the rate of the line's positive part.
     #[inline]
     fn arrival(self, from: f64, rng: &mut Generator) -> f64 {
-        let (rate, mass) = (self.at(from), exponential(rng));
+        let rate = self.at(from);
+        let mass = exponential(rng);
         if rate <= 0.0 {
             return if self.rise > 0.0 {
                 from + ((2.0 * mass * self.rise).sqrt() - rate) / self.rise

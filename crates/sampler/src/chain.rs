@@ -17,6 +17,8 @@ use crate::tempering::{Omega, Tally};
 
 /// Handing a block to another thread pays only above this much work.
 const WORTH_A_THREAD: f64 = 3000.0;
+/// A leg has about this many probes for its one sweep.
+const PROBES_PER_SWEEP: f64 = 20.0;
 
 /// What warm-up found. It is the same for every chain, and never changes afterwards.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -62,8 +64,8 @@ pub struct ChainState {
 impl ChainState {
     /// From one state for each rung.
     pub fn new(states: Vec<State>, mut rng: Generator) -> Self {
-        let (tally, replicas) =
-            (Tally::new(states.len()), states.into_iter().map(|state| Replica::new(state, &mut rng)).collect());
+        let tally = Tally::new(states.len());
+        let replicas = states.into_iter().map(|state| Replica::new(state, &mut rng)).collect();
         Self { replicas, rng, switches: 0, events: Events::default(), tally }
     }
 }
@@ -130,7 +132,8 @@ impl Chain {
 
     /// The log density of the draw, on the unconstrained scale.
     pub fn log_density(&mut self) -> f64 {
-        let (particle, side) = (&mut self.particles[0], (self.switches % 2) as usize);
+        let particle = &mut self.particles[0];
+        let side = (self.switches % 2) as usize;
         let probe = particle.begin_leg(&self.tuning.dynamics[side][0].flight.metric, true);
         -particle.begun.insert(probe).energy.at(1.0)
     }
@@ -160,15 +163,17 @@ impl Chain {
             return Ok(());
         }
         let side = (self.switches % 2) as usize;
-        let cost = self.particles[0].potential.cost() + self.particles[0].potential.sweep_cost() / 20.0;
-        let (mut rest, mut reference) = (&mut self.particles[..], self.reference.as_mut());
+        let cost = self.particles[0].potential.cost() + self.particles[0].potential.sweep_cost() / PROBES_PER_SWEEP;
+        let mut rest = &mut self.particles[..];
+        let mut reference = self.reference.as_mut();
         let blocks =
             tuning.partitions[side].iter().zip(&tuning.dynamics[side]).zip(&mut self.omegas).zip(&mut self.paces[side]);
         // Each block has its own stream, so it does not matter which runs first.
         let jobs = blocks.map(|(((rungs, dynamics), omega), pace)| {
             let particles = rest.split_off_mut(..rungs.len()).expect("a partition covers the ladder");
             let reference = if rest.is_empty() { reference.take() } else { None };
-            let (mut rng, betas) = (Generator::seed_from_u64(self.rng.random()), &tuning.betas[rungs.clone()]);
+            let mut rng = Generator::seed_from_u64(self.rng.random());
+            let betas = &tuning.betas[rungs.clone()];
             move || {
                 let mut events = Events::default();
                 let flown = dynamics.run(RungBlock {

@@ -63,8 +63,11 @@ impl Kernel for Draws<'_> {
             for step in 0..sums.len() {
                 least = defined::<B>(energies(step)).min(least);
             }
-            let (present, share, mut total, mut start, mut count) =
-                (Lanes::load(steps), Lanes::load(shares), zero, zero, zero);
+            let present = Lanes::load(steps);
+            let share = Lanes::load(shares);
+            let mut total = zero;
+            let mut start = zero;
+            let mut count = zero;
             // Of two values, one has the weight one.
             let lesser = (sums.len() == 2).then(
                 #[inline(always)]
@@ -84,7 +87,9 @@ impl Kernel for Draws<'_> {
                 Some(turn) => start + total * turn - (total.at_most(start + total * turn) & total),
                 None => share * total,
             };
-            let (mut chosen, mut below, mut above) = (zero, zero, total);
+            let mut chosen = zero;
+            let mut below = zero;
+            let mut above = total;
             for sum in sums.iter() {
                 let sum = Lanes::load(sum);
                 let passed = sum.at_most(point) & sum.less(total);

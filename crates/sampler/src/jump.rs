@@ -14,7 +14,13 @@ const STEPS: usize = 3;
 
 /// Sites with up to this many values are turned, and not drawn afresh.
 const TURNED: usize = 3;
+/// A turn is about half a circle, and varies so that no value is out of reach.
+const LEAST_TURN: f64 = 0.4;
+const TURN_RANGE: f64 = 0.2;
+/// The share of Metropolis proposals that may go anywhere in a bounded support.
+const ANYWHERE: f64 = 0.2;
 
+#[derive(Default)]
 pub struct Jumper {
     classes: Vec<SiteClass>,
     /// For each site, its class and its place in it.
@@ -39,10 +45,7 @@ impl Jumper {
         for (number, class) in classes.iter().enumerate() {
             class.sites.iter().enumerate().for_each(|(member, &site)| places[site] = (number, member));
         }
-        let (table, values, proposals, shares, sums, energies) = Default::default();
-        let classes = classes.to_vec();
-        let (log_chance, searching, held) = (None, false, None);
-        Self { classes, places, table, values, proposals, shares, sums, energies, log_chance, searching, held }
+        Self { classes: classes.to_vec(), places, ..Self::default() }
     }
 
     pub fn allows(&self, site: usize, value: f64) -> bool {
@@ -139,7 +142,7 @@ impl Jumper {
             self.values.iter_mut().zip(&self.classes[class].low).for_each(|(value, low)| *value -= low);
             self.values.resize(self.shares.len(), 0.0);
             self.sums.resize(width, [0.0; WIDTH]);
-            let turn = (width <= TURNED).then(|| 0.4 + 0.2 * uniform(rng));
+            let turn = (width <= TURNED).then(|| LEAST_TURN + TURN_RANGE * uniform(rng));
             simd::dispatch(gibbs::Draws {
                 table: &self.table,
                 members,
@@ -214,8 +217,9 @@ impl Jumper {
         for _ in 0..if only.is_some() { 1 } else { STEPS } {
             self.proposals.clone_from(&self.values);
             for member in members.clone() {
-                let (value, others) = (self.values[member], high[member] - low[member]);
-                let proposal = if width.is_some() || others.is_finite() && uniform(rng) < 0.2 {
+                let value = self.values[member];
+                let others = high[member] - low[member];
+                let proposal = if width.is_some() || others.is_finite() && uniform(rng) < ANYWHERE {
                     let other = low[member] + libm::floor(uniform(rng) * others);
                     other + f64::from(other >= value)
                 } else {
@@ -242,7 +246,8 @@ impl Jumper {
 /// Lays the weights round a circle, and moves a point that is `share` of the way along the current arc on by the
 /// largest weight.
 fn suwa_todo(weights: &[f64], current: usize, share: f64) -> usize {
-    let (before, largest) = (weights[..current].iter().sum::<f64>(), weights.iter().copied().fold(0.0, f64::max));
+    let before = weights[..current].iter().sum::<f64>();
+    let largest = weights.iter().copied().fold(0.0, f64::max);
     locate(weights, (before + share * weights[current] + largest) % weights.iter().sum::<f64>())
 }
 

@@ -6,6 +6,9 @@ use math::simd::{self, Backend, Kernel};
 use math::{add_scaled, dot};
 use serde::{Deserialize, Serialize};
 
+/// A variance that has cancelled to less than this share of its scale's is rounding.
+const LEAST_VARIANCE: f64 = 1e-16;
+
 /// `Σ = L Lᵀ`, where `L = D (I + U (S − I) Uᵀ)`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Metric {
@@ -122,7 +125,7 @@ impl Metric {
         variances
             .iter()
             .zip(&self.scales)
-            .map(|(variance, scale): (&f64, _)| variance.max(1e-16).sqrt() * scale)
+            .map(|(variance, scale): (&f64, _)| variance.max(LEAST_VARIANCE).sqrt() * scale)
             .collect()
     }
 

@@ -16,6 +16,13 @@ use crate::settings::Bounce;
 /// The horizon aims at this slack, and a bound with more than `MAX_SLACK` is made again on a shorter one.
 const SLACK: f64 = 0.8;
 const MAX_SLACK: f64 = 8.0;
+/// A bound with too much slack is made again over between these shares of its length.
+const RETRY_SHARES: (f64, f64) = (0.1, 0.4);
+/// As shares of a leg: the shortest horizon, and a stretch so short that the clock cannot tell its ends apart.
+const SHORTEST_HORIZON: f64 = 1e-12;
+const CLOCK_ROUNDING: f64 = 1e-15;
+/// A bound that fails where the density is narrower than this share of the coordinates has failed by rounding.
+const COLLAPSED: f64 = 1e-10;
 /// A window that holds more candidates than this is longer than the particle will fly.
 const MASS: f64 = 6.0;
 /// A bound that exceeds those aims by more than the first factor has its next horizon changed by the second.
@@ -175,7 +182,8 @@ impl Particle {
     /// Bounds the rate from `now`, where `here` was taken. The horizon follows only the past, so it biases nothing.
     /// If the window is a sliver, which has no events, gives the rise in energy across it.
     pub fn enclose(&mut self, now: f64, until: f64, here: Probe, events: &mut Events) -> Result<Option<Parts>, Fault> {
-        let (start, beta) = (now - self.launched, self.betas.1);
+        let start = now - self.launched;
+        let beta = self.betas.1;
         self.energy = here.energy.tempered;
         loop {
             let length = self.replica.horizon.min(until - now);
@@ -192,7 +200,7 @@ impl Particle {
                 let room =
                     HORIZON_CHANGES.iter().find(|(above, _)| excess > *above).map_or(MOST_GROWTH, |change| change.1);
                 if room < 1.0 || length == self.replica.horizon {
-                    self.replica.horizon = (length * room).max(1e-12 * until);
+                    self.replica.horizon = (length * room).max(SHORTEST_HORIZON * until);
                 }
                 if length > CLEAR * until {
                     self.slivers = 0;
@@ -205,10 +213,10 @@ impl Particle {
             {
                 return Ok(Some(rise));
             }
-            if length <= 1e-15 * until {
+            if length <= CLOCK_ROUNDING * until {
                 return Err(self.breakdown(start + length, |culprit| Fault::Unbounded { culprit }));
             }
-            self.replica.horizon = length * (SLACK / slack).sqrt().clamp(0.1, 0.4);
+            self.replica.horizon = length * (SLACK / slack).sqrt().clamp(RETRY_SHARES.0, RETRY_SHARES.1);
         }
     }
 
@@ -227,7 +235,8 @@ impl Particle {
 
     /// Finds the next event after `now`, under the present window and temperatures.
     pub fn schedule(&mut self, now: f64, rng: &mut Generator) -> Result<(), Fault> {
-        let (window, from) = (&self.window, now - self.launched);
+        let window = &self.window;
+        let from = now - self.launched;
         self.lines[0] = window.line(self.betas.0);
         self.lines[1] = if self.betas.0 == self.betas.1 { self.lines[0] } else { window.line(self.betas.1) };
         let arrival = window.start + bound::arrival(self.lines, from - window.start, rng);
@@ -246,10 +255,8 @@ impl Particle {
         let time = now - self.launched;
         let bound = self.lines[0].at(time - self.window.start).max(self.lines[1].at(time - self.window.start));
         // The clock itself rounds, which matters where the bound is very steep.
-        let tick = (self.lines[0].at(now) - self.lines[0].at(0.0))
-            .abs()
-            .max((self.lines[1].at(now) - self.lines[1].at(0.0)).abs())
-            * 1e-15;
+        let rise = |line: &Line| (line.at(now) - line.at(0.0)).abs();
+        let tick = rise(&self.lines[0]).max(rise(&self.lines[1])) * CLOCK_ROUNDING;
         if rate <= bound + tick {
             return Ok(bound);
         }
@@ -262,7 +269,7 @@ impl Particle {
     #[cold]
     fn breakdown(&mut self, time: f64, fault: impl FnOnce(Option<Range<usize>>) -> Fault) -> Fault {
         let culprit = self.potential.blame(self.window.start, time);
-        if self.potential.is_narrower_than(1e-10, &self.replica.state) {
+        if self.potential.is_narrower_than(COLLAPSED, &self.replica.state) {
             Fault::Collapsed { culprit }
         } else {
             fault(culprit)

@@ -137,7 +137,9 @@ impl Setup {
 }
 
 fn statistics(state: &State) -> [f64; 7] {
-    let (x, gap, k) = (state.position[0], state.position[1] - state.position[0], state.sites[0]);
+    let x = state.position[0];
+    let gap = state.position[1] - state.position[0];
+    let k = state.sites[0];
     [x, x * x, gap * gap, gap * x, f64::from(k == 1.0), f64::from(k == 2.0), x * (k - 2.0)]
 }
 
@@ -170,10 +172,8 @@ fn ladders() -> Vec<Setup> {
             },
         )
     };
-    let (paper, tuned) = (
-        || plain(Bounce::Reflect, JumpKernel::SuwaTodo, Some(0.7)),
-        || plain(Bounce::Forward, JumpKernel::Sweep, None),
-    );
+    let paper = || plain(Bounce::Reflect, JumpKernel::SuwaTodo, Some(0.7));
+    let tuned = || plain(Bounce::Forward, JumpKernel::Sweep, None);
     vec![
         ladder(Path::Power, &[1.0, 0.6, 0.35, 0.2], 3, None, paper()),
         ladder(Path::Power, &[1.0, 0.6, 0.3], 3, Some(1.0), paper()),

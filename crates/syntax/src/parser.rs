@@ -72,7 +72,8 @@ fn statements<'a>(pairs: impl Iterator<Item = Pair<'a>>) -> Parsed<Vec<Statement
 }
 
 fn statement(pair: Pair) -> Parsed<Statement> {
-    let (span, rule) = (span(&pair), pair.as_rule());
+    let span = span(&pair);
+    let rule = pair.as_rule();
     let keywords = [Rule::data_word, Rule::let_word, Rule::for_word, Rule::in_word, Rule::target_word];
     let mut parts = pair.into_inner().filter(|part| !keywords.contains(&part.as_rule()));
     let kind = match rule {
@@ -174,7 +175,8 @@ fn array(pair: Pair) -> Parsed<ExpressionKind> {
 fn index(pair: Pair) -> Parsed<Index> {
     let span = span(&pair);
     let mut parts = pair.into_inner();
-    let (first, second) = (child(&mut parts), parts.next());
+    let first = child(&mut parts);
+    let second = parts.next();
     Ok(match (first.as_rule(), second) {
         (Rule::open_end, to) => Index::Open { from: None, to: to.map(expression).transpose()?, span },
         (_, Some(_)) => Index::Open { from: Some(expression(first)?), to: None, span },

@@ -155,7 +155,8 @@ impl Columns {
                  or name another --delimiter",
             ),
         };
-        let (text, found) = (quote(&row.text), row.cells.len());
+        let text = quote(&row.text);
+        let found = row.cells.len();
         let cells = if found == 1 { "cell" } else { "cells" };
         Err(self.error(row.number, format!("{text} has {found} {cells} where the header has {expected}; {advice}")))
     }

@@ -15,7 +15,8 @@ use crate::{DataError, limits};
 /// Unpacks every part into nothing, as the sizes that an archive declares may be false.
 pub fn check_unpacked_size(source: &str, bytes: &[u8], limit_bytes: u64) -> Result<(), DataError> {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).map_err(|cause| damaged(source, cause))?;
-    let (mut total, mut shared) = (0, 0);
+    let mut total = 0;
+    let mut shared = 0;
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(|cause| damaged(source, cause))?;
         let is_sheet = part.name_raw().starts_with(b"xl/worksheets/");

@@ -37,7 +37,8 @@ fn every_statistic_agrees_with_arviz_to_five_digits() {
         let found: Value =
             serde_json::from_str(&synthetic::summary(&synthetic::store(&[("x", draws)])).to_json()).unwrap();
         for (statistic, expected) in expected[case].as_object().unwrap() {
-            let (found, expected) = (found["variables"]["x"][statistic].as_f64().unwrap(), expected.as_f64().unwrap());
+            let found = found["variables"]["x"][statistic].as_f64().unwrap();
+            let expected = expected.as_f64().unwrap();
             assert!((found - expected).abs() <= 1e-5 * expected.abs(), "{case} {statistic}: {found} is not {expected}");
         }
     }

@@ -17,7 +17,8 @@ const fn counts(
     draw: fn(&[f64], &mut Generator) -> f64,
     tails: fn(f64, &[f64]) -> Tails,
 ) -> Form {
-    let (draw, cdf) = (Draw::Value(draw), Cdf::Numeric(tails));
+    let draw = Draw::Value(draw);
+    let cdf = Cdf::Numeric(tails);
     Form::Scalar(Scalar { discrete: true, support, open: false, log_density, draw, cdf })
 }
 

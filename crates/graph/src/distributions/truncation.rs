@@ -16,7 +16,8 @@ impl Law {
 
     /// The log of the mass that the truncation keeps. `None` if that is latent and the CDF is not in the graph.
     pub fn log_kept_mass(&self) -> Option<Expr> {
-        let (support, bounds) = (self.support(), self.bounds());
+        let support = self.support();
+        let bounds = self.bounds();
         let cuts = |bound: &Option<Expr>, end: &Option<Expr>| {
             bound.clone().filter(|bound| end.as_ref() != Some(&bound.shrunk()))
         };

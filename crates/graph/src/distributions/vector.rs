@@ -48,7 +48,8 @@ pub(super) fn categorical_density(x: &Expr, weights: &Argument, logit: bool) -> 
 }
 
 pub(super) fn dirichlet_density(x: &Expr, alpha: &Argument) -> Expr {
-    let (draws, lists) = (x.len() / alpha.width, alpha.lists());
+    let draws = x.len() / alpha.width;
+    let lists = alpha.lists();
     let normaliser = alpha.column.sum_runs(lists).lgamma() - alpha.column.lgamma().sum_runs(lists);
     normaliser + ((alpha.column.tile(draws / lists) - 1.0) * x.log()).sum_runs(draws)
 }

@@ -51,10 +51,12 @@ impl Elaborator<'_> {
             return Ok(Law { family, arguments, kept: Bounds::default() });
         }
         let (value, span) = &operands[0];
-        let (width, size) = (value.shape.last().copied().unwrap_or(1), layout.shape.iter().product::<usize>());
+        let width = value.shape.last().copied().unwrap_or(1);
+        let size = layout.shape.iter().product::<usize>();
         let one_each = family.draws_vectors() && value.shape == layout.shape;
         if width == 0 || value.shape.len() > 1 && !one_each || value.shape.is_empty() && !value.column.is_constant() {
-            let (name, shape) = (family.parameters[0].0, describe(&value.shape));
+            let name = family.parameters[0].0;
+            let shape = describe(&value.shape);
             return Err(
                 ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span).into()
             );
@@ -110,8 +112,8 @@ impl Elaborator<'_> {
         if len == 0 {
             return Ok(Value::scalar(0.0));
         }
-        let (law, mut x) =
-            (self.law(family, &operands[1..], layout)?, self.for_each_draw(&operands[0], layout)?.broadcast(len));
+        let law = self.law(family, &operands[1..], layout)?;
+        let mut x = self.for_each_draw(&operands[0], layout)?.broadcast(len);
         let spans: Vec<_> = operands[1..].iter().map(|operand| operand.1).collect();
         if let Some(levels) = &operands[0].0.labels {
             x = self.outcome_of_text(&law, x, levels, operands[0].1)?;

@@ -178,7 +178,8 @@ impl Array {
     pub fn record(&self) -> Option<Record> {
         self.pieces.iter().zip(&self.columns).find(|(piece, column)| piece.recorded && !column.is_constant())?;
         let reversed: Vec<_> = self.shape.iter().rev().copied().collect();
-        let (mut positions, mut indices) = (Vec::new(), Vec::new());
+        let mut positions = Vec::new();
+        let mut indices = Vec::new();
         let size = self.shape.iter().product();
         for element in 0..size {
             let mut index = unravel(element, &reversed);

@@ -128,7 +128,8 @@ impl Elaborator<'_> {
         for (_, span) in operands.iter().filter(|(value, _)| value.labels.is_some() && !takes_codes) {
             self.caution_text_as_quantity(*span);
         }
-        let (first, passes) = (&values[0], self.frames.passes());
+        let first = &values[0];
+        let passes = self.frames.passes();
         let refuse = |needs: String| {
             ModelError::new(
                 format!("`{}` needs {needs}, but this is {}", name.text, describe(&first.shape)),

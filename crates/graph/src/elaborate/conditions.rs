@@ -52,11 +52,14 @@ impl Elaborator<'_> {
         spans: &[Span],
         layout: Layout,
     ) -> Result<Vec<Condition>, ModelError> {
-        let (family, mut open) = (law.family, Vec::new());
+        let family = law.family;
+        let mut open = Vec::new();
         for ((&(name, domain), argument), &span) in family.parameters.iter().zip(&law.arguments).zip(spans) {
             let column = &argument.column;
             let refuse = |row: usize| {
-                let (rule, value, place) = (domain.rule(), number(column, row), self.locate(row, column.len(), layout));
+                let rule = domain.rule();
+                let value = number(column, row);
+                let place = self.locate(row, column.len(), layout);
                 ModelError::new(format!("`{name}` of `{}` must be {rule}, but is {value}{place}", family.name), span)
             };
             let whole = matches!(domain, Domain::Whole | Domain::Count);
@@ -111,14 +114,16 @@ impl Elaborator<'_> {
 
     /// A discrete law's values must be whole, a simplex must sum to one, and no value may be undefined.
     pub fn check_whole(&self, law: &Law, x: &Expr, layout: Layout, span: Span) -> Result<(), ModelError> {
-        let (name, discrete) = (law.family.name, law.family.is_discrete());
+        let name = law.family.name;
+        let discrete = law.family.is_discrete();
         let Some(values) = x.values() else {
             let error =
                 || ModelError::new(format!("`{name}` is a law of whole numbers, but this need not be one"), span);
             return if discrete && !x.range().whole { Err(error()) } else { Ok(()) };
         };
         if let Some(row) = values.iter().position(|&value| !value.is_finite() || discrete && !is_whole(value)) {
-            let (rule, place) = (if discrete { "whole" } else { "finite" }, self.locate(row, x.len(), layout));
+            let rule = if discrete { "whole" } else { "finite" };
+            let place = self.locate(row, x.len(), layout);
             let message =
                 format!("`{}` is {}{place}, but `{name}` needs a {rule} number", span.quote(self.text), values[row]);
             return Err(ModelError::new(message, span));

@@ -121,7 +121,8 @@ impl Elaborator<'_> {
     }
 
     fn left(&mut self, left: &Expression, family: &Family, natural: Option<&Operand>) -> Outcome<Left> {
-        let (span, passes) = (left.span, self.frames.passes());
+        let span = left.span;
+        let passes = self.frames.passes();
         let Some((name, indices)) = left.as_element().filter(|(name, _)| self.frames.get(name).is_none()) else {
             return self.constant_left(left, family);
         };
@@ -157,7 +158,8 @@ impl Elaborator<'_> {
     }
 
     fn constant_left(&mut self, left: &Expression, family: &Family) -> Outcome<Left> {
-        let (value, passes) = (self.evaluate(left)?, self.frames.passes());
+        let value = self.evaluate(left)?;
+        let passes = self.frames.passes();
         if !value.column.is_constant() {
             let error =
                 ModelError::new("the left of `~` must be a new name, data, or an expression of data", left.span);
@@ -277,7 +279,8 @@ impl Elaborator<'_> {
             let element = if size > 1 { format!("element {} of ", row % size + 1) } else { String::new() };
             return format!("{element}`{}`{}", layout.span.quote(self.text), self.frames.describe(row / size));
         };
-        let (array, position) = (&self.arrays[to.array], to.positions[row] as usize);
+        let array = &self.arrays[to.array];
+        let position = to.positions[row] as usize;
         let source = array.origin.as_ref().map_or(String::new(), |origin| format!(" in {}", origin.place(position)));
         let code = array.read(vec![position as u32]).ok().and_then(|element| element.uniform());
         let text = array.levels.as_ref().zip(code).and_then(|(levels, code)| levels.label_of(code));

@@ -29,10 +29,8 @@ impl Elaborator<'_> {
                 self.comprehension(element, variable, range, span)
             }
             ExpressionKind::Range(from, to) => {
-                let (from, to) = (
-                    self.whole_constant(from, "the start of a range")?,
-                    self.whole_constant(to, "the end of a range")?,
-                );
+                let from = self.whole_constant(from, "the start of a range")?;
+                let to = self.whole_constant(to, "the end of a range")?;
                 self.range(&from, &to, span)
             }
             ExpressionKind::Negate(inner) => Ok(self.evaluate(inner)?.map(|column| -column)),
@@ -101,7 +99,9 @@ impl Elaborator<'_> {
         }
         limits::check(first.shape.len() as f64 + 1.0, limits::MAX_RANK, "dimensions", span)?;
         let varies = items.iter().any(|(item, _)| item.varies);
-        let (size, count, copies) = (first.size(), items.len(), if varies { self.frames.passes() } else { 1 });
+        let size = first.size();
+        let count = items.len();
+        let copies = if varies { self.frames.passes() } else { 1 };
         let len = limits::elements([size, count, copies], span)?;
         let joined =
             Expr::concat(items.iter().map(|(item, _)| item.spread(size, copies).broadcast(size * copies)).collect());
@@ -120,7 +120,8 @@ impl Elaborator<'_> {
         span: Span,
     ) -> Outcome<Value> {
         self.require_new(&variable.text, variable.span)?;
-        let (numbers, passes) = (self.evaluate(range)?, self.frames.passes());
+        let numbers = self.evaluate(range)?;
+        let passes = self.frames.passes();
         let &[count] = &numbers.shape[..] else {
             return Err(ModelError::new("a comprehension runs over a range, such as `1:K`", range.span).into());
         };
@@ -262,7 +263,8 @@ impl Elaborator<'_> {
 
     /// The matrix or dot product.
     pub fn product(&self, left: (&Value, Span), right: (&Value, Span)) -> Outcome<Value> {
-        let ((a, a_span), (b, b_span)) = (left, right);
+        let (a, a_span) = left;
+        let (b, b_span) = right;
         // A number stands for an array of length one.
         let (rows, inner) = match a.shape[..] {
             [] => (None, 1),
@@ -276,7 +278,8 @@ impl Elaborator<'_> {
             let error = ModelError::general(format!("cannot multiply {a} by {b}")).also(a_span, a).also(b_span, b);
             return Err(error.help("the last dimension on the left must equal the first on the right").into());
         }
-        let (varies, shape) = (a.varies || b.varies, rows.into_iter().chain(columns).collect());
+        let varies = a.varies || b.varies;
+        let shape = rows.into_iter().chain(columns).collect();
         let copies = if varies { self.frames.passes() } else { 1 };
         let (rows, columns) = (rows.unwrap_or(1), columns.unwrap_or(1));
         let len = limits::elements([copies, rows, columns], a_span.to(b_span))?;

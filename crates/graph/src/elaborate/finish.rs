@@ -73,7 +73,8 @@ fn mark_sampled(graph: &mut Graph) {
     }
     // A flat prior cannot be drawn from, and its mass between latent bounds weighs on them.
     pending.extend(graph.blocks.iter().filter(|block| block.is_flat()).map(|block| &block.value));
-    let (mut sampled, mut seen) = (vec![false; graph.blocks.len()], ByKey::default());
+    let mut sampled = vec![false; graph.blocks.len()];
+    let mut seen = ByKey::default();
     while let Some(node) = pending.pop() {
         if node.is_constant() || seen.insert(node.key(), ()).is_some() {
             continue;

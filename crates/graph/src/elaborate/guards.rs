@@ -24,7 +24,8 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
     // row of weight zero.
     let mut reads: ByKey<Expr> = ByKey::default();
     for node in walk::in_order([&term.column], Expr::is_abrupt).into_iter().rev() {
-        let (enclosed, read) = (inside.contains_key(&node.key()), reads.remove(&node.key()).unwrap_or(1.0.into()));
+        let enclosed = inside.contains_key(&node.key());
+        let read = reads.remove(&node.key()).unwrap_or(1.0.into());
         match node.op() {
             Op::Compare(_, span) if node.is_continuous() => {
                 let help = "use `min`, `max` or `abs`, or a smooth step such as `inv_logit`; a recorded quantity may compare freely";
@@ -71,8 +72,8 @@ fn reads_of(input: &Expr, start: usize, node: &Expr, read: &Expr) -> Expr {
         Op::SumRuns => read.repeat_each(input.len() / node.len()),
         // Row by row where each row has its own choices, so that one site does not come to depend on all the others.
         Op::Lookup { groups, group } if start == 0 && group.iter().copied().eq(0..*groups as u32) => {
-            let (copies, rows) =
-                (input.len() / groups, Expr::constant((0..input.len()).map(|row| row as f64).collect()));
+            let copies = input.len() / groups;
+            let rows = Expr::constant((0..input.len()).map(|row| row as f64).collect());
             read.tile(copies) * node.addresses().tile(copies).compare(Comparison::Equal, &rows, None)
         }
         Op::Take(_) | Op::Lookup { .. } if start == 0 && !node.addresses().is_continuous() => {

@@ -36,7 +36,8 @@ pub fn selected_shape(axes: &[Axis]) -> Vec<usize> {
 fn sum_over_axes(axes: &[Axis], copies: usize, offset: impl Fn(usize, usize) -> usize) -> Vec<u32> {
     let mut sums = vec![0; copies];
     for (number, axis) in axes.iter().enumerate() {
-        let (size, before) = (axis.value.size(), sums.len() / copies);
+        let size = axis.value.size();
+        let before = sums.len() / copies;
         let mut wider = Vec::with_capacity(sums.len() * size);
         for (copy, sums) in sums.chunks(before.max(1)).enumerate() {
             let first = if axis.value.varies { copy * size } else { 0 };
@@ -55,8 +56,8 @@ fn strides(layout: &[usize]) -> Vec<usize> {
 
 /// The position of each selected element in each pass. A latent index counts as one.
 pub fn positions(axes: &[Axis], copies: usize, layout: &[usize]) -> Vec<u32> {
-    let (strides, indices): (_, Vec<_>) =
-        (strides(layout), axes.iter().map(|axis| axis.value.column.values()).collect());
+    let strides = strides(layout);
+    let indices: Vec<_> = axes.iter().map(|axis| axis.value.column.values()).collect();
     sum_over_axes(axes, copies, |axis, row| {
         indices[axis].map_or(0, |indices| (indices[row] as usize - 1) * strides[axis])
     })
@@ -82,7 +83,8 @@ impl Elaborator<'_> {
             return self.read_array(array, indices, span);
         }
         let value = self.evaluate(base)?;
-        let (name, passes) = (base.span.quote(self.text), self.frames.passes());
+        let name = base.span.quote(self.text);
+        let passes = self.frames.passes();
         let mut axes = self.axes(&name, &value.shape, indices, span)?;
         self.claim_elements(&axes, &value.shape, &value.shape, &|position| Some((value.column.clone(), position)))?;
         self.check_axes(&name, &value.shape, &axes)?;
@@ -183,7 +185,8 @@ impl Elaborator<'_> {
         }
         let range_of = |row: usize| Range::of_row(column, row, &|slot| self.graph.slots[slot as usize]);
         let Some(row) = (0..column.len()).find(|&row| !fits(range_of(row))) else { return Ok(()) };
-        let (range, text) = (range_of(row), axis.span.quote(self.text));
+        let range = range_of(row);
+        let text = axis.span.quote(self.text);
         let pass = self.frames.describe(if axis.value.varies { row / size } else { 0 });
         let subject = match axis.value.shape[..] {
             [] => format!("the index `{text}`"),
@@ -226,7 +229,8 @@ impl Elaborator<'_> {
 
     /// What the axes select from an array.
     pub fn select(&self, array: &Array, axes: &[Axis], span: Span) -> Outcome<Value> {
-        let (shape, varies) = (selected_shape(axes), axes.iter().any(|axis| axis.value.varies));
+        let shape = selected_shape(axes);
+        let varies = axes.iter().any(|axis| axis.value.varies);
         limits::check(shape.len() as f64, limits::MAX_RANK, "dimensions", span)?;
         let copies = if varies { self.frames.passes() } else { 1 };
         let len = limits::elements(shape.iter().copied().chain([copies]), span)?;
@@ -239,13 +243,12 @@ impl Elaborator<'_> {
             return Ok(Value::new(shape, read(starts, &|which| which / (len / copies))?, varies));
         }
         // Each element chooses among a list of candidates. Elements with the same constant indices share a list.
-        let (mut choice, mut candidates) = (Expr::from(0.0), vec![0]);
+        let mut choice = Expr::from(0.0);
+        let mut candidates = vec![0];
         for (number, axis) in axes.iter().enumerate().filter(|(_, axis)| !axis.value.column.is_constant()) {
             let range = axis.value.column.range();
-            let (low, high) = (
-                range.low.max(1.0) as usize,
-                range.high.min(array.shape.get(number).map_or(1, |&len| len) as f64) as usize,
-            );
+            let low = range.low.max(1.0) as usize;
+            let high = range.high.min(array.shape.get(number).map_or(1, |&len| len) as f64) as usize;
             let rows = sum_over_axes(axes, copies, |axis, row| if axis == number { row } else { 0 });
             choice = choice * (high + 1 - low) as f64 + (axis.value.column.take_rows(rows.into()) - low as f64);
             let stride = strides(layout)[number];
@@ -254,7 +257,8 @@ impl Elaborator<'_> {
                 .flat_map(|start| (low..=high).map(move |index| start + (index - 1) * stride))
                 .collect();
         }
-        let (mut lists, mut list_of) = (Vec::new(), FxHashMap::default());
+        let mut lists = Vec::new();
+        let mut list_of = FxHashMap::default();
         let mut list = |&start: &u32| {
             *list_of.entry(start).or_insert_with(|| {
                 lists.push(start);
@@ -268,7 +272,8 @@ impl Elaborator<'_> {
 
     /// The error for using an element that is missing or undefined.
     fn hole(&self, array: &Array, position: usize, pass: usize, span: Span) -> ModelError {
-        let (element, pass) = (title(&array.name, &unravel(position, array.layout())), self.frames.describe(pass));
+        let element = title(&array.name, &unravel(position, array.layout()));
+        let pass = self.frames.describe(pass);
         match &array.origin {
             Some(origin) => ModelError::new(
                 format!("`{element}` is missing in {}, but is used here{pass}", origin.place(position)),

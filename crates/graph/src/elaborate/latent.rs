@@ -15,9 +15,11 @@ use crate::{LatentBlock, Role};
 impl Elaborator<'_> {
     /// Defines the elements at these positions as latent variables, adds their Jacobian, and gives their values.
     pub fn add_block(&mut self, law: &Law, run: usize, to: &Destination, positions: &[u32]) -> Outcome<Expr> {
-        let (discrete, own_scale) = (law.family.is_discrete(), self.purpose == Purpose::Evaluate);
+        let discrete = law.family.is_discrete();
+        let own_scale = self.purpose == Purpose::Evaluate;
         let draws = positions.len() / law.width();
-        let (start, count) = (self.graph.slots.len(), draws * if own_scale { law.width() } else { law.free_width() });
+        let start = self.graph.slots.len();
+        let count = draws * if own_scale { law.width() } else { law.free_width() };
         let end = limits::check((start + count) as f64, limits::MAX_LATENT, "latent variables", to.span)?;
         let ranges: Vec<_> =
             (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { Range::REAL }).collect();
@@ -58,7 +60,8 @@ impl Elaborator<'_> {
     /// The values that one draw of a discrete law can take, whatever its parameters are.
     fn possible_values(&self, law: &Law, draw: usize) -> Range {
         let range = |bound: &Expr| Range::of_row(bound, draw, &|slot| self.graph.slots[slot as usize]);
-        let (support, kept) = (law.support(), &law.kept);
+        let support = law.support();
+        let kept = &law.kept;
         let low =
             support.lower.iter().chain(&kept.lower).map(|bound| range(bound).low).fold(f64::NEG_INFINITY, f64::max);
         let high = support.upper.iter().chain(&kept.upper).map(|bound| range(bound).high).fold(f64::INFINITY, f64::min);
@@ -73,8 +76,8 @@ impl Elaborator<'_> {
         while name.is_empty() || self.array(&name).is_some_and(|array: &Array| array.span != span) {
             name.push_str("_sim");
         }
-        let (passes, done) =
-            (self.frames.passes(), self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0));
+        let passes = self.frames.passes();
+        let done = self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0);
         let numbers = Expr::constant((1..=passes).map(|pass| (done + pass) as f64).collect());
         let by_pass =
             (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
@@ -93,7 +96,8 @@ fn simplex(free: &Expr, draws: usize, width: usize) -> (Expr, Expr) {
 fn ordered(free: &Expr, bounds: &Bounds, run: usize) -> (Expr, Expr) {
     let runs = free.len() / run;
     let mut bounds = bounds.select(&(0..runs).map(|number| number * run).collect::<Vec<_>>());
-    let (mut values, mut jacobian) = (Vec::new(), Expr::from(0.0));
+    let mut values = Vec::new();
+    let mut jacobian = Expr::from(0.0);
     for place in 0..run {
         let (value, log_slope) = bounds.constrain(&free.take((0..runs).map(|number| number * run + place)));
         bounds.lower = Some(value.clone());

@@ -98,8 +98,10 @@ impl Elaborator<'_> {
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
         let any_ordered =
             self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
-        let (mut warnings, mut swappable) = (Vec::new(), Vec::new());
-        let (mut fixed_by_another, mut infinite_data) = (any_ordered, None);
+        let mut warnings = Vec::new();
+        let mut swappable = Vec::new();
+        let mut fixed_by_another = any_ordered;
+        let mut infinite_data = None;
         for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
             let name = &array.name;
             let recorded = self.graph.records.iter().any(|record| record.name == *name);
@@ -121,7 +123,8 @@ impl Elaborator<'_> {
             }
             if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
                 let alike = |block: &&LatentBlock| {
-                    let (law, shared) = (&block.law, block.law.arguments.iter().all(|argument| argument.lists() == 1));
+                    let law = &block.law;
+                    let shared = block.law.arguments.iter().all(|argument| argument.lists() == 1);
                     shared
                         && law.family.name == first.law.family.name
                         && law.columns() == first.law.columns()

@@ -59,7 +59,8 @@ impl Elaborator<'_> {
     }
 
     fn target(&mut self, term: &Expression) -> Outcome<()> {
-        let (value, passes) = (self.evaluate(term)?, self.frames.passes());
+        let value = self.evaluate(term)?;
+        let passes = self.frames.passes();
         if value.size() != 1 {
             let error = ModelError::new(
                 format!("`target +=` takes a single number, not {}", describe(&value.shape)),
@@ -102,7 +103,8 @@ impl Elaborator<'_> {
         }
         let axes = self.left_axes(name, indices)?;
         let destination = self.destination(name, axes, (&value.shape, right.span), left.span)?;
-        let (size, passes) = (destination.shape.iter().product(), self.frames.passes());
+        let size = destination.shape.iter().product();
+        let passes = self.frames.passes();
         let column = value.spread(size, passes).broadcast(size * passes);
         self.note_ancestors(destination.array, right);
         let levels = self.common_levels([&self.arrays[destination.array].levels, &value.labels])?;
@@ -145,7 +147,8 @@ impl Elaborator<'_> {
         right: (&[usize], Span),
         span: Span,
     ) -> Outcome<Destination> {
-        let (indexed, passes) = (selected_shape(&axes), self.frames.passes());
+        let indexed = selected_shape(&axes);
+        let passes = self.frames.passes();
         match right.0.strip_prefix(&indexed[..]) {
             Some(rows) => axes.extend(rows.iter().map(|&len| Axis::all(len, span))),
             None if right.0.is_empty() => {}
@@ -159,7 +162,8 @@ impl Elaborator<'_> {
                 self.add_array(Array::new(name, axes.len(), span))
             }
         };
-        let (shape, known) = (selected_shape(&axes), &self.arrays[array]);
+        let shape = selected_shape(&axes);
+        let known = &self.arrays[array];
         if known.origin.is_some() || known.as_whole().is_some() && known.shape.len() != axes.len() {
             return Err(names::defined_twice(name, "", span, known.span).into());
         }
@@ -201,8 +205,8 @@ impl Elaborator<'_> {
         let ExpressionKind::Range(from, to) = &range.kind else {
             return Err(ModelError::new("a loop runs over a range, such as `1:N`", range.span).into());
         };
-        let (from, to) =
-            (self.whole_constant(from, "the start of a loop")?, self.whole_constant(to, "the end of a loop")?);
+        let from = self.whole_constant(from, "the start of a loop")?;
+        let to = self.whole_constant(to, "the end of a loop")?;
         let counts: Vec<f64> =
             (0..self.frames.passes()).map(|pass| (to.at(pass) - from.at(pass) + 1.0).max(0.0)).collect();
         let total = limits::check(counts.iter().sum(), limits::MAX_PASSES, "passes of a loop", range.span)?;
@@ -238,7 +242,8 @@ impl Elaborator<'_> {
         body: &[Statement],
         span: Span,
     ) -> Outcome<()> {
-        let (longest, before) = (counts.iter().copied().fold(0.0, f64::max), self.budget.steps());
+        let longest = counts.iter().copied().fold(0.0, f64::max);
+        let before = self.budget.steps();
         let mut going: Vec<u32> = (0..counts.len() as u32).collect();
         for step in 0..longest as usize {
             going.retain(|&pass| counts[pass as usize] > step as f64);

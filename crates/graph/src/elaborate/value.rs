@@ -109,7 +109,8 @@ pub fn combine(
         return Err(mismatch((&other.shape, *span), (&widest.shape, *widest_span)));
     }
     let varies = values.iter().any(|(value, _)| value.varies);
-    let (size, copies) = (widest.size(), if varies { passes } else { 1 });
+    let size = widest.size();
+    let copies = if varies { passes } else { 1 };
     let len = limits::elements([size, copies], *widest_span)?;
     let columns: Vec<_> = values.iter().map(|(value, _)| value.spread(size, copies)).collect();
     let column = if len == 0 { Expr::constant(Vec::new()) } else { function(&columns).broadcast(len) };

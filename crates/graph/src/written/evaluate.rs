@@ -124,7 +124,8 @@ impl<'a> Evaluation<'a> {
 }
 
 fn operate(node: &Expr, inputs: &[Column], rows: Range<usize>) -> Vec<Number> {
-    let (a, b) = (inputs[0], inputs[inputs.len() - 1]);
+    let a = inputs[0];
+    let b = inputs[inputs.len() - 1];
     let each =
         |function: &dyn Fn(Number, Number) -> Number| rows.clone().map(|row| function(a.at(row), b.at(row))).collect();
     match node.op() {

@@ -56,7 +56,8 @@ fn compared(node: &Expr, varied: &impl Fn(usize) -> bool) -> Option<Cuts> {
     let cut = |row: usize| {
         let (left, right) = (linear(node.input(0), row, varied, 8)?, linear(node.input(1), row, varied, 8)?);
         let (slope, offset) = (right.0 - left.0, right.1 - left.1);
-        let (root, true_above) = (-offset / slope, slope > 0.0);
+        let root = -offset / slope;
+        let true_above = slope > 0.0;
         let includes_root = true_above == (*comparison == Comparison::Less);
         (slope.abs() == 1.0 && root.is_finite())
             .then(|| Some(if includes_root { libm::floor(root) } else { libm::ceil(root) - 1.0 }))

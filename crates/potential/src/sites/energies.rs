@@ -121,7 +121,8 @@ impl Pass<'_> {
         if terms.readers.is_empty() {
             return;
         }
-        let (tape, memory) = (&self.plan.tape, &mut self.memory.tape);
+        let tape = &self.plan.tape;
+        let memory = &mut self.memory.tape;
         tape.run(&terms.steps, slots, memory);
         terms.readers.iter().for_each(|reader| reader.add_to(memory, self.beta, self.reading, energies));
         // Past the range of a double, as a far proposal may be, infinities cancel. That is no fault of the model.
@@ -170,7 +171,8 @@ impl Pass<'_> {
     /// no subtraction, which an impossible row would spoil.
     fn add_stepped(&mut self, above: bool, slots: &mut [f64], table: &mut [f64]) {
         let work = &self.plan.work[self.class];
-        let (members, reading) = (work.slots.len(), self.reading);
+        let members = work.slots.len();
+        let reading = self.reading;
         self.set_step(slots, if above { f64::INFINITY } else { 0.0 });
         let SiteMemory { tape, steps } = self.memory;
         self.plan.tape.run(&work.stepped.steps, slots, tape);

@@ -123,7 +123,8 @@ impl SitePlan {
         }
         let mut terms: Vec<Vec<(&Summand, Owners)>> = members.iter().map(|_| Vec::new()).collect();
         for summand in &summands {
-            let (sets, mut owners) = (dependence.of(&summand.body), BTreeMap::<_, Vec<_>>::new());
+            let sets = dependence.of(&summand.body);
+            let mut owners = BTreeMap::<_, Vec<_>>::new();
             for (row, &set) in sets.iter().enumerate() {
                 for &site in dependence.sites(set) {
                     owners.entry(colours[site as usize]).or_default().push((row as u32, member_of[site as usize]));
@@ -188,7 +189,8 @@ impl SitePlan {
             let nodes = walk::in_order(bodies, |node| node.dependence().discrete);
             Terms { steps: nodes.into_iter().map(|node| self.tape.step(node)).collect(), readers }
         });
-        let (each, twice) = (self.cost_of(&general.steps) + 4.0 * sites.len() as f64, self.cost_of(&stepped.steps));
+        let each = self.cost_of(&general.steps) + 4.0 * sites.len() as f64;
+        let twice = self.cost_of(&stepped.steps);
         let enumerated = width <= NARROW || tabulable && width * each <= AFFORDABLE.max(4.0 * twice);
         self.cost += 50.0 + if enumerated { width * each + 2.0 * twice } else { 4.0 * (each + twice) };
         let narrower = (0..sites.len()).filter(|&member| high[member] - low[member] + 1.0 < width).collect();

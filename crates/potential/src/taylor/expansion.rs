@@ -99,7 +99,9 @@ impl Expansion {
         matrix.iter_mut().step_by(centre.len() + 1).zip(&ridge).for_each(|(diagonal, ridge)| *diagonal += ridge);
         let factor = cholesky(&matrix, centre.len()).ok_or(Refusal::NoCentre)?;
         // A smaller region has tighter bounds, and is left more often. It shrinks while that is predicted to pay.
-        let (mut least, mut radius, mut sizes) = (f64::INFINITY, 0.0, Vec::new());
+        let mut least = f64::INFINITY;
+        let mut radius = 0.0;
+        let mut sizes = Vec::new();
         let mut is_loose = false;
         for (margin, outside) in REGIONS.into_iter().take_while(|_| !stop()) {
             if cost(0.0) + outside * full_cost >= least {
@@ -167,7 +169,8 @@ impl Expansion {
     /// Adds the gradient of every remainder at a position.
     #[cfg(test)]
     pub fn add_remainders(&self, position: &[f64], gradient: &mut [f64]) {
-        let (coordinates, mut design) = (&self.rows.coordinates, self.centre.clone());
+        let coordinates = &self.rows.coordinates;
+        let mut design = self.centre.clone();
         for row in 0..self.rows.len {
             let (slope, _) = self.rows.remainder_slope(
                 row,

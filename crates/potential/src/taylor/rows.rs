@@ -91,7 +91,8 @@ trait Visitor {
 impl Rows {
     /// The rows of a target that can be subsampled, and its other terms.
     pub fn separate(target: &Target) -> (Self, Vec<Root>) {
-        let (mut rows, mut others) = (Self { plates: Vec::new(), coordinates: Vec::new(), len: 0 }, Vec::new());
+        let mut rows = Self { plates: Vec::new(), coordinates: Vec::new(), len: 0 };
+        let mut others = Vec::new();
         let mut entry_of = FxHashMap::default();
         for root in &target.roots {
             let smooth =
@@ -113,8 +114,9 @@ impl Rows {
                     rows.coordinates.len() - 1
                 })
             };
-            let (entries, len, (weight, tilt)) =
-                (slots.map(entry).collect(), root.input.len(), (weight.clone(), tilt.clone()));
+            let entries = slots.map(entry).collect();
+            let len = root.input.len();
+            let (weight, tilt) = (weight.clone(), tilt.clone());
             rows.plates.push(Plate {
                 start: rows.len,
                 len,
@@ -148,7 +150,9 @@ impl Rows {
         design: &mut [f64],
     ) -> (f64, Span) {
         let plate = &self.plates[self.plates.partition_point(|plate| plate.start <= row) - 1];
-        let (row, mut at_centre, mut shift) = (row - plate.start, 0.0, 0.0);
+        let row = row - plate.start;
+        let mut at_centre = 0.0;
+        let mut shift = 0.0;
         design.fill(0.0);
         let constant = plate.predictor.row(row, &mut |source, value| {
             let entry = plate.entries[source];
@@ -245,7 +249,9 @@ fn inner<B: Backend>(a: &[SimdBlock; BATCH], b: &[SimdBlock; BATCH]) -> f64 {
 impl Visitor for Moments {
     #[inline(always)]
     fn visit<B: Backend>(&mut self, batch: &mut Batch) {
-        let (mut slopes, mut curvatures, mut value) = (batch.weight, batch.weight, Lanes::<B>::splat(0.0));
+        let mut slopes = batch.weight;
+        let mut curvatures = batch.weight;
+        let mut value = Lanes::<B>::splat(0.0);
         for block in 0..BATCH {
             let [predictor, weight, tilt] = [
                 Lanes::<B>::load(&batch.predictor[block]),
@@ -296,7 +302,8 @@ struct Sizes<'a> {
 impl Visitor for Sizes<'_> {
     #[inline(always)]
     fn visit<B: Backend>(&mut self, batch: &mut Batch) {
-        let (size, mut squares) = (batch.design.len(), [Lanes::<B>::splat(0.0); BATCH]);
+        let size = batch.design.len();
+        let mut squares = [Lanes::<B>::splat(0.0); BATCH];
         for row in 0..size {
             let (solved, rest) = batch.design.split_at_mut(row);
             let factors = &self.factor[row * size..][..=row];
@@ -311,7 +318,8 @@ impl Visitor for Sizes<'_> {
             }
         }
         for (block, square) in squares.into_iter().enumerate() {
-            let (norm, predictor) = (square.sqrt(), Lanes::<B>::load(&batch.predictor[block]));
+            let norm = square.sqrt();
+            let predictor = Lanes::<B>::load(&batch.predictor[block]);
             self.widest = norm.store().into_iter().fold(self.widest, f64::max);
             let (least, most) = batch.third_derivative(predictor - norm * self.radius, predictor + norm * self.radius);
             batch.weight[block] = Lanes::load(&batch.weight[block]).weigh((-least).max(most) * square * norm).store();

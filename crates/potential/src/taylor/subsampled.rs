@@ -77,7 +77,9 @@ impl Subsampled {
 
     /// The first bounce off a remainder. Row `i` has rate at most `size[i] |v| |x|² / 2`, and `|x|²` is convex.
     fn first_remainder(&mut self, from: f64, to: f64, rng: &mut Generator) -> Result<Option<f64>, Fault> {
-        let (expansion, [start, outward, speed], [offset, velocity]) = (&*self.expansion, self.distance, &self.ray);
+        let expansion = &*self.expansion;
+        let [start, outward, speed] = self.distance;
+        let [offset, velocity] = &self.ray;
         let squared = |time: f64| start + time * (2.0 * outward + time * speed);
         let floor = FLOOR * (expansion.radius * expansion.radius).min(1.0);
         let unit = MARGIN * 0.5 * speed.sqrt() * (squared(from).max(squared(to)) + floor);
@@ -90,7 +92,8 @@ impl Subsampled {
             let row: usize = rng.sample(&expansion.table);
             let there = |entry: usize| offset[entry] + velocity[entry] * time;
             let (slope, span) = expansion.rows.remainder_slope(row, &expansion.centre, there, &mut self.normal);
-            let (rate, bound) = (slope * dot(&self.normal, velocity), unit * expansion.sizes[row]);
+            let rate = slope * dot(&self.normal, velocity);
+            let bound = unit * expansion.sizes[row];
             if rate > bound + 1e-12 {
                 return Err(Fault::Violation { rate, bound, culprit: Some(span.range()) });
             }

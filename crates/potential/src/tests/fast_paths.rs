@@ -16,13 +16,12 @@ pub(super) fn data(rows: usize) -> String {
     let mut rng = stream(1, 0);
     let mut column =
         |value: &dyn Fn(usize, f64) -> f64| (0..rows).map(|row| value(row, normal(&mut rng))).collect::<Vec<_>>();
-    let (x, y) = (column(&|row, noise| if row % 7 == 0 { 0.0 } else { noise }), column(&|_, noise| 1.0 + noise));
-    let (g, h) =
-        (column(&|row, _| (row % 23 + 1) as f64), column(&|_, noise| (noise.abs() * 3.0).floor().min(4.0) + 1.0));
-    let (count, design) = (
-        column(&|_, noise| (noise * noise).round()),
-        x.iter().zip(&y).map(|(x, y)| [1.0, *x, x * y]).collect::<Vec<_>>(),
-    );
+    let x = column(&|row, noise| if row % 7 == 0 { 0.0 } else { noise });
+    let y = column(&|_, noise| 1.0 + noise);
+    let g = column(&|row, _| (row % 23 + 1) as f64);
+    let h = column(&|_, noise| (noise.abs() * 3.0).floor().min(4.0) + 1.0);
+    let count = column(&|_, noise| (noise * noise).round());
+    let design = x.iter().zip(&y).map(|(x, y)| [1.0, *x, x * y]).collect::<Vec<_>>();
     serde_json::json!({"N": rows, "x": x, "y": y, "g": g, "h": h, "count": count, "X": design}).to_string()
 }
 
@@ -90,7 +89,8 @@ fn every_rewriting_keeps_the_energy_and_the_gradient() {
         for _ in 0..10 {
             let state = random_state(&graph, 0.7, &mut rng);
             let [fast, slow] = potentials.each_mut().map(|potential| {
-                let (energy, mut gradient) = (potential.energy(&state).fixed, state.position.clone());
+                let energy = potential.energy(&state).fixed;
+                let mut gradient = state.position.clone();
                 potential.gradient(1.0, &mut gradient);
                 (energy, gradient)
             });
@@ -125,14 +125,16 @@ fn the_cost_of_a_sweep_is_linear_in_the_rows() {
 
 #[test]
 fn site_energies_differ_as_the_whole_energy_does() {
-    let (mut rng, mut checked) = (stream(3, 0), 0);
+    let mut rng = stream(3, 0);
+    let mut checked = 0;
     for body in COLLAPSING.iter().chain(&OTHERS) {
         let graph = model(body, 41);
         let mut potential = Evaluator::new(target(&graph));
         let possible = |state: &_| graph_energy(&graph, state).is_finite();
         let state = std::iter::repeat_with(|| random_state(&graph, 0.7, &mut rng)).find(possible).unwrap();
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
-            let (members, width) = (class.sites.len(), class.width.unwrap_or(5));
+            let members = class.sites.len();
+            let width = class.width.unwrap_or(5);
             let mut table = vec![0.0; members * width];
             potential.begin_jump(&state);
             match class.width {
@@ -171,7 +173,8 @@ fn the_expansion_and_its_remainders_add_up_to_the_full_gradient() {
         let expansion = Expansion::new(&graph, &target(&graph), true, &|| false).ok().unwrap();
         let state = random_state(&graph, 0.3, &mut rng);
         let [full, mut sum] = [target(&graph), expansion.near.clone()].map(|target| {
-            let (mut potential, mut gradient) = (Evaluator::new(target), state.position.clone());
+            let mut potential = Evaluator::new(target);
+            let mut gradient = state.position.clone();
             potential.energy(&state);
             potential.gradient(1.0, &mut gradient);
             gradient

@@ -20,7 +20,8 @@ fn target(graph: &Graph) -> Arc<Target> {
 }
 
 fn random_state(graph: &Graph, spread: f64, rng: &mut Generator) -> State {
-    let (layout, mut state) = (Layout::new(graph), State::default());
+    let layout = Layout::new(graph);
+    let mut state = State::default();
     let value = |range: &algebra::range::Range| match range.whole {
         true => rng.random_range(range.low as i64..=range.high.min(range.low + 200.0) as i64) as f64,
         false => spread * normal(rng),

@@ -70,7 +70,8 @@ pub(super) fn expand(rules: &Grammar, pattern: &str, depth: usize, rng: &mut Gen
 
 /// How much of the written energy may be rounding, where the largest numbers on the way to it cancel.
 fn rounding(graph: &Graph, state: &State) -> f64 {
-    let (mut slots, mut tape) = (vec![0.0; graph.slots.len()], Tape::default());
+    let mut slots = vec![0.0; graph.slots.len()];
+    let mut tape = Tape::default();
     Layout::new(graph).write(state, &mut slots);
     graph.terms.iter().for_each(|term| drop(tape.add(&term.column)));
     let mut memory = tape.memory();
@@ -80,7 +81,8 @@ fn rounding(graph: &Graph, state: &State) -> f64 {
 
 /// Gives each check a launched potential, its state and velocity, its written energy with its rounding, and its text.
 fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f64], (f64, f64), &str)) {
-    let (mut rng, mut compiled) = (stream(seed, 0), 0);
+    let mut rng = stream(seed, 0);
+    let mut compiled = 0;
     for round in 0..1200 {
         let pattern = TRUNCATIONS.get(round % 30).copied().unwrap_or("target += S");
         let text = format!("{VARIABLES}\n{}", expand(RULES, pattern, 1 + round % 4, &mut rng));
@@ -105,7 +107,8 @@ fn for_random_rays(seed: u64, mut check: impl FnMut(&mut Evaluator, &State, &[f6
 fn values_rates_and_gradients_agree_with_finite_differences() {
     let mut checked = 0;
     for_random_rays(1, |potential, state, velocity, (energy, rounding), text| {
-        let (here, mut gradient) = (potential.probe(0.0, true), velocity.to_vec());
+        let here = potential.probe(0.0, true);
+        let mut gradient = velocity.to_vec();
         potential.gradient(1.0, &mut gradient);
         assert!(is_close(here.energy.fixed, energy, 1e-9 + rounding), "{text}");
         assert!(is_close(here.slope.fixed, dot(&gradient, velocity), 1e-8 + 10.0 * rounding), "{text}");
@@ -128,12 +131,14 @@ fn values_rates_and_gradients_agree_with_finite_differences() {
 
 /// How many windows had a finite bound, and the text of those in which the rate exceeded it.
 fn violations(remainder_share: f64) -> (usize, Vec<String>) {
-    let (mut bounded, mut violated) = (0, Vec::new());
+    let mut bounded = 0;
+    let mut violated = Vec::new();
     for_random_rays(2, |potential, _, _, _, text| {
         for (from, length) in [(0.0, 0.01), (0.05, 0.2), (0.0, 1.0)] {
-            let (bound, first) = (potential.enclose(from, from + length), potential.probe(from, false).slope.fixed);
-            let (rise, drift) =
-                (bound.curvature.fixed + remainder_share * bound.spread.fixed, remainder_share * bound.drift.fixed);
+            let bound = potential.enclose(from, from + length);
+            let first = potential.probe(from, false).slope.fixed;
+            let rise = bound.curvature.fixed + remainder_share * bound.spread.fixed;
+            let drift = remainder_share * bound.drift.fixed;
             if (first + rise + drift).is_finite() {
                 bounded += 1;
                 let mut times = (1..=100).map(|step| length * f64::from(step) / 100.0);
@@ -164,10 +169,13 @@ fn a_bound_with_too_small_a_remainder_is_caught() {
 #[test]
 fn a_ray_stops_at_the_first_wall_and_not_before() {
     let text = "a ~ normal(0, 1); b ~ normal(0, 1); 0.2 ~ uniform(-1 - a^2 * sin(3 * b), 2 + abs(b) - exp(a))";
-    let (graph, mut rng) = (try_compile(text, "{}").unwrap(), stream(3, 0));
-    let (mut potential, mut hits) = (Evaluator::new(target(&graph)), 0);
+    let graph = try_compile(text, "{}").unwrap();
+    let mut rng = stream(3, 0);
+    let mut potential = Evaluator::new(target(&graph));
+    let mut hits = 0;
     for _ in 0..500 {
-        let (start, velocity) = (random_state(&graph, 0.5, &mut rng).position, [normal(&mut rng), normal(&mut rng)]);
+        let start = random_state(&graph, 0.5, &mut rng).position;
+        let velocity = [normal(&mut rng), normal(&mut rng)];
         let is_inside = |time: f64| {
             let mut point = start.clone();
             add_scaled(&mut point, time, &velocity);

@@ -67,12 +67,14 @@ fn audit(
 /// Gives how many of the states were possible.
 fn audit_random_models(rules: &Grammar, patterns: &[&str], spreads: &[f64], floor: f64) -> usize {
     let mut rng = stream(1, 0);
-    let (mut possible, mut failures) = (0, Vec::new());
+    let mut possible = 0;
+    let mut failures = Vec::new();
     for (round, pattern) in patterns.iter().cycle().take(900).enumerate() {
         let line = expand(rules, pattern, 1 + round / patterns.len() % 3, &mut rng);
         let text = format!("{VARIABLES}\n{line}");
         let Ok(graph) = try_compile(&text, "{}") else { continue };
-        let (written, target) = (as_written(&text, &graph), target(&graph));
+        let written = as_written(&text, &graph);
+        let target = target(&graph);
         for &spread in spreads {
             match audit(&written, &graph, &target, (spread, floor), &mut rng) {
                 Ok(is_possible) => possible += usize::from(is_possible),

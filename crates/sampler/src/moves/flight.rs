@@ -216,7 +216,8 @@ impl Leg<'_, '_> {
     fn lower_ceilings(&mut self, now: f64) -> Result<(), Fault> {
         let Self { flight, count, .. } = *self;
         let RungBlock { particles, betas, rng, .. } = &mut *self.block;
-        let (hottest, coldest) = (betas[count - 1], betas[0]);
+        let hottest = betas[count - 1];
+        let coldest = betas[0];
         if !self.shared || coldest < STEEP * hottest || flight.metric.dimension() == 0 {
             return Ok(());
         }

@@ -38,7 +38,8 @@ impl Slide {
     /// One step of the trapezoid rule, which the opposite step undoes. Gives the log of its Jacobian.
     fn follow(&self, point: &mut [f64], distance: f64) -> f64 {
         const CHUNK: usize = 256;
-        let (origin, mut log_jacobian) = (self.anchor.map_or(0.0, |anchor| point[anchor]), 0.0);
+        let origin = self.anchor.map_or(0.0, |anchor| point[anchor]);
+        let mut log_jacobian = 0.0;
         for (point, (drift, growth)) in
             point.chunks_mut(CHUNK).zip(self.drift.chunks(CHUNK).zip(self.growth.chunks(CHUNK)))
         {

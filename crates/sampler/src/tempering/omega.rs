@@ -112,7 +112,8 @@ mod tests {
 
     #[test]
     fn marginals_agree_with_brute_force_at_any_energy() {
-        let (mut rng, mut omega) = (stream(1, 0), Omega::default());
+        let mut rng = stream(1, 0);
+        let mut omega = Omega::default();
         for size in 2..=MAX_BLOCK {
             for trial in 0..8 {
                 let mut betas: Vec<f64> = (0..size).map(|rung| 0.7f64.powi(rung as i32)).collect();
@@ -137,8 +138,12 @@ mod tests {
 
     #[test]
     fn draws_follow_omega() {
-        let (energies, betas, draws) = ([2.0, -1.0, 4.5, 0.3], [1.0, 0.7, 0.4, 0.1], 200_000.0);
-        let (mut rng, mut omega, mut counts) = (stream(2, 0), Omega::default(), std::collections::HashMap::new());
+        let energies = [2.0, -1.0, 4.5, 0.3];
+        let betas = [1.0, 0.7, 0.4, 0.1];
+        let draws = 200_000.0;
+        let mut rng = stream(2, 0);
+        let mut omega = Omega::default();
+        let mut counts = std::collections::HashMap::new();
         omega.weigh(&energies, &betas);
         for _ in 0..draws as usize {
             let mut rungs = vec![0; 4];

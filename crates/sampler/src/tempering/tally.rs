@@ -40,7 +40,9 @@ impl Tally {
     pub(crate) fn observe(&mut self, betas: &[f64], particles: &mut [Particle]) {
         let open = self.batches.len() - 1;
         for (pair, sum) in self.batches[open].iter_mut().enumerate() {
-            let (gap, cold, hot) = (betas[pair] - betas[pair + 1], particles[pair].energy, particles[pair + 1].energy);
+            let gap = betas[pair] - betas[pair + 1];
+            let cold = particles[pair].energy;
+            let hot = particles[pair + 1].energy;
             self.acceptances[pair] += libm::exp((gap * (cold - hot)).min(0.0));
             // Stepping forward from the hotter rung counts the states of zero likelihood at the reference.
             *sum = log_add(*sum, (-gap * hot).max(NOTHING));
@@ -84,7 +86,8 @@ impl Tally {
         };
         let by_chain: Vec<_> = tallies.iter().map(influences).collect();
         let error = |values: &[f64]| {
-            let (centre, count) = (mean(values), values.len() as f64);
+            let centre = mean(values);
+            let count = values.len() as f64;
             (values.iter().map(|value| (value - centre) * (value - centre)).sum::<f64>() / (count * (count - 1.0)))
                 .sqrt()
         };

@@ -1,6 +1,7 @@
 //! Warm-up. The pilot finds the modes, the metric and the pace once, for all chains; then nothing adapts again.
 
 mod curvature;
+mod directions;
 mod estimate;
 mod journal;
 mod ladder;

@@ -141,7 +141,10 @@ fn rejection(cold: &[f64], hot: &[f64], gap: f64) -> f64 {
 /// A rejection near one understates the barrier between two rungs. This is a fit to its length for normal energies,
 /// and is never quite zero.
 fn barrier(rejection: f64) -> f64 {
-    1e-6 + rejection * (1.0 + 0.3 * rejection * rejection / (1.05 - rejection).sqrt())
+    const LEAST: f64 = 1e-6;
+    const STEEPNESS: f64 = 0.3;
+    const POLE: f64 = 1.05;
+    LEAST + rejection * (1.0 + STEEPNESS * rejection * rejection / (POLE - rejection).sqrt())
 }
 
 /// Places rungs at equal steps of the barrier, which is the running sum of the rejections.

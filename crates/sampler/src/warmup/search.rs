@@ -30,6 +30,34 @@ const ADAPTING_ROUNDS: usize = 2;
 const ADAPTING_STEPS: usize = 12;
 /// No proper density is as high as this energy would make it.
 const BOTTOMLESS: f64 = -1e10;
+/// Beyond these a start, a point of a descent and an energy are absurd, and arithmetic on them would overflow.
+const FURTHEST_START: f64 = 1e15;
+const FURTHEST_POINT: f64 = 1e30;
+const LARGEST_ENERGY: f64 = 1e100;
+/// The noise in a log mass, for the root of the number of sites, which are drawn and not optimised.
+const NOISE_OF_SITES: f64 = 2.0;
+/// Rounds of crossing walls and sweeping that one start gets, without sites and with them.
+const REPAIRS: usize = 2;
+const REPAIRS_WITH_SITES: usize = 8;
+/// A repair's steps for counts double each round, and begin again at one after this many.
+const MOST_DOUBLINGS: usize = 24;
+const MAX_CROSSINGS: usize = 300;
+/// A step goes this many times as far as the wall. Two lengths take turns, so that a corner cannot trap it in a cycle.
+const OVERSHOOTS: [f64; 2] = [1.5, 1.1];
+const CLEARANCE: f64 = 1e-9;
+/// With sites, sweeps and descents take turns this often. The sweeps' steps shrink by this factor, down to one.
+const ROUNDS_WITH_SITES: usize = 6;
+const STEP_SHRINKAGE: f64 = 3.0;
+const SWEEPS_WITHOUT_COORDINATES: usize = 3;
+/// A climb that never arrived may lose this much log mass for each coordinate by settling, and still be better off.
+const DOUBT_PER_COORDINATE: f64 = 0.25;
+/// Another point replaces the end of a descent only if its log mass is higher by more than the noise in it.
+const CLEARLY_HEAVIER: f64 = 2.0;
+const SETTLING_STEPS: usize = 40;
+/// A descent looks once in so many steps at whether it has gone down a funnel.
+const STEPS_BETWEEN_LOOKS: usize = 32;
+/// The share of a coordinate that rounding leaves meaningful.
+const RESOLUTION: f64 = 1e-12;
 
 /// Where searches begin.
 pub trait Starts: Sync {
@@ -79,10 +107,12 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
         return Err(results.into_iter().find_map(Result::err).unwrap_or(Fault::Interrupted));
     };
     // Discrete sites are drawn and not optimised, and many coordinates are probed at random. Both add noise to a mass.
-    let probed = Some(best.state.position.len()).filter(|&size| size > DENSE_MASS).unwrap_or(0);
-    let least = best.log_mass - NEGLIGIBLE - 2.0 * (best.state.sites.len() as f64).sqrt();
+    let dimension = best.state.position.len();
+    let noise_of_probing = if dimension > DENSE_MASS { (dimension as f64).sqrt() } else { 0.0 };
+    let least = best.log_mass - NEGLIGIBLE - NOISE_OF_SITES * (best.state.sites.len() as f64).sqrt();
     optima.retain(|optimum| {
-        optimum.log_mass >= least - if optimum.first.is_some() { (probed as f64).sqrt() } else { 0.0 }
+        let is_mode = optimum.first.is_some();
+        optimum.log_mass >= if is_mode { least - noise_of_probing } else { least }
     });
     Ok(optima)
 }
@@ -109,7 +139,7 @@ impl<'a> Climber<'a> {
         let mut gradient = vec![0.0; state.position.len()];
         let energy = self.potential.energy(state).at(1.0);
         self.potential.gradient(1.0, &mut gradient);
-        energy.abs() < 1e100 && dot(&gradient, &gradient).is_finite()
+        energy.abs() < LARGEST_ENERGY && dot(&gradient, &gradient).is_finite()
     }
 
     fn sweep(&mut self, state: &mut State, step: f64) -> f64 {
@@ -124,10 +154,11 @@ impl<'a> Climber<'a> {
         let mut last = State::default();
         for attempt in 0..attempts {
             let mut state = starts.start(number, attempt, &mut self.rng);
-            if !state.position.iter().chain(&state.sites).all(|value| value.abs() < 1e15) {
+            if !state.position.iter().chain(&state.sites).all(|value| value.abs() < FURTHEST_START) {
                 continue;
             }
-            for round in 0..if state.sites.is_empty() { 2 } else { 8 + attempt } {
+            let repairs = if state.sites.is_empty() { REPAIRS } else { REPAIRS_WITH_SITES + attempt };
+            for round in 0..repairs {
                 if self.context.stop.load(Relaxed) {
                     return Err(Fault::Interrupted);
                 }
@@ -135,7 +166,7 @@ impl<'a> Climber<'a> {
                     return Ok(state);
                 }
                 self.cross_walls(&mut state);
-                self.sweep(&mut state, libm::pow(2.0, (round % 24) as f64));
+                self.sweep(&mut state, libm::pow(2.0, (round % MOST_DOUBLINGS) as f64));
             }
             last = state;
         }
@@ -144,13 +175,14 @@ impl<'a> Climber<'a> {
 
     /// Steps a little past the wall that is furthest on the wrong side, again and again.
     pub fn cross_walls(&mut self, state: &mut State) {
-        let (mut normal, mut longest) = (vec![0.0; state.position.len()], 1.0);
-        for round in 0..300 {
+        let mut normal = vec![0.0; state.position.len()];
+        let mut longest = 1.0;
+        for round in 0..MAX_CROSSINGS {
             self.potential.launch(&state.position, &normal);
             let Some(depth) = self.potential.trespass().filter(|_| !self.context.stop.load(Relaxed)) else { return };
             self.potential.obstacle_normal(&mut normal);
             let steepness = dot(&normal, &normal).sqrt();
-            let distance = (depth / steepness * if round % 2 == 0 { 1.5 } else { 1.1 } + 1e-9).min(longest);
+            let distance = (depth / steepness * OVERSHOOTS[round % 2] + CLEARANCE).min(longest);
             if !(depth / steepness).is_finite() {
                 return;
             }
@@ -160,19 +192,21 @@ impl<'a> Climber<'a> {
     }
 
     fn climb(&mut self, mut state: State, start: usize) -> Result<Optimum, Fault> {
-        let (rounds, first, mut is_mode) = (if state.sites.is_empty() { 1 } else { 6 }, state.clone(), true);
-        for round in 0..rounds {
-            for _ in 0..if state.position.is_empty() { 3 } else { 1 } {
-                self.sweep(&mut state, libm::pow(3.0, (5 - round) as f64));
+        let rounds = if state.sites.is_empty() { 1 } else { ROUNDS_WITH_SITES };
+        let sweeps = if state.position.is_empty() { SWEEPS_WITHOUT_COORDINATES } else { 1 };
+        let first = state.clone();
+        let mut is_mode = true;
+        for rounds_left in (0..rounds).rev() {
+            for _ in 0..sweeps {
+                self.sweep(&mut state, libm::pow(STEP_SHRINKAGE, rounds_left as f64));
             }
-            let iterations =
-                (300 + 10 * state.position.len()).min(1000) / if round + 1 < rounds { 10 } else { rounds.min(3) };
-            (state, is_mode) = self.descend(&state, iterations)?;
+            (state, is_mode) = self.descend(&state, descent_length(&state, rounds_left == 0))?;
         }
         let first = State { sites: state.sites.clone(), ..first };
         if !is_mode {
             // The point of a climb that never arrived is worth less than its mass, the more so the more coordinates.
-            state = self.settle(first.clone(), &state, -NEGLIGIBLE.min(0.25 * state.position.len() as f64));
+            state =
+                self.settle(first.clone(), &state, -NEGLIGIBLE.min(DOUBT_PER_COORDINATE * state.position.len() as f64));
         }
         let log_volume = curvature(&mut *self.potential, &state, DENSE_MASS, &mut self.rng).log_volume();
         // The chance of the drawn values stands in for the sum over all of them.
@@ -199,7 +233,10 @@ impl<'a> Climber<'a> {
 
     /// The point of a descent with the most mass around it, and whether the descent ended at a mode.
     fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, bool), Fault> {
-        let (potential, stop, mut path, mut next) = (&mut self.potential, self.context.stop, Vec::new(), 0);
+        let potential = &mut self.potential;
+        let stop = self.context.stop;
+        let mut path = Vec::new();
+        let mut next = 0;
         let mut checker = LazyCell::new(|| self.context.factory.potential());
         let at = |position: &[f64]| State { position: position.to_vec(), sites: start.sites.clone() };
         let watch = |iteration: usize, position: &[f64]| {
@@ -207,7 +244,8 @@ impl<'a> Climber<'a> {
                 path.push(at(position));
                 next = 2 * next + 4;
             }
-            !stop.load(Relaxed) && (iteration % 32 < 31 || is_resolved(&mut **checker, &at(position)))
+            let looks = (iteration + 1).is_multiple_of(STEPS_BETWEEN_LOOKS);
+            !stop.load(Relaxed) && (!looks || is_resolved(&mut **checker, &at(position)))
         };
         potential.set_sites(&start.sites);
         let minimum = minimise(
@@ -217,19 +255,22 @@ impl<'a> Climber<'a> {
             watch,
         );
         let end = at(&minimum.point);
-        let (resolved, size) = (is_resolved(&mut **potential, &end), end.position.len());
+        let resolved = is_resolved(&mut **potential, &end);
+        let size = end.position.len();
         if self.context.may_be_improper && minimum.value < BOTTOMLESS && resolved {
             let furthest = (0..size).max_by(|&a, &b| end.position[a].abs().total_cmp(&end.position[b].abs()));
             furthest.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: 1.0 }))?;
         }
-        if minimum.converged && resolved && size < FUNNEL_SIZE && !potential.has_obstacles() || stop.load(Relaxed) {
+        let is_mode = minimum.converged && resolved;
+        let is_above_suspicion = is_mode && size < FUNNEL_SIZE && !potential.has_obstacles();
+        if is_above_suspicion || stop.load(Relaxed) {
             return Ok((end, true));
         }
         path.retain(|state| is_resolved(&mut **potential, state));
-        let to_beat = if resolved { self.rough_mass(&end) + 2.0 } else { f64::NEG_INFINITY };
+        let to_beat = if resolved { self.rough_mass(&end) + CLEARLY_HEAVIER } else { f64::NEG_INFINITY };
         let masses = path.into_iter().map(|state| (self.rough_mass(&state), state)).filter(|(mass, _)| *mass > to_beat);
         let best = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(end, |(_, state)| state);
-        Ok((best, minimum.converged && resolved))
+        Ok((best, is_mode))
     }
 
     /// Minimises the energy averaged over a step of typical size each way. No scale can then shrink below the spread
@@ -238,8 +279,8 @@ impl<'a> Climber<'a> {
         let Self { context, potential, rng, .. } = self;
         for _ in 0..SETTLING_ROUNDS {
             let scales = curvature(&mut **potential, &state, 0, rng).scales;
-            let (step, mut other): (Vec<_>, _) =
-                (scales.iter().map(|scale| scale * normal(rng).signum()).collect(), scales);
+            let step: Vec<_> = scales.iter().map(|scale| scale * normal(rng).signum()).collect();
+            let mut other = vec![0.0; step.len()];
             let averaged = |position: &[f64], gradient: &mut [f64]| {
                 let moved = |sign: f64| -> Vec<f64> {
                     position.iter().zip(&step).map(|(value, step)| value + sign * step).collect()
@@ -249,7 +290,8 @@ impl<'a> Climber<'a> {
                 gradient.iter_mut().zip(&other).for_each(|(slope, other)| *slope = 0.5 * (*slope + other));
                 0.5 * total
             };
-            state.position = minimise(averaged, &state.position, 40, |_, _| !context.stop.load(Relaxed)).point;
+            state.position =
+                minimise(averaged, &state.position, SETTLING_STEPS, |_, _| !context.stop.load(Relaxed)).point;
         }
         let is_sound = self.is_possible(&state) && is_resolved(&mut *self.potential, &state);
         if is_sound && self.rough_mass(&state) > self.rough_mass(rival) + margin { state } else { rival.clone() }
@@ -260,9 +302,24 @@ impl<'a> Climber<'a> {
     }
 }
 
+/// The steps that a descent may take. Sites still change after the early ones, so those are short.
+fn descent_length(state: &State, is_last: bool) -> usize {
+    const BASE: usize = 300;
+    const PER_COORDINATE: usize = 10;
+    const MOST: usize = 1000;
+    const EARLY_SHORTENING: usize = 10;
+    const LAST_SHORTENING: usize = 3;
+    let whole = (BASE + PER_COORDINATE * state.position.len()).min(MOST);
+    match (state.sites.is_empty(), is_last) {
+        (true, _) => whole,
+        (false, true) => whole / LAST_SHORTENING,
+        (false, false) => whole / EARLY_SHORTENING,
+    }
+}
+
 /// Whether doubles can still tell the shape of the density here. At the tip of a funnel they cannot.
 fn is_resolved(potential: &mut dyn Potential, state: &State) -> bool {
-    !potential.is_narrower_than(1e-12, state)
+    !potential.is_narrower_than(RESOLUTION, state)
 }
 
 /// The energy and its gradient, for an optimiser.
@@ -270,7 +327,7 @@ fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64])
     potential.launch(position, position);
     let energy = potential.probe(0.0, true).energy.at(1.0);
     potential.gradient(1.0, gradient);
-    if potential.trespass().is_none() && position.iter().all(|value| value.abs() < 1e30) {
+    if potential.trespass().is_none() && position.iter().all(|value| value.abs() < FURTHEST_POINT) {
         energy
     } else {
         f64::INFINITY
@@ -281,7 +338,7 @@ fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64])
 pub fn walkers_start(context: Context, optimum: &Optimum, rng: &mut Generator) -> State {
     let suspect = |_: &&State| optimum.state.position.len() >= FUNNEL_SIZE && context.arrays.len() > 1;
     match optimum.first.as_ref().filter(suspect) {
-        Some(first) => Climber::new(context, fork(rng)).settle(first.clone(), &optimum.state, 2.0),
+        Some(first) => Climber::new(context, fork(rng)).settle(first.clone(), &optimum.state, CLEARLY_HEAVIER),
         None => optimum.state.clone(),
     }
 }

@@ -27,7 +27,25 @@ const SLOW: f64 = 1.6;
 const SKEWNESS: f64 = 0.6;
 const KURTOSIS: f64 = 1.5;
 /// In standard deviations along the flow: with arrays, and alone.
-const STEPS: (f64, f64) = (2.0, 3.0);
+const STEP: f64 = 2.0;
+const STEP_ALONE: f64 = 3.0;
+/// A step is at most this share of the length at which the trapezoid rule would fold a scaling over.
+const MOST_GROWTH_IN_STEP: f64 = 0.9;
+/// The median autocorrelation time counts as at least this, or beside antithetic draws everything would be slow.
+const LEAST_TYPICAL_TIME: f64 = 0.7;
+/// A slide is worth its cost if it leaves less than this share of its leader's stiffness: a pure scaling, a mixed
+/// flow, and a mixed flow that is already in use.
+const PURE_LEAVES: f64 = 0.4;
+const MIXED_LEAVES: f64 = 0.6;
+const KNOWN_LEAVES: f64 = 0.85;
+/// Beside a pure scaling, a mixed flow must leave this share of what that does.
+const MIXED_BESIDE_PURE: f64 = 0.5;
+const DRAWS_PER_FLOW: usize = 3;
+/// A coordinate that is not slow must be this many times as far from normal to slide alone.
+const DOUBT_UNLESS_SLOW: f64 = 2.0;
+/// Keep a regression on collinear flows solvable.
+const RIDGE: f64 = 1e-7;
+const LEAST_SQUARE: f64 = 1e-200;
 
 /// Members move at `drift + growth * (x - x[anchor])`.
 struct Flow {
@@ -47,13 +65,14 @@ struct Fitter<'a> {
 /// A coordinate that has a slide keeps it while it is useful, though the slide has made it mix well.
 pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Slide]) -> Vec<Slide> {
     let (mut large, small): (Vec<_>, Vec<_>) = arrays.iter().partition(|members| members.len() >= MEMBERS);
-    let (mut singles, mut times): (Vec<usize>, _) =
-        (small.into_iter().flatten().copied().collect(), mixing.times.clone());
+    let mut singles: Vec<usize> = small.into_iter().flatten().copied().collect();
     if singles.is_empty() {
         return Vec::new();
     }
     let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
+    let mut times = mixing.times.clone();
     times.sort_by(f64::total_cmp);
+    let typical_time = times[times.len() / 2];
     singles.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(mixing.times[b].total_cmp(&mixing.times[a])));
     singles.truncate(MOST);
     large.truncate(MOST);
@@ -64,23 +83,28 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
     let alone: Vec<_> = singles.iter().map(|&single| fitter.flow(vec![(single, 1.0, 0.0)], None)).collect();
     let scalings: Vec<_> = large.iter().flat_map(|members| fitter.scalings(members, &singles)).collect();
     let general: Vec<_> = large.iter().flat_map(|members| fitter.general_flows(members)).collect();
-    let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * times[times.len() / 2].max(0.7);
+    let is_slow =
+        |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * typical_time.max(LEAST_TYPICAL_TIME);
     let mut slides = Vec::new();
     for (&leader, own) in singles.iter().zip(&alone) {
         let pure = scalings
             .iter()
             .filter(|flow| flow.anchor != Some(leader))
             .filter_map(|flow| fitter.slide(leader, own, &[flow]));
-        let pure = pure.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, left)| *left < 0.4);
+        let pure = pure.min_by(|a, b| a.1.total_cmp(&b.1)).filter(|(_, left)| *left < PURE_LEAVES);
         // Other slow coordinates stay put, or two slides could come out the same.
         let helpers = singles.iter().zip(&alone).filter(|(single, _)| !is_slow(**single)).map(|(_, flow)| flow);
-        let flows: Vec<_> = general.iter().chain(helpers).take(fitter.samples.len() / 3).collect();
-        let to_beat = pure.as_ref().map_or(if is_known(leader) { 0.85 } else { 0.6 }, |(_, left)| 0.5 * left);
+        let flows: Vec<_> = general.iter().chain(helpers).take(fitter.samples.len() / DRAWS_PER_FLOW).collect();
+        let to_beat = match &pure {
+            Some((_, left)) => MIXED_BESIDE_PURE * left,
+            None if is_known(leader) => KNOWN_LEAVES,
+            None => MIXED_LEAVES,
+        };
         let mixed =
             is_slow(leader).then(|| fitter.slide(leader, own, &flows)).flatten().filter(|(_, left)| *left < to_beat);
         let lags = is_known(leader)
             || is_slow(leader) && fitter.is_far_from_normal(leader, 1.0)
-            || mixing.times[leader] >= times[times.len() / 2] && fitter.is_far_from_normal(leader, 2.0);
+            || mixing.times[leader] >= typical_time && fitter.is_far_from_normal(leader, DOUBT_UNLESS_SLOW);
         let alone = (pure.is_none() && mixed.is_none() && lags && slides.len() < MOST_ALONE)
             .then(|| fitter.slide(leader, own, &[]));
         slides.extend(pure.into_iter().chain(mixed).chain(alone.flatten()).map(|(slide, _)| slide));
@@ -149,15 +173,18 @@ impl Fitter<'_> {
     /// The best slide from these flows, which share an anchor, and the share of the leader's own stiffness it has.
     fn slide(&self, leader: usize, own: &Flow, flows: &[&Flow]) -> Option<(Slide, f64)> {
         let (shares, residual) = regress(&own.scores, flows)?;
-        let (mut drift, mut growth) = (vec![0.0; self.mixing.times.len()], vec![0.0; self.mixing.times.len()]);
+        let mut drift = vec![0.0; self.mixing.times.len()];
+        let mut growth = drift.clone();
         drift[leader] = 1.0;
         for (flow, share) in flows.iter().zip(shares) {
-            flow.members.iter().for_each(|&(at, shift, scaling)| {
-                (drift[at], growth[at]) = (drift[at] - share * shift, growth[at] - share * scaling)
-            });
+            for &(at, shift, scaling) in &flow.members {
+                drift[at] -= share * shift;
+                growth[at] -= share * scaling;
+            }
         }
-        let step = (if flows.is_empty() { STEPS.1 } else { STEPS.0 } / residual.sqrt())
-            .min(0.9 / growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs())));
+        let deviations = if flows.is_empty() { STEP_ALONE } else { STEP };
+        let fastest_growth = growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs()));
+        let step = (deviations / residual.sqrt()).min(MOST_GROWTH_IN_STEP / fastest_growth);
         let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
         step.is_finite()
             .then(|| (Slide { leader, drift, growth, anchor: flows.first().and_then(|flow| flow.anchor), step }, left))
@@ -167,9 +194,11 @@ impl Fitter<'_> {
 /// The least-squares coefficients, and the mean square that they can be expected to leave in new draws.
 fn regress(target: &[f64], flows: &[&Flow]) -> Option<(Vec<f64>, f64)> {
     let mut products = DMatrix::from_fn(flows.len(), flows.len(), |a, b| dot(&flows[a].scores, &flows[b].scores));
-    products.set_diagonal(&products.diagonal().map(|square| square * (1.0 + 1e-7) + 1e-200));
+    products.set_diagonal(&products.diagonal().map(|square| square * (1.0 + RIDGE) + LEAST_SQUARE));
     let along = DVector::from_iterator(flows.len(), flows.iter().map(|flow| dot(&flow.scores, target)));
-    let (shares, count, fitted) = (products.cholesky()?.solve(&along), target.len() as f64, flows.len() as f64);
+    let shares = products.cholesky()?.solve(&along);
+    let count = target.len() as f64;
+    let fitted = flows.len() as f64;
     let residual = (dot(target, target) - shares.dot(&along)).max(0.0) / (count - fitted) * (1.0 + fitted / count);
     Some((shares.as_slice().to_vec(), residual))
 }

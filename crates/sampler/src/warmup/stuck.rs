@@ -32,6 +32,8 @@ const LEAST_TRIALS: usize = 3;
 const MAX_LEAPS: usize = 500;
 /// About how many energies it takes to adapt to a value.
 const ADAPTING_PROBES: f64 = 60.0;
+/// About how many sweeps it takes to adapt a state.
+const ADAPTING_SWEEPS: f64 = 3.0;
 
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub struct Findings {
@@ -191,7 +193,7 @@ impl Inquiry<'_> {
     /// Adapts a state to one of its sites. Gives whether it then has mass, and the site would stay.
     fn leads_to_mode(&mut self, site: usize, other: &mut State) -> bool {
         let potential = &self.climber.potential;
-        self.work += ADAPTING_PROBES * potential.cost() + 3.0 * potential.sweep_cost();
+        self.work += ADAPTING_PROBES * potential.cost() + ADAPTING_SWEEPS * potential.sweep_cost();
         let log_mass = self.climber.adapt(other, Some(site));
         let potential = &mut *self.climber.potential;
         let find = |(number, class): (usize, &SiteClass)| {

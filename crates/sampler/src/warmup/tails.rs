@@ -12,6 +12,12 @@ use crate::moves::slide::Slide;
 /// The two distances, in units of a coordinate's scale.
 const NEAR: f64 = 1e6;
 const FAR: f64 = 1e12;
+/// The look begins this share of a scale away from the state.
+const NUDGE: f64 = 0.01;
+/// A plateau this much higher than one over the distance is never reached.
+const OUT_OF_REACH: f64 = 5.0;
+/// A density must fall faster than the distance to this power: one, and a little for rounding.
+const LEAST_PROPER_POWER: f64 = 1.001;
 const MAX_COORDINATES: usize = 2000;
 /// A tail is heavy if, at each of these distances, the energy has risen by less than this.
 const HEAVY: [(f64, f64); 2] = [(30.0, 15.0), (1000.0, 35.0)];
@@ -37,9 +43,10 @@ pub fn check_tails(
     if !context.may_be_improper || scales.len() > MAX_COORDINATES {
         return Ok(());
     }
-    let (mut potential, mut point) = (context.factory.potential(), state.clone());
+    let mut potential = context.factory.potential();
+    let mut point = state.clone();
     // A special point, such as a factor that is exactly zero, says nothing about its neighbours.
-    point.position.iter_mut().zip(scales).for_each(|(value, scale)| *value += 0.01 * scale * normal(rng));
+    point.position.iter_mut().zip(scales).for_each(|(value, scale)| *value += NUDGE * scale * normal(rng));
     let here = potential.energy(&point).at(beta);
     for (coordinate, sign) in (0..scales.len()).flat_map(|coordinate| [(coordinate, 1.0), (coordinate, -1.0)]) {
         if context.stop.load(std::sync::atomic::Ordering::Relaxed) {
@@ -52,10 +59,8 @@ pub fn check_tails(
         };
         // A plateau too high to be reached is left alone: flat priors on rates and asymptotes often have one.
         let near = energy_at(NEAR);
-        if here.is_finite()
-            && near - here < libm::log(NEAR) + 5.0
-            && energy_at(FAR) - near < 1.001 * libm::log(FAR / NEAR)
-        {
+        let is_within_reach = here.is_finite() && near - here < libm::log(NEAR) + OUT_OF_REACH;
+        if is_within_reach && energy_at(FAR) - near < LEAST_PROPER_POWER * libm::log(FAR / NEAR) {
             return Err(Fault::Escaped { coordinate, beta });
         }
     }

@@ -7,7 +7,8 @@ use math::random::{Generator, fork};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::estimate::{Draws, MAX_ELONGATION, estimate};
+use super::directions::MAX_ELONGATION;
+use super::estimate::{Draws, estimate};
 use super::mixing::{Mixing, mixing};
 use super::{Bookmark, Context, JournalPage, slides};
 use crate::block::Limits;
@@ -146,7 +147,9 @@ fn revived(walker: &Chain, factory: &dyn Factory, state: ChainState) -> Chain {
 
 /// Enough for a well-whitened leg many times over.
 pub fn patience(dimension: usize) -> u64 {
-    400 + 60 * (dimension as f64).sqrt() as u64
+    const BASE: u64 = 400;
+    const PER_ROOT_OF_DIMENSION: u64 = 60;
+    BASE + PER_ROOT_OF_DIMENSION * (dimension as f64).sqrt() as u64
 }
 
 impl<'a> Walkers<'a> {

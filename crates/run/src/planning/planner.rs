@@ -1,0 +1,306 @@
+//! Makes a plan.
+//!
+//! A plan depends only on the model, the data and the options, so every machine of a cluster makes the same one.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use interface::{Factory, Fault, State};
+use math::random::{Generator, stream};
+use potential::taylor::Expansion;
+use potential::{Path, Reference};
+use sampler::warmup::{
+    Context, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
+};
+use sampler::{ChainState, Tuning};
+
+use super::Plan;
+use crate::control::{Control, Halt, Phase};
+use crate::subjects::{Subject, Subsampling, second_opinion_at_start};
+use crate::{Likelihood, Options, PathKind, Sampler};
+
+/// Searches for modes begin at this many points.
+const STARTS: usize = 20;
+/// Or at this many, if they are to stay near the user's starting values.
+const STARTS_AT_INIT: usize = 4;
+/// The draw intervals that a chain runs by itself before its first draw: from a pilot's walker, and from elsewhere.
+const BURN_IN_FROM_WALKER: u64 = 25;
+const BURN_IN: u64 = 100;
+/// Without a pilot, the reference's normal coordinates are this wide.
+const UNTUNED_SCALE: f64 = 10.0;
+/// A fitted reference is wider than the pilot's draws by this share, over the root of the number of coordinates.
+const WIDENING: f64 = 3.0;
+const NARROWEST_REFERENCE: f64 = 1e-100;
+/// It is also as wide as this share of the distance to each chain that disagrees.
+const REACH: f64 = 0.5;
+/// Streams of the seed: one for each chain, and others this far apart.
+const STREAM_GAP: u64 = 1 << 32;
+
+/// A plan, with the potential that it samples.
+pub type Engine<'a> = (Plan, Box<dyn Factory + 'a>);
+
+#[derive(Clone, Copy)]
+pub struct Planner<'a, 'b> {
+    pub subject: &'a dyn Subject,
+    pub options: &'b Options,
+    pub control: &'b Control<'b>,
+    pub journal: JournalPage<'b>,
+}
+
+impl<'a> Planner<'a, '_> {
+    pub fn halt(&self, fault: Fault, path: &Path) -> Halt {
+        if let Fault::Interrupted = fault { Halt::Interrupted } else { Halt::Failed(self.subject.explain(fault, path)) }
+    }
+
+    fn context<'b>(&'b self, factory: &'b dyn Factory, path: &Path) -> Context<'b> {
+        let may_be_improper = self.subject.may_be_improper() || matches!(path, Path::Power);
+        let plain = Context::new(factory, &self.options.settings, self.control.stop);
+        Context { may_be_improper, journal: self.journal, ..plain }
+    }
+
+    fn plain(tuning: Tuning, subsampled: bool) -> Plan {
+        let note = "the tall data is subsampled exactly; `lp__` comes from the expansion of the likelihood, and is approximate";
+        let notes = subsampled.then(|| note.to_owned()).into_iter().collect();
+        Plan {
+            path: Path::Posterior,
+            subsampled,
+            tuning,
+            pilot: None,
+            starts: Vec::new(),
+            burn_in: BURN_IN,
+            measures_evidence: false,
+            stage: 0,
+            notes,
+            warnings: Vec::new(),
+            unsettled: Vec::new(),
+        }
+    }
+
+    pub fn plan(&self) -> Result<Engine<'a>, Halt> {
+        let options = self.options;
+        let forced = options.likelihood == Likelihood::Taylor;
+        self.control.observer.phase(Phase::Pilot);
+        let may_subsample =
+            forced || options.likelihood == Likelihood::Auto && options.sampler != Sampler::BpsPt && !options.no_adapt;
+        let subsampling = if may_subsample { self.subject.subsampling(forced, self.control.stop)? } else { None };
+        if self.control.stop.load(Relaxed) {
+            return Err(Halt::Interrupted);
+        }
+        self.plan_with(subsampling)
+    }
+
+    fn plan_with(&self, subsampling: Option<Subsampling>) -> Result<Engine<'a>, Halt> {
+        let Self { subject, options, .. } = *self;
+        let (dimension, sites) = subject.size();
+        let tempered = options.sampler == Sampler::BpsPt;
+        let forced = options.likelihood == Likelihood::Taylor;
+        let (exact, approximate, expansion) = match subsampling {
+            Some(Subsampling { exact, approximate, expansion }) => (exact, Some(approximate), Some(expansion)),
+            None => (subject.factory(&Path::Posterior)?, None, None),
+        };
+        if options.no_adapt && dimension + sites > 0 {
+            second_opinion_at_start(subject, expansion.as_deref(), self.control.stop)?;
+        }
+        if dimension + sites == 0 || options.no_adapt && !tempered {
+            return Ok((Self::plain(untuned(&options.settings, None, dimension, sites), approximate.is_some()), exact));
+        }
+        if options.no_adapt {
+            let path = self.path(Reference {
+                centre: vec![0.0; dimension],
+                scale: vec![UNTUNED_SCALE; dimension],
+                site_scale: vec![UNTUNED_SCALE; sites],
+            });
+            let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
+            return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
+        }
+        let pilot = match approximate.as_deref().zip(expansion.as_deref()) {
+            Some((approximate, expansion)) => self.subsampled_pilot(approximate, expansion)?,
+            None => self.pilot("pilot", &*exact, &subject.arrays())?,
+        };
+        if expansion.is_some() && pilot.heavy_without_slide.is_some() && !forced {
+            return self.plan_with(None);
+        }
+        subject.second_opinion(expansion.as_deref(), &pilot.states, &pilot.dynamics.flight.metric)?;
+        if tempered {
+            return self.temper(&pilot, 0, None);
+        }
+        self.plan_from(pilot, exact, approximate.is_some())
+    }
+
+    /// Samples as the pilot did, unless it found separate modes.
+    fn plan_from(&self, pilot: Pilot, exact: Box<dyn Factory + 'a>, subsampled: bool) -> Result<Engine<'a>, Halt> {
+        let Self { subject, options, .. } = *self;
+        let forced = options.likelihood == Likelihood::Taylor;
+        let mut plan = Self::plain(Tuning::untempered(pilot.dynamics.clone()), subsampled);
+        (plan.starts, plan.burn_in) = match self.home(&pilot) {
+            Some(home) if options.sampler == Sampler::Auto => (vec![vec![home]], BURN_IN),
+            _ => (pilot.states.iter().map(|state| vec![state.clone()]).collect(), BURN_IN_FROM_WALKER),
+        };
+        plan.unsettled = self.unsettled(&pilot);
+        plan.warnings.extend(pilot.heavy_without_slide.map(|coordinate| {
+            format!(
+                "`{}` has a tail so heavy that the chains may not reach its far end, {}. Central quantiles are sounder than means.",
+                subject.title(coordinate),
+                if forced { "which `--likelihood full` would" } else { "and so have many other variables" }
+            )
+        }));
+        if options.init.is_some() && pilot.first_optimum.is_none() {
+            plan.notes.push(
+                "the starting values lead to an optimum of negligible mass, so the chains start elsewhere".to_owned(),
+            );
+        }
+        let may_temper = options.sampler == Sampler::Auto && !forced;
+        let describe =
+            |variable| format!("the pilot found separate modes, which differ in `{}`", subject.title(variable));
+        match pilot.apart_in.map(describe) {
+            Some(reason) if may_temper => return self.temper_or(&pilot, &reason, (plan, exact)),
+            Some(reason) => plan.warnings.push(format!(
+                "{reason}, and without tempering no chain may move between them. Use `--sampler bps-pt`."
+            )),
+            None => {}
+        }
+        plan.pilot = may_temper.then_some(pilot);
+        Ok((plan, exact))
+    }
+
+    fn pilot(&self, step: &str, factory: &dyn Factory, arrays: &[Vec<usize>]) -> Result<Pilot, Halt> {
+        let options = self.options;
+        let context = Context { arrays, ..self.context(factory, &Path::Posterior) };
+        let count = if options.sampler == Sampler::Bps && options.init.is_some() { STARTS_AT_INIT } else { STARTS };
+        context
+            .step(step, &mut stream(options.seed, 0), |context, rng| pilot(context, self.subject, count, rng))
+            .map_err(|fault| self.halt(fault, &Path::Posterior))
+    }
+
+    /// Tunes on the expansion alone, unless that leads where the expansion does not hold. Only the full data can show
+    /// a heavy tail.
+    fn subsampled_pilot(&self, approximate: &dyn Factory, expansion: &Expansion) -> Result<Pilot, Halt> {
+        let full = self.subject.factory(&Path::Posterior)?;
+        let mut pilot = match self.pilot("pilot on the expansion", approximate, &[]) {
+            Ok(pilot) if pilot.states.iter().all(|state| expansion.reaches(&state.position)) => pilot,
+            Err(Halt::Interrupted) => return Err(Halt::Interrupted),
+            _ => self.pilot("pilot for the expansion", &*full, &[])?,
+        };
+        if expansion.is_loose {
+            let context = Context { arrays: &self.subject.arrays(), ..self.context(&*full, &Path::Posterior) };
+            let scales = pilot.dynamics.flight.metric.marginal_scales();
+            pilot.heavy_without_slide = heavy_coordinates(context, &pilot.states, &scales).first().copied();
+        }
+        Ok(pilot)
+    }
+
+    fn unsettled(&self, pilot: &Pilot) -> Vec<String> {
+        let mut sites = pilot.unsettled.clone();
+        sites.sort_unstable();
+        sites.dedup();
+        sites.into_iter().map(|site| self.subject.title(self.subject.size().0 + site)).collect()
+    }
+
+    /// Where the user's starting values lead, if anywhere of weight.
+    fn home(&self, pilot: &Pilot) -> Option<State> {
+        self.options.init.as_ref().and(pilot.first_optimum.clone())
+    }
+
+    fn path(&self, reference: Reference) -> Path {
+        if self.options.path == PathKind::Power { Path::Power } else { Path::Reference(reference) }
+    }
+
+    fn tempered(&self, path: Path, tuning: Tuning) -> Plan {
+        let measures_evidence = self.subject.measures_evidence(&path) && tuning.betas.last() == Some(&0.0);
+        Plan { path, measures_evidence, ..Self::plain(tuning, false) }
+    }
+
+    fn temper(&self, pilot: &Pilot, stage: u64, reason: Option<&str>) -> Result<Engine<'a>, Halt> {
+        self.control.observer.phase(Phase::Ladder);
+        let dimension = self.subject.size().0;
+        // Wide enough to cover what the pilot missed, but each coordinate's excess lengthens the ladder.
+        let widening = 1.0 + WIDENING / (dimension.max(1) as f64).sqrt();
+        let sites = pilot.means[dimension..].iter().zip(&pilot.deviations[dimension..]).enumerate();
+        let path = self.path(Reference {
+            centre: pilot.means[..dimension].to_vec(),
+            scale: pilot.deviations[..dimension]
+                .iter()
+                .map(|deviation| widening * deviation.max(NARROWEST_REFERENCE))
+                .collect(),
+            site_scale: sites
+                .map(|(site, (mean, deviation))| 1.0 + mean - self.subject.site_floor(site) + deviation)
+                .collect(),
+        });
+        let factory = self.subject.factory(&path)?;
+        let mut rng = stream(self.options.seed, (2 + 2 * stage) * STREAM_GAP);
+        let (tuning, states) = self
+            .context(&*factory, &path)
+            .step("ladder", &mut rng, |context, rng| tune_ladder(context, pilot, rng))
+            .map_err(|fault| self.halt(fault, &path))?;
+        let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);
+        let notes = reason.map(|reason| format!("tempering: {reason}")).into_iter().collect();
+        Ok((
+            Plan {
+                starts: vec![states],
+                stage,
+                notes,
+                unsettled: self.unsettled(pilot),
+                ..self.tempered(path, tuning)
+            },
+            factory,
+        ))
+    }
+
+    /// Tempers if it can, and otherwise carries on as before, with a warning.
+    fn temper_or(&self, pilot: &Pilot, reason: &str, (mut plan, factory): Engine<'a>) -> Result<Engine<'a>, Halt> {
+        match self.temper(pilot, plan.stage + u64::from(plan.pilot.is_some()), Some(reason)) {
+            Err(Halt::Failed(error)) => {
+                plan.warnings.push(format!(
+                    "{reason}, but tempering failed: {}. The weights of the modes are not to be trusted.",
+                    error.message()
+                ));
+                Ok((Plan { pilot: None, ..plan }, factory))
+            }
+            result => result,
+        }
+    }
+
+    /// Changes to tempering, from the states of chains that disagree.
+    pub fn reconsider(
+        &self,
+        (plan, factory): Engine<'a>,
+        states: Vec<State>,
+        reason: &str,
+    ) -> Result<Engine<'a>, Halt> {
+        let Some(mut pilot) = plan.pilot.clone() else { return Ok((plan, factory)) };
+        for state in &states {
+            let values = state.position.iter().chain(&state.sites).zip(&pilot.means);
+            pilot
+                .deviations
+                .iter_mut()
+                .zip(values)
+                .for_each(|(deviation, (value, mean))| *deviation = deviation.max(REACH * (value - mean).abs()));
+        }
+        pilot.states.iter_mut().zip(states).for_each(|(walker, state)| *walker = state);
+        self.temper_or(&pilot, reason, (plan, factory))
+    }
+
+    /// The potential of a plan that was made earlier.
+    pub fn revive(&self, plan: Plan) -> Result<Engine<'a>, Halt> {
+        if !plan.subsampled {
+            return Ok((plan.clone(), self.subject.factory(&plan.path)?));
+        }
+        Ok((plan, self.subject.subsampling(true, self.control.stop)?.ok_or(Halt::Interrupted)?.exact))
+    }
+
+    /// Chain `id`, counted from one, before its burn-in, and the stream for its predictions.
+    pub fn first_state(&self, (plan, factory): &Engine, id: usize) -> Result<(ChainState, Generator), Fault> {
+        let stream = |purpose: u64| stream(self.options.seed, (purpose + 2 * plan.stage) * STREAM_GAP + id as u64);
+        let mut rng = stream(0);
+        let context = self.context(&**factory, &plan.path);
+        let states: Vec<State> = match plan.starts.len() {
+            0 => (0..plan.tuning.betas.len())
+                .map(|rung| feasible_start(context, self.subject, rung, &mut rng))
+                .collect::<Result<_, _>>()?,
+            count => plan.starts[(id - 1) % count].clone(),
+        };
+        if let (true, Some(&hottest), Path::Power) = (plan.starts.is_empty(), plan.tuning.betas.last(), &plan.path) {
+            check_tails(context, &states[0], &plan.tuning.dynamics[0][0].flight.metric.scales, hottest, &mut rng)?;
+        }
+        Ok((ChainState::new(states, rng), stream(1)))
+    }
+}

@@ -1,0 +1,94 @@
+//! What a run samples: a compiled model, or a potential written by hand.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use diagnostics::{Column, Hints};
+use interface::{Factory, Fault, State};
+use math::random::{Generator, stream};
+use potential::Path;
+use potential::taylor::Expansion;
+use sampler::warmup::{Context, Starts, feasible_start};
+use sampler::{Metric, Settings};
+
+use crate::Error;
+
+/// With no pilot to give the spread of the coordinates, this stands in for it.
+const START_SPREAD: f64 = 0.3;
+
+/// Turns a state into a row of draws.
+pub trait RecordDraw: Send {
+    /// Appends every column but `lp__`.
+    fn record(&mut self, state: &State, rng: &mut Generator, row: &mut Vec<f64>);
+}
+
+/// Tall data, sampled from an expansion.
+pub struct Subsampling {
+    pub exact: Box<dyn Factory>,
+    /// The expansion alone, which is good enough to tune on.
+    pub approximate: Box<dyn Factory>,
+    pub expansion: Arc<Expansion>,
+}
+
+pub trait Subject: Starts {
+    /// The numbers of coordinates and of sites.
+    fn size(&self) -> (usize, usize);
+
+    /// The first is `lp__`.
+    fn columns(&self) -> &[Column];
+
+    fn recorder(&self) -> Box<dyn RecordDraw + '_>;
+
+    fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error>;
+
+    /// `None` if there is nothing to subsample, or nothing to gain and it is not `forced`.
+    fn subsampling(&self, _forced: bool, _stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
+        Ok(None)
+    }
+
+    /// Fails unless what was compiled agrees with the model as written, at and around some states.
+    fn second_opinion(&self, _expansion: Option<&Expansion>, _states: &[State], _metric: &Metric) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// The name of a coordinate, or of a site, which are numbered after them.
+    fn title(&self, variable: usize) -> String;
+
+    /// The coordinates of each named variable.
+    fn arrays(&self) -> Vec<Vec<usize>> {
+        Vec::new()
+    }
+
+    fn site_floor(&self, _site: usize) -> f64 {
+        0.0
+    }
+
+    fn explain(&self, fault: Fault, path: &Path) -> Error;
+
+    fn may_be_improper(&self) -> bool {
+        true
+    }
+
+    /// Whether a ladder on this path that ends at zero measures the evidence.
+    fn measures_evidence(&self, _path: &Path) -> bool {
+        false
+    }
+
+    fn hints(&self) -> Hints {
+        Hints::default()
+    }
+}
+
+/// The second opinion where there is no pilot: at a start, if one can be found.
+pub fn second_opinion_at_start(
+    subject: &dyn Subject,
+    expansion: Option<&Expansion>,
+    stop: &AtomicBool,
+) -> Result<(), Error> {
+    let factory = subject.factory(&Path::Posterior)?;
+    let settings = Settings::default();
+    let context = Context::new(&*factory, &settings, stop);
+    let Ok(start) = feasible_start(context, subject, 0, &mut stream(0, 0)) else { return Ok(()) };
+    let metric = Metric::diagonal(vec![START_SPREAD; start.position.len()]);
+    subject.second_opinion(expansion, &[start], &metric)
+}
