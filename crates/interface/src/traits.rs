@@ -35,6 +35,13 @@ pub trait Density: Send {
     /// Sets the discrete sites for the launches that follow.
     fn set_sites(&mut self, _sites: &[f64]) {}
 
+    /// The energy at a position, with the sites as they are. It is infinite where the density is zero or undefined.
+    fn energy_at(&mut self, position: &[f64], beta: f64) -> f64 {
+        self.launch(position, position);
+        let energy = self.probe(0.0, true).energy.at(beta);
+        if energy.is_finite() && self.trespass().is_none() { energy } else { f64::INFINITY }
+    }
+
     /// The energy at a state, which is infinite where the density is zero or undefined.
     fn energy(&mut self, state: &State) -> Parts {
         self.set_sites(&state.sites);

@@ -83,6 +83,11 @@ impl Family {
         matches!(self.form, Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. })
     }
 
+    /// Whether a truncation of it may depend on latent variables.
+    pub fn has_graph_cdf(&self) -> bool {
+        matches!(self.form, Form::Scalar(Scalar { cdf: Cdf::Graph(_), .. }))
+    }
+
     /// Whether one draw is a vector.
     pub fn draws_vectors(&self) -> bool {
         matches!(self.form, Form::Dirichlet | Form::MultiNormal)

@@ -307,8 +307,10 @@ impl Elaborator<'_> {
         let name = law.family.name;
         let mass = law.log_kept_mass().ok_or_else(|| {
             let message = format!("the mass that this truncation keeps depends on latent variables, and the CDF of `{name}` is not built in");
+            let able = crate::distributions::families().filter(|family| family.has_graph_cdf());
+            let names: Vec<_> = able.map(|family| family.name).collect();
             ModelError::new(message, self.statement)
-                .help("make the parameters and bounds constant, or use normal, lognormal, logistic, cauchy, exponential or weibull")
+                .help(format!("make the parameters and bounds constant, or use one of {}", names.join(", ")))
         })?;
         match mass.values().is_some_and(|values| values.iter().any(|mass| !mass.is_finite())) {
             true => Err(ModelError::new(format!("this truncation keeps none of the mass of `{name}`"), self.statement)),

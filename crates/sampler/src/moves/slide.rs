@@ -63,11 +63,7 @@ impl Slide {
         point: &mut [f64],
         rng: &mut Generator,
     ) {
-        let mut energy_at = |point: &[f64]| {
-            density.launch(point, point);
-            let energy = density.probe(0.0, true).energy.at(beta);
-            if energy.is_finite() && density.trespass().is_none() { energy } else { f64::INFINITY }
-        };
+        let mut energy_at = |point: &[f64]| density.energy_at(point, beta);
         let level = energy_at(position) + exponential(rng);
         let step = self.step * (SHORTEST_STEP + STEP_RANGE * uniform(rng));
         let [ahead, behind] = [step, -step].map(|step| {
