@@ -90,5 +90,5 @@ fn sum(values: &[f64], term: impl Fn(f64) -> f64) -> f64 {
             sums[lane] += term(group[lane]);
         }
     }
-    sums.into_iter().chain(rest.iter().map(|&value| term(value))).sum()
+    rest.iter().fold(sums.iter().sum(), |sum, &value| sum + term(value))
 }

@@ -125,7 +125,7 @@ impl Reader {
 }
 
 impl Form {
-    #[inline]
+    #[inline(always)]
     fn row(&self, row: usize, weight: f64, out: &mut impl FnMut(usize, f64)) -> f64 {
         // The commonest forms, without a call.
         match self {
@@ -138,6 +138,7 @@ impl Form {
         }
     }
 
+    #[inline(never)]
     fn nested_row(&self, row: usize, weight: f64, out: &mut impl FnMut(usize, f64)) -> f64 {
         match self {
             Self::Constant(_) | Self::Source(_) => self.row(row, weight, out),

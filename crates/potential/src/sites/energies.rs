@@ -141,9 +141,13 @@ impl Pass<'_> {
     /// Gives each member the value so far above its lowest, or its highest.
     fn set_step(&self, slots: &mut [f64], step: f64) {
         let sites = &self.plan.classes[self.class];
+        let work = &self.plan.work[self.class];
+        if work.narrower.is_empty() && step < sites.high[0] - sites.low[0] {
+            return work.slots.write(sites.low.iter().map(|low| low + step), slots);
+        }
         let values =
             sites.low.iter().zip(&sites.high).map(|(low, &high)| if low + step < high { low + step } else { high });
-        self.plan.work[self.class].slots.write(values, slots);
+        work.slots.write(values, slots);
     }
 
     fn fill_table(&mut self, slots: &mut [f64], table: &mut [f64]) {
