@@ -8,6 +8,7 @@ use math::random::Generator;
 use math::special::log1m_exp;
 
 use crate::distributions::{Bounds, Form};
+use crate::row_by_row::RowByRow;
 use crate::{Graph, LatentBlock};
 
 /// A truncated draw falls back on inverting the CDF after this many rejections.
@@ -23,11 +24,16 @@ pub struct Forward {
 struct Stage {
     block: usize,
     steps: Range<usize>,
-    arguments: Vec<Place>,
+    arguments: Arguments,
     lower: Place,
     upper: Place,
     /// The ends of the support before truncation, where they are constant.
     support: (f64, f64),
+}
+
+enum Arguments {
+    Columns(Vec<Place>),
+    Recurrent(RowByRow),
 }
 
 /// How to fill one draw of a block.
@@ -42,15 +48,19 @@ pub enum Fill {
 pub struct Scratch {
     memory: Vec<f64>,
     arguments: Vec<f64>,
+    last_rows: Vec<Option<(usize, f64)>>,
 }
 
 impl Forward {
     pub fn new(graph: &Graph, wanted: impl Fn(&LatentBlock) -> bool) -> Self {
         let mut tape = Tape::default();
-        let stage = |(block, LatentBlock { law, .. }): (usize, &LatentBlock)| {
+        let stage = |(block, LatentBlock { law, slots, is_recurrence, .. }): (usize, &LatentBlock)| {
             let first = tape.steps();
             let bounds = law.bounds();
-            let arguments = law.arguments.iter().map(|argument| tape.add(&argument.column)).collect();
+            let arguments = match is_recurrence {
+                true => Arguments::Recurrent(RowByRow::new(&law.columns(), slots, &mut tape)),
+                false => Arguments::Columns(law.arguments.iter().map(|argument| tape.add(&argument.column)).collect()),
+            };
             let lower = tape.add(&bounds.lower.unwrap_or_else(|| Expr::from(f64::NEG_INFINITY)));
             let upper = tape.add(&bounds.upper.unwrap_or_else(|| Expr::from(f64::INFINITY)));
             let support = law.support();
@@ -64,7 +74,7 @@ impl Forward {
     }
 
     pub fn scratch(&self) -> Scratch {
-        Scratch { memory: self.tape.memory(), arguments: Vec::new() }
+        Scratch { memory: self.tape.memory(), arguments: Vec::new(), last_rows: Vec::new() }
     }
 
     /// Draws every block but the flat ones. Where the parameters are invalid, a slot gets NaN.
@@ -88,19 +98,29 @@ impl Forward {
             let memory = &scratch.memory;
             let (lower, upper) = (stage.lower.read(memory), stage.upper.read(memory));
             let run = law.free_width() * block.ordered;
-            for (number, out) in slots[block.slots.clone()].chunks_mut(run.max(1)).enumerate() {
+            for (number, first) in block.slots.clone().step_by(run.max(1)).enumerate() {
+                let own = first..first + run;
                 let draw = number * block.ordered;
                 let bounds = (lower[draw % lower.len()], upper[draw % upper.len()]);
                 match how(block, draw * law.width()) {
                     Fill::Keep => {}
-                    Fill::Given(values) => set(block, &values, bounds, out),
+                    Fill::Given(values) => set(block, &values, bounds, &mut slots[own]),
                     Fill::Draw => {
                         scratch.arguments.clear();
-                        for (place, argument) in stage.arguments.iter().zip(&law.arguments) {
-                            let values = place.read(memory);
-                            scratch.arguments.extend(&values[draw * argument.width % values.len()..][..argument.width]);
+                        match &stage.arguments {
+                            Arguments::Recurrent(rows) => {
+                                rows.read(draw, slots, memory, &mut scratch.last_rows, &mut scratch.arguments)
+                            }
+                            Arguments::Columns(places) => {
+                                for (place, argument) in places.iter().zip(&law.arguments) {
+                                    let values = place.read(memory);
+                                    scratch
+                                        .arguments
+                                        .extend(&values[draw * argument.width % values.len()..][..argument.width]);
+                                }
+                            }
                         }
-                        draw_run(block, &scratch.arguments, [stage.support, bounds], rng, out);
+                        draw_run(block, &scratch.arguments, [stage.support, bounds], rng, &mut slots[own]);
                     }
                 }
             }

@@ -5,6 +5,7 @@ pub mod distributions;
 mod elaborate;
 pub mod forward;
 mod model;
+mod row_by_row;
 pub mod testing;
 pub mod written;
 

@@ -65,6 +65,8 @@ pub struct LatentBlock {
     pub value: Expr,
     /// The indices of each variable in its array, one after another.
     pub indices: Vec<u32>,
+    /// Its law depends on its own earlier variables.
+    pub is_recurrence: bool,
     /// Otherwise nothing observed depends on it, and it is simulated forward.
     pub sampled: bool,
 }

@@ -14,22 +14,44 @@ struct Accesses<'a> {
 pub fn is_carried(variable: &str, body: &[Statement], observed: &dyn Fn(&str) -> bool) -> bool {
     let mut accesses = Accesses::default();
     accesses.statements(body, observed);
-    let stays_in_pass = |read: &[Index], write: &[Index]| {
-        read.iter().zip(write).any(|(read, write)| match (offset_form(read), offset_form(write)) {
-            (Some((Some(name), _)), _) if name == variable => offset_form(read) == offset_form(write),
-            (Some((name, read_offset)), Some((same, write_offset))) => {
-                name == same && read_offset != write_offset && name.is_none_or(|name| !accesses.locals.contains(&name))
-            }
-            _ => false,
-        })
+    !accesses.carried_names(variable).is_empty()
+}
+
+/// The draw of a loop in which all that is carried is a latent vector, and each pass reads only earlier elements of it.
+/// Its elements can be made before the loop, and then all the passes can run at once.
+pub fn recurrence<'a>(variable: &str, body: &'a [Statement], observed: &dyn Fn(&str) -> bool) -> Option<&'a Statement> {
+    let mut accesses = Accesses::default();
+    accesses.statements(body, observed);
+    let [name] = accesses.carried_names(variable)[..] else { return None };
+    let [[written]] = accesses.writes[name][..] else { return None };
+    let place = body.iter().position(|statement| !matches!(statement.kind, StatementKind::Define { .. }))?;
+    let StatementKind::Draw(draw) = &body[place].kind else { return None };
+    (draw.left.as_element()?.0 == name).then_some(())?;
+
+    let offset = |index: &Expression| offset_of(index).filter(|form| form.0 == Some(variable)).map(|form| form.1);
+    let last_offset = |index: &Index| match index {
+        Index::At(Expression { kind: ExpressionKind::Range(_, last), .. }) => offset(last),
+        Index::At(index) => offset(index),
+        Index::Open { .. } => None,
     };
-    let writes_of = |name: &str| accesses.writes.get(name).into_iter().flatten();
-    accesses.reads.iter().any(|(name, read)| writes_of(name).any(|write| !stays_in_pass(read, write)))
+    let Index::At(written) = written else { return None };
+    let own = offset(written)?;
+    let reads_up_to = |statements: &[Statement], latest: f64| {
+        let mut accesses = Accesses::default();
+        accesses.statements(statements, observed);
+        let mut reads = accesses.reads.iter().filter(|read| read.0 == name);
+        reads.all(|read| matches!(read.1, [index] if last_offset(index).is_some_and(|offset| offset <= latest)))
+    };
+    (reads_up_to(&body[..=place], own - 1.0) && reads_up_to(&body[place + 1..], own)).then_some(&body[place])
 }
 
 /// An index as a name plus a number.
 fn offset_form(index: &Index) -> Option<(Option<&str>, f64)> {
     let Index::At(expression) = index else { return None };
+    offset_of(expression)
+}
+
+fn offset_of(expression: &Expression) -> Option<(Option<&str>, f64)> {
     match &expression.kind {
         ExpressionKind::Number(number) => Some((None, *number)),
         ExpressionKind::Name(name) => Some((Some(name), 0.0)),
@@ -46,6 +68,24 @@ fn offset_form(index: &Index) -> Option<(Option<&str>, f64)> {
 }
 
 impl<'a> Accesses<'a> {
+    fn carried_names(&self, variable: &str) -> Vec<&'a str> {
+        let stays_in_pass = |read: &[Index], write: &[Index]| {
+            read.iter().zip(write).any(|(read, write)| match (offset_form(read), offset_form(write)) {
+                (Some((Some(name), _)), _) if name == variable => offset_form(read) == offset_form(write),
+                (Some((name, read_offset)), Some((same, write_offset))) => {
+                    name == same && read_offset != write_offset && name.is_none_or(|name| !self.locals.contains(&name))
+                }
+                _ => false,
+            })
+        };
+        let writes_of = |name: &str| self.writes.get(name).into_iter().flatten();
+        let carried = self.reads.iter().filter(|(name, read)| writes_of(name).any(|write| !stays_in_pass(read, write)));
+        let mut names: Vec<_> = carried.map(|read| read.0).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+
     fn statements(&mut self, statements: &'a [Statement], observed: &dyn Fn(&str) -> bool) {
         for statement in statements {
             match &statement.kind {

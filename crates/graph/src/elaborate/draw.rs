@@ -33,7 +33,10 @@ impl Elaborator<'_> {
         let family = suggestions::family(&draw.distribution)?;
         check_count(&family.signature(), family.parameters.len(), draw.arguments.len(), draw.distribution.span)?;
         let operands = self.operands(draw.inputs())?;
-        let left = self.left(&draw.left, family, natural_shape(family, operands.iter()))?;
+        let (left, made_ahead) = match self.ahead.take_if(|ahead| ahead.statement == self.statement) {
+            Some(ahead) => (Left::Elements(ahead.destination), Some(ahead.block)),
+            None => (self.left(&draw.left, family, natural_shape(family, operands.iter()))?, None),
+        };
         let (Left::Elements(Destination { shape, .. }) | Left::Constant(_, shape, _)) = &left;
         let layout = Layout { shape, span: draw.left.span, copies: self.frames.passes() };
         let (arguments, bounds) = operands.split_at(draw.arguments.len());
@@ -46,7 +49,8 @@ impl Elaborator<'_> {
         }
         let spans: Vec<_> = arguments.iter().map(|argument| argument.1).collect();
         let conditions = self.parameter_conditions(&law, &spans, layout)?;
-        let groups = self.groups(&left, &law, len / law.width(), run)?;
+        let groups =
+            if made_ahead.is_some() { vec![(true, None)] } else { self.groups(&left, &law, len / law.width(), run)? };
         for (latent, draws) in groups {
             let whole = draws.is_none();
             let (law, width) = (draws.as_ref().map_or_else(|| law.clone(), |draws| law.select(draws)), law.width());
@@ -56,8 +60,15 @@ impl Elaborator<'_> {
                 rows.as_ref()
                     .map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect())
             };
-            let role = if latent { Role::Prior(self.graph.blocks.len()) } else { Role::Likelihood };
+            let role =
+                if latent { Role::Prior(made_ahead.unwrap_or(self.graph.blocks.len())) } else { Role::Likelihood };
             let x = match &left {
+                _ if let Some(block) = made_ahead => {
+                    let block = &mut self.graph.blocks[block];
+                    block.law = law.clone();
+                    block.is_recurrence = true;
+                    block.value.clone()
+                }
                 Left::Elements(to) if latent => self.add_block(&law, run, to, &chosen(to))?,
                 Left::Elements(to) => self.observed_elements(&law, to, chosen(to))?,
                 Left::Constant(column, ..) => {

@@ -51,6 +51,7 @@ impl Elaborator<'_> {
             slots: start..end,
             value: value.clone(),
             indices: indices.map(|index| index as u32).collect(),
+            is_recurrence: false,
             sampled: true,
         });
         self.store(to, positions, value.clone(), true, self.purpose == Purpose::Simulate)?;

@@ -3,6 +3,7 @@
 //! A loop whose passes do not read each other's results runs all of them at once, as the rows of a column. So a
 //! loop and its vectorised spelling give the same graph. Any other loop is unrolled.
 
+mod ahead;
 mod arguments;
 mod arrays;
 mod builtins;
@@ -76,6 +77,7 @@ struct Elaborator<'a> {
     cautioned: FxHashSet<Span>,
     claims: Claims,
     frames: Frames,
+    ahead: Option<ahead::Ahead>,
     budget: Budget,
     /// The statement that is running.
     statement: Span,
@@ -147,6 +149,7 @@ fn run_to_end(
             absent: FxHashSet::default(),
             cautioned: FxHashSet::default(),
             claims: Claims::default(),
+            ahead: None,
             frames: Frames::default(),
             budget,
             statement: Span::default(),

@@ -4,6 +4,7 @@ use algebra::{Expr, Values};
 use syntax::tree::{Expression, ExpressionKind, Index, Name, Statement, StatementKind};
 use syntax::{ModelError, Span};
 
+use super::ahead::LONG_RECURRENCE;
 use super::arrays::{Array, Piece};
 use super::frames::Frame;
 use super::indexing::{Axis, positions, selected_shape};
@@ -210,16 +211,19 @@ impl Elaborator<'_> {
         let counts: Vec<f64> =
             (0..self.frames.passes()).map(|pass| (to.at(pass) - from.at(pass) + 1.0).max(0.0)).collect();
         let total = limits::check(counts.iter().sum(), limits::MAX_PASSES, "passes of a loop", range.span)?;
-        if !self.unrolled.contains_key(&span) {
-            let observed = |name: &str| {
-                self.purpose != Purpose::Simulate && self.array(name).is_some_and(|array| array.as_whole().is_some())
-            };
+        let observed = |name: &str| {
+            self.purpose != Purpose::Simulate && self.array(name).is_some_and(|array| array.as_whole().is_some())
+        };
+        let known = self.unrolled.get(&span).copied();
+        let may_run_ahead = known.is_none() && self.frames.is_empty() && total >= LONG_RECURRENCE;
+        let recurrence = may_run_ahead.then(|| carried::recurrence(&variable.text, body, &observed)).flatten();
+        if known.is_none() && recurrence.is_none() {
             self.unrolled.insert(span, carried::is_carried(&variable.text, body, &observed));
         }
         if total == 0 {
             return Ok(());
         }
-        if self.unrolled[&span] {
+        if recurrence.is_none() && self.unrolled[&span] {
             return self.unroll(variable, &from, &counts, body, range.span);
         }
         let steps =
@@ -228,7 +232,10 @@ impl Elaborator<'_> {
         let numbers = Expr::constant(steps.map(|(pass, step)| from.at(pass) + step as f64).collect());
         let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers, total > 1))];
         self.frames.push(Frame { passes: total, outer, vectorised: Some(span), locals });
-        self.run(body)?;
+        match recurrence {
+            Some(statement) => self.run_recurrence(statement, body, span)?,
+            None => self.run(body)?,
+        }
         self.frames.pop();
         Ok(())
     }
