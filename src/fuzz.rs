@@ -30,6 +30,14 @@ pub fn model(text: &str) -> bool {
         potential.energy(&state);
         potential.gradient(0.5, &mut state.position.clone());
         potential.enclose(0.0, 0.1);
+        if let (Some(catalogue), Some(structured)) = (potential.catalogue(), potential.structured()) {
+            structured.go_to(&state);
+            for motion in &catalogue.motions {
+                let steps = vec![0.1; motion.leaders.len()];
+                structured.measure(motion.number, &steps, 0.5, true, &mut Default::default());
+                structured.commit(motion.number, &steps, &mut state.position.clone());
+            }
+        }
         potential.begin_jump(&state);
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
             potential.site_table(number, 0.5, &mut vec![0.0; class.sites.len() * class.width.unwrap_or(1)]).ok();

@@ -16,7 +16,7 @@ use text::{describe_size, printable};
 
 use super::arguments::Check;
 use super::console::Console;
-use super::dot;
+use super::{dot, structure};
 
 /// A longer name does not widen its column.
 const WIDEST_NAME: usize = 40;
@@ -40,6 +40,7 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
             ("Variables", variables(&model)),
             ("Observations", observations(&model)),
             ("Text columns", model.describe_codings(true)),
+            ("Structured moves that warm-up may choose", structure::describe(&posterior)),
         ];
         console.print(&format!("{}\n{}", headline(&posterior, &options), under_headings(&sections)))?;
     }
@@ -119,11 +120,7 @@ fn variables(model: &Model) -> Vec<String> {
 }
 
 fn plates(posterior: &Posterior, likelihood: Likelihood) -> Result<Vec<String>, Error> {
-    let text = &posterior.model.text;
-    let place = |span: Span| {
-        let statement: String = printable(&span.quote(text)).chars().take(70).collect();
-        format!("line {}: {statement}", text[..span.range().start].matches('\n').count() + 1)
-    };
+    let place = |span: Span| posterior.model.describe_statement(span);
     let mut statements: BTreeMap<usize, (Span, BTreeMap<&str, usize>)> = BTreeMap::new();
     for plate in posterior.target.plates() {
         let rows = statements

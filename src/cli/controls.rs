@@ -14,6 +14,9 @@ pub struct Controls {
     /// Identity metric, no tuning and no pilot; each replica starts at its own prior draw
     #[arg(long)]
     no_adapt: bool,
+    /// Move by flight alone, and not by the structured moves that the graph allows
+    #[arg(long)]
+    no_structure: bool,
     /// What a bounce does to the velocity along the gradient
     #[arg(long, value_enum, default_value_t)]
     bounce: Bounce,
@@ -110,6 +113,7 @@ impl Controls {
             block_size: self.block_size,
             switch_time: self.switch_time,
             swap_rate: self.swap_rate.filter(|rate| rate.is_finite()),
+            no_structure: self.no_structure,
         };
         Ok(Options { sampler, path: self.path.unwrap_or_default(), no_adapt: self.no_adapt, settings, ..options })
     }

@@ -10,6 +10,7 @@ mod dot;
 mod examples;
 mod interruption;
 mod progress;
+mod structure;
 mod table;
 mod values;
 mod watchdog;

@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use diagnostics::digits;
-use run::{Error, Observer, Phase};
+use run::{Error, Observer, Phase, PilotStep};
 
 use super::console::Console;
 
@@ -28,6 +28,7 @@ pub struct Progress {
 #[derive(Default)]
 struct Status {
     phase: Option<Phase>,
+    pilot_step: Option<PilotStep>,
     ids: Option<RangeInclusive<usize>>,
     draws: usize,
     target: usize,
@@ -109,7 +110,12 @@ impl Status {
             Some(Phase::Sampling) => "Sampling",
             Some(Phase::Diagnosing) => "Checking convergence",
         };
-        let mut text = format!("{phase}, {} s so far", elapsed.as_secs());
+        let step = match self.pilot_step.filter(|_| self.phase == Some(Phase::Pilot)) {
+            Some(PilotStep::Starts { done, count }) => format!(", {done} of {count} starts done"),
+            Some(PilotStep::Window(number)) => format!(", window {number} (most models need 2 to 6)"),
+            None => String::new(),
+        };
+        let mut text = format!("{phase}{step}, {} s so far", elapsed.as_secs());
         let Some(ids) = self.ids.clone().filter(|_| matches!(self.phase, Some(Phase::Sampling | Phase::Diagnosing)))
         else {
             return text;
@@ -141,6 +147,10 @@ impl Observer for Progress {
     fn phase(&self, phase: Phase) {
         let mut status = self.status();
         (status.phase, status.since) = (Some(phase), None);
+    }
+
+    fn pilot_step(&self, step: PilotStep) {
+        self.status().pilot_step = Some(step);
     }
 
     fn progress(&self, ids: &RangeInclusive<usize>, draws: usize, target: usize) {

@@ -12,6 +12,10 @@ const LIMIT: f64 = 39.3;
 
 /// The largest chi-squared statistic of any of the names. `y` is the data, and has 12 elements.
 fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
+    miscalibration_on(12, simulated, fitted, names)
+}
+
+fn miscalibration_on(rows: usize, simulated: &str, fitted: &str, names: &[&str]) -> f64 {
     let scratch = Scratch::new();
     scratch
         .write("prior.model", simulated)
@@ -20,7 +24,7 @@ fn miscalibration(simulated: &str, fitted: &str, names: &[&str]) -> f64 {
     let draw = |name: &str, replicate: usize| prior[name][0][replicate];
     for replicate in 0..REPLICATES {
         let truth = |name: &str| draw(name, replicate);
-        let y: Vec<_> = (1..=12).map(|row| truth(&format!("y[{row}]"))).collect();
+        let y: Vec<_> = (1..=rows).map(|row| truth(&format!("y[{row}]"))).collect();
         let model = Model::compile(fitted, Data::new().vector("y", &y)).unwrap();
         let sampler =
             Sampler::new(replicate as u64).chains(1).threads(1).draws(20 * (RANKS - 1)).tempering(Tempering::Auto);
@@ -56,6 +60,23 @@ fn a_hierarchy_of_counts_is_calibrated() {
 fn a_mixture_with_labels_is_calibrated() {
     let model = "data y; w ~ beta(3, 3); shift ~ gamma(4, 2); z[1:12] ~ bernoulli(w); y ~ normal(z * shift, 1); both = w + sum(z)";
     assert!(miscalibration(model, model, &["w", "shift", "both"]) < LIMIT);
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn a_multilevel_model_is_calibrated() {
+    let model = "data y; m ~ normal(0, 1); t ~ half_normal(1); b ~ normal(0, 1); a[1:48] ~ normal(m, t)
+                 y ~ binomial_logit(6, a + b * sin(1:48))";
+    assert!(miscalibration_on(48, model, model, &["m", "t", "b", "a[7]"]) < LIMIT);
+}
+
+#[test]
+#[ignore = "takes half a minute"]
+fn a_series_is_calibrated() {
+    let model = "data y; m ~ normal(0, 1); phi ~ beta(8, 2); s ~ half_normal(0.5); h[1] ~ normal(m, s)
+                 for t in 2:48 { h[t] ~ normal(m + phi * (h[t - 1] - m), s) }
+                 y ~ normal(0, exp(h / 2))";
+    assert!(miscalibration_on(48, model, model, &["m", "phi", "s", "h[30]"]) < LIMIT);
 }
 
 #[test]

@@ -1,5 +1,5 @@
-//! Tests that drive the real binary, or the public library. Those marked `ignore` need other programs, and
-//! `.ci/run` installs those and runs them.
+//! Tests that drive the real binary, or the public library. Those marked `ignore` need other programs or
+//! more time, and `.ci/run` installs those and runs them.
 
 mod answers;
 mod calibration;
@@ -20,6 +20,7 @@ mod readings;
 mod releases;
 mod results;
 mod statistics;
+mod structure;
 mod support;
 mod tempering;
 mod textbook;

@@ -41,7 +41,8 @@ fn an_old_run_is_tuned_afresh_and_keeps_its_draws() {
         assert_extends(&scratch.rows("run"), &halfway, 80);
         let now = scratch.ok("summary run --json").says("tuned afresh").json();
         assert_eq!([&now["sampler"], &now["tempering"]["betas"]], [&then["sampler"], &then["tempering"]["betas"]]);
-        assert!(now["events"]["bounces"].as_u64() > then["events"]["bounces"].as_u64());
+        // Structured moves add no bounces to those that the old run counted.
+        assert!(now["events"]["bounces"].as_u64() >= then["events"]["bounces"].as_u64().max(Some(1)));
     }
 }
 

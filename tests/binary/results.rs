@@ -26,7 +26,10 @@ fn swapped_labels_and_funnels_are_warned_of() {
     assert!(!scratch.ok("sample models/clusters.model --seed 1").errors.contains("warning"));
     // Too few members for a slide, which would cure it.
     let funnel = "v ~ normal(0, 3); x[1:5] ~ normal(0, exp(v / 2))";
-    scratch.write("funnel.model", funnel).ok("sample funnel.model --seed 1 --draws 300").says("non-centred");
+    scratch
+        .write("funnel.model", funnel)
+        .ok("sample funnel.model --seed 1 --draws 300 --no-structure")
+        .says("non-centred");
 }
 
 #[test]

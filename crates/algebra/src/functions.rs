@@ -19,6 +19,12 @@ impl Expr {
         simpler.unwrap_or_else(|| self.apply_plainly(primitive)).broadcast(self.len())
     }
 
+    /// The same values in a node of their own, which no identity looks through.
+    #[must_use]
+    pub fn opaque(&self) -> Self {
+        self.apply_plainly(Identity)
+    }
+
     pub(super) fn apply_plainly(&self, primitive: Primitive) -> Self {
         Self::plain(Op::Apply(primitive), vec![self.clone()], self.len())
     }

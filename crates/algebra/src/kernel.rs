@@ -42,6 +42,7 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
     }
     match op {
         Op::Constant(_) | Op::Latent(_) => unreachable!("a leaf has no inputs"),
+        Op::Apply(Primitive::Identity) => out.copy_from_slice(&first[..out.len()]),
         Op::Apply(Primitive::Square) => row_by_row!(|a| a * a),
         Op::Apply(Primitive::Exp) => row_by_row!(|a| a.exp()),
         Op::Apply(Primitive::Log) => row_by_row!(|a| a.ln()),
@@ -108,6 +109,17 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
                 *out = matrix.row(row).map(|(column, value)| value * first[column]).sum();
             }
         }
+        Op::Dense(matrix) if first_len <= FEW => {
+            for (block, out) in out.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
+                let row = |lane: usize| &matrix.row((block * WIDTH + lane).min(len - 1))[..first_len];
+                let (a, b, c, d) = (row(0), row(1), row(2), row(3));
+                let mut total = Lanes::<B>::splat(0.0);
+                for (column, &factor) in first[..first_len].iter().enumerate() {
+                    total += Lanes::load(&[a[column], b[column], c[column], d[column]]) * factor;
+                }
+                *out = total.store();
+            }
+        }
         Op::Dense(matrix) => {
             for (row, out) in out[..len].iter_mut().enumerate() {
                 *out = dot(matrix.row(row), &first[..first_len]);
@@ -126,19 +138,27 @@ pub fn address(at: f64, len: usize) -> usize {
     (at as i32 as usize).min(len - 1)
 }
 
-/// The values of an operation on constants.
-pub(super) fn fold(op: &Op, inputs: &[Expr], len: usize) -> Vec<f64> {
-    struct Fold<'a>(&'a Op, &'a [Expr], usize, &'a mut [f64]);
-    impl Kernel for Fold<'_> {
+/// [`evaluate`], for a caller that is not itself a kernel.
+pub fn run<'a>(op: &Op, input: &dyn Fn(usize) -> Input<'a>, len: usize, out: &mut [f64]) {
+    struct Run<'a, 'b>(&'b Op, &'b dyn Fn(usize) -> Input<'a>, usize, &'b mut [f64]);
+    impl Kernel for Run<'_, '_> {
         type Output = ();
         #[inline(always)]
         fn run<B: Backend>(self) {
-            let input = |which: usize| self.1[which].values().map(|values| (values.padded(), values.len()));
-            evaluate::<B>(self.0, |which| input(which).expect("only constants are folded"), self.2, self.3);
+            evaluate::<B>(self.0, self.1, self.2, self.3);
         }
     }
+    simd::dispatch(Run(op, input, len, out));
+}
+
+/// The values of an operation on constants.
+pub(super) fn fold(op: &Op, inputs: &[Expr], len: usize) -> Vec<f64> {
+    let input = |which: usize| {
+        let values = inputs[which].values().expect("only constants are folded");
+        (values.padded(), values.len())
+    };
     let mut out = vec![0.0; padded(len)];
-    simd::dispatch(Fold(op, inputs, len, &mut out));
+    run(op, &input, len, &mut out);
     out.truncate(len);
     out
 }

@@ -6,6 +6,7 @@
 mod arithmetic;
 mod arrangement;
 mod build;
+pub mod dependence;
 mod digest;
 mod functions;
 mod infinities;
@@ -30,4 +31,4 @@ pub use node::{ByKey, Expr};
 pub use operation::{Comparison, Guard, Op, Rows};
 pub use polynomial::CANCELLED;
 pub use range_rules::RowRanges;
-pub use values::Values;
+pub use values::{Values, padded};

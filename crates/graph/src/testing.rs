@@ -1,5 +1,7 @@
 //! Compiles models for tests.
 
+use std::sync::Arc;
+
 use data::parse_json;
 use syntax::tree::data_names;
 use syntax::{ModelError, parse};
@@ -7,9 +9,9 @@ use syntax::{ModelError, parse};
 use crate::written::WrittenModel;
 use crate::{Graph, Purpose, elaborate};
 
-pub fn try_compile(text: &str, json: &str) -> Result<Graph, ModelError> {
+pub fn try_compile(text: &str, json: &str) -> Result<Arc<Graph>, ModelError> {
     let statements = parse(text)?;
-    elaborate(text, &statements, parse_json(json, &data_names(&statements)).unwrap(), Purpose::Sample)
+    elaborate(text, &statements, parse_json(json, &data_names(&statements)).unwrap(), Purpose::Sample).map(Arc::new)
 }
 
 /// The same model as it is written.
@@ -17,6 +19,6 @@ pub fn as_written(text: &str, compiled: &Graph) -> WrittenModel {
     WrittenModel::new(text, &parse(text).unwrap(), compiled).unwrap_or_else(|error| panic!("{error}\n{text}"))
 }
 
-pub fn compile(text: &str, json: &str) -> Graph {
+pub fn compile(text: &str, json: &str) -> Arc<Graph> {
     try_compile(text, json).unwrap_or_else(|error| panic!("{error}\n{text}"))
 }

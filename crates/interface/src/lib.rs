@@ -2,6 +2,7 @@
 
 pub mod conditional;
 mod factory;
+pub mod structure;
 mod traits;
 mod values;
 

@@ -1,9 +1,11 @@
 //! A potential, in the parts that the moves need: its values, bounds on its slope, and its discrete sites.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use math::random::Generator;
 
+use crate::structure::{Catalogue, Structured};
 use crate::values::{Enclosure, Fault, Obstacle, Parts, Probe, SiteClass, State, Undefined};
 
 /// All the parts, with one particle's working memory.
@@ -17,6 +19,11 @@ pub trait Density: Send {
 
     /// Starts the ray `position + velocity * time`.
     fn launch(&mut self, position: &[f64], velocity: &[f64]);
+
+    /// The same, where only the energy and its gradient at the launch will be read.
+    fn visit(&mut self, position: &[f64]) {
+        self.launch(position, position);
+    }
 
     /// Unless `valued`, the energy may be left out.
     fn probe(&mut self, time: f64, valued: bool) -> Probe;
@@ -32,12 +39,22 @@ pub trait Density: Send {
         None
     }
 
+    /// What is known of its structure. The first call may take some work.
+    fn catalogue(&self) -> Option<Arc<Catalogue>> {
+        None
+    }
+
+    /// There is one whenever there is a catalogue.
+    fn structured(&mut self) -> Option<&mut dyn Structured> {
+        None
+    }
+
     /// Sets the discrete sites for the launches that follow.
     fn set_sites(&mut self, _sites: &[f64]) {}
 
     /// The energy at a position, with the sites as they are. It is infinite where the density is zero or undefined.
     fn energy_at(&mut self, position: &[f64], beta: f64) -> f64 {
-        self.launch(position, position);
+        self.visit(position);
         let energy = self.probe(0.0, true).energy.at(beta);
         if energy.is_finite() && self.trespass().is_none() { energy } else { f64::INFINITY }
     }
@@ -45,7 +62,7 @@ pub trait Density: Send {
     /// The energy at a state, which is infinite where the density is zero or undefined.
     fn energy(&mut self, state: &State) -> Parts {
         self.set_sites(&state.sites);
-        self.launch(&state.position, &state.position);
+        self.visit(&state.position);
         let energy = self.probe(0.0, true).energy;
         let possible = (energy.fixed + energy.tempered).is_finite() && self.trespass().is_none();
         if possible { energy } else { Parts { fixed: f64::INFINITY, tempered: f64::INFINITY } }

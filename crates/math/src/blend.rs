@@ -20,7 +20,7 @@ impl Blend {
         let larger = a.equal(a).select(a.max(b), a);
         match self {
             Self::Max => larger,
-            Self::LogAddExp => larger + (-gap(a, b).abs()).exp().ln_1p(),
+            Self::LogAddExp => larger + (-gap(a, b).abs()).exp().ln_1p_of_share(),
         }
     }
 

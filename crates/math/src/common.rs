@@ -57,29 +57,39 @@ common!(Reciprocal, |x, _| {
 });
 
 common!(Sigmoid, |x, _| {
-    let Odds { smaller, larger, .. } = Odds::of(x);
+    let Odds { smaller, larger } = Odds::of(Softplus::ratio(x));
     let slope = smaller * larger;
     [x.less(0.0).select(smaller, larger), slope, (slope * (smaller - larger)).xor(x.sign())]
 });
 
-common!(Softplus, |x, valued| {
-    let Odds { ratio, smaller, larger } = Odds::of(x);
-    let value = if valued { Lanes::splat(0.0).max(x) + ratio.ln_1p() } else { 0.0.into() };
-    [value, x.less(0.0).select(smaller, larger), smaller * larger]
-});
+common!(Softplus, |x, valued| Softplus::from_ratio(x, Softplus::ratio(x), valued));
 
-/// The two probabilities that some log odds give, and the ratio of the smaller to the larger.
+/// In two halves, each with a short chain of operations. A loop for each keeps the processor fuller than one for both.
+impl Softplus {
+    #[inline(always)]
+    pub fn ratio<B: Backend>(x: Lanes<B>) -> Lanes<B> {
+        (-x.abs()).exp()
+    }
+
+    #[inline(always)]
+    pub fn from_ratio<B: Backend>(x: Lanes<B>, ratio: Lanes<B>, valued: bool) -> [Lanes<B>; 3] {
+        let Odds { smaller, larger } = Odds::of(ratio);
+        let value = if valued { Lanes::splat(0.0).max(x) + ratio.ln_1p_of_share() } else { 0.0.into() };
+        [value, x.less(0.0).select(smaller, larger), smaller * larger]
+    }
+}
+
+/// The two probabilities that some log odds give.
 struct Odds<B> {
-    ratio: Lanes<B>,
     smaller: Lanes<B>,
     larger: Lanes<B>,
 }
 
 impl<B: Backend> Odds<B> {
+    /// From the ratio of the smaller to the larger.
     #[inline(always)]
-    fn of(log_odds: Lanes<B>) -> Self {
-        let ratio = (-log_odds.abs()).exp();
+    fn of(ratio: Lanes<B>) -> Self {
         let larger = 1.0 / (ratio + 1.0);
-        Self { ratio, smaller: ratio * larger, larger }
+        Self { smaller: ratio * larger, larger }
     }
 }

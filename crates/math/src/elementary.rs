@@ -52,15 +52,28 @@ impl<B: Backend> Lanes<B> {
         let f = large.select(mantissa * 0.5, mantissa) - 1.0;
         // log(1 + f) = 2 atanh(s).
         let s = f / (f + 2.0);
-        let z = s * s;
-        let z2 = z * z;
-        let z4 = (z * z) * (z * z);
-        let low = (z * (2.0 / 5.0) + 2.0 / 3.0) + z2 * (z * (2.0 / 9.0) + 2.0 / 7.0);
-        let middle = (z * (2.0 / 13.0) + 2.0 / 11.0) + z2 * (z * (2.0 / 17.0) + 2.0 / 15.0);
-        let series = z * (low + z4 * (middle + z4 * (z * (2.0 / 21.0) + 2.0 / 19.0)));
+        let series = s.atanh_series();
         let log = exponent * LN2_HIGH + (f - (s * (f - series) - exponent * LN2_LOW));
         let special = self.equal(0.0).select(f64::NEG_INFINITY, self.less(0.0).select(f64::NAN, self));
         (Self::splat(0.0).less(self) & self.less(f64::INFINITY)).select(log, special)
+    }
+
+    /// `ln_1p` of a number between zero and one, which needs no exponent and has no special cases.
+    #[inline(always)]
+    pub fn ln_1p_of_share(self) -> Self {
+        let large = Self::splat(SQRT_2 - 1.0).less(self);
+        let s = (self - (large & 1.0)) / (self + (large & 1.0) + 2.0);
+        ((large & std::f64::consts::LN_2) + (s + s)) + s * s.atanh_series()
+    }
+
+    /// `2 atanh(s) / s − 2`, for |s| ≤ 0.172.
+    #[inline(always)]
+    fn atanh_series(self) -> Self {
+        let z = self * self;
+        let (z2, z4) = (z * z, (z * z) * (z * z));
+        let low = (z * (2.0 / 5.0) + 2.0 / 3.0) + z2 * (z * (2.0 / 9.0) + 2.0 / 7.0);
+        let middle = (z * (2.0 / 13.0) + 2.0 / 11.0) + z2 * (z * (2.0 / 17.0) + 2.0 / 15.0);
+        z * (low + z4 * (middle + z4 * (z * (2.0 / 21.0) + 2.0 / 19.0)))
     }
 
     #[inline(always)]
@@ -94,6 +107,7 @@ mod tests {
                 assert_close(Lanes::exp_m1, libm::expm1, x);
                 assert_close(Lanes::ln, libm::log, libm::exp(x));
                 assert_close(Lanes::ln_1p, libm::log1p, x);
+                assert_close(Lanes::ln_1p_of_share, libm::log1p, libm::exp(-x.abs()));
             }
         }
     }

@@ -84,6 +84,12 @@ impl<B: Backend> Lanes<B> {
         Self::splat(-0.0).unless(self)
     }
 
+    /// Whether every lane of this mask is set.
+    #[inline(always)]
+    pub fn all(self) -> bool {
+        self.0.all()
+    }
+
     /// The sign bit alone.
     #[inline(always)]
     pub fn sign(self) -> Self {

@@ -33,6 +33,8 @@ pub trait Backend: Copy + 'static {
     fn at_most(self, other: Self) -> Self;
     fn equal(self, other: Self) -> Self;
     fn select(self, set: Self, clear: Self) -> Self;
+    /// Whether every lane of this mask is set.
+    fn all(self) -> bool;
     /// Shifts the lowest bits into the exponent field.
     fn shift_up(self) -> Self;
     /// Shifts the exponent field into the lowest bits.
@@ -112,6 +114,10 @@ impl Backend for Portable {
     fn splat(value: f64) -> Self {
         Self([value; WIDTH])
     }
+    #[inline(always)]
+    fn all(self) -> bool {
+        self.0.iter().all(|lane| lane.is_sign_negative())
+    }
     #[inline(never)]
     fn apart<R>(work: impl FnOnce() -> R) -> R {
         work()
@@ -181,6 +187,11 @@ mod avx2 {
         fn splat(value: f64) -> Self {
             // SAFETY: see `Avx2`.
             Self(unsafe { _mm256_set1_pd(value) })
+        }
+        #[inline(always)]
+        fn all(self) -> bool {
+            // SAFETY: see `Avx2`.
+            unsafe { _mm256_movemask_pd(self.0) == 0b1111 }
         }
         #[inline(always)]
         fn apart<R>(work: impl FnOnce() -> R) -> R {

@@ -3,11 +3,13 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use interface::structure::{Catalogue, Structured};
 use interface::{
     Bounded, Density, Discrete, Enclosure, Fault, Obstacle, Potential, Probe, Shared, SiteClass, State, Undefined,
 };
 use math::random::Generator;
-use ray::Machine;
+use ray::{Machine, Start};
+use structure::Worker;
 
 use crate::sites::SiteMemory;
 use crate::target::Target;
@@ -21,6 +23,7 @@ pub struct Evaluator {
     contact: (f64, usize),
     slots: Vec<f64>,
     sites: SiteMemory,
+    worker: Option<Worker>,
 }
 
 impl Evaluator {
@@ -29,13 +32,13 @@ impl Evaluator {
         let walls = target.walls.clone().map(Machine::new);
         let slots = vec![0.0; target.layout.position_of.len()];
         ray.freeze(&slots);
-        Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), target }
+        Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), worker: None, target }
     }
 
-    fn start_ray(&mut self, position: &[f64], velocity: &[f64], turn: Option<f64>) {
-        self.ray.launch(position, velocity, turn);
+    fn start_ray(&mut self, position: &[f64], velocity: &[f64], start: Start) {
+        self.ray.launch(position, velocity, start);
         if let Some(walls) = &mut self.walls {
-            walls.launch(position, velocity, None);
+            walls.launch(position, velocity, Start::Fresh);
         }
     }
 }
@@ -52,7 +55,11 @@ impl Density for Evaluator {
     }
 
     fn launch(&mut self, position: &[f64], velocity: &[f64]) {
-        self.start_ray(position, velocity, None);
+        self.start_ray(position, velocity, Start::Fresh);
+    }
+
+    fn visit(&mut self, position: &[f64]) {
+        self.start_ray(position, position, Start::Rest);
     }
 
     fn probe(&mut self, time: f64, valued: bool) -> Probe {
@@ -76,6 +83,15 @@ impl Density for Evaluator {
         (depth > 0.0).then_some(depth)
     }
 
+    fn catalogue(&self) -> Option<Arc<Catalogue>> {
+        Some(self.target.structure()?.catalogue.clone())
+    }
+
+    fn structured(&mut self) -> Option<&mut dyn Structured> {
+        let structure = self.target.structure()?;
+        Some(self.worker.get_or_insert_with(|| Worker::new(structure.clone())))
+    }
+
     fn set_sites(&mut self, sites: &[f64]) {
         if !sites.is_empty() {
             self.target.layout.write_sites(sites, &mut self.slots);
@@ -86,7 +102,7 @@ impl Density for Evaluator {
 
 impl Bounded for Evaluator {
     fn turn(&mut self, time: f64, position: &[f64], velocity: &[f64]) {
-        self.start_ray(position, velocity, Some(time));
+        self.start_ray(position, velocity, Start::Turn(time));
     }
 
     fn enclose(&mut self, from: f64, to: f64) -> Enclosure {

@@ -1,12 +1,13 @@
 //! Compiles a graph to the immutable programs that all chains share.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use algebra::{ByKey, Expr, Op, walk};
 use graph::{Graph, Term};
 use math::blend::Blend;
 use math::primitive::Primitive;
 use ray::{Program, Root, lower};
+use structure::{Structure, Terms};
 use syntax::{ModelError, Span};
 
 use crate::collapse::collapse;
@@ -30,42 +31,81 @@ pub struct Target {
     pub(super) walls: Option<Arc<Program>>,
     pub(super) sites: Arc<SitePlan>,
     wall_plates: Vec<(Span, usize)>,
+    /// What its structure is found from, when that is first asked for.
+    sources: Option<Sources>,
+    structure: OnceLock<Option<Arc<Structure>>>,
+}
+
+struct Sources {
+    graph: Arc<Graph>,
+    columns: Vec<Expr>,
+    summands: Vec<Summand>,
+    barriers: Vec<Summand>,
 }
 
 impl Target {
-    pub fn new(graph: &Graph, layout: Arc<Layout>, path: &Path) -> Result<Self, ModelError> {
+    pub fn new(graph: &Arc<Graph>, layout: Arc<Layout>, path: &Path) -> Result<Self, ModelError> {
         let tempers = |term: &Term| path.tempers(graph, term.role);
         let terms = fuse(graph, &graph.terms, |term| usize::from(tempers(term)));
         let summands = terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, tempers(term), term.span));
         let summands = split(summands.chain(path.extra_summands(graph, &layout)).collect(), Weights::Constant);
-        let summands = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand));
-        Self::assemble(graph, layout, summands.collect(), true)
+        let summands: Vec<_> = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand)).collect();
+        let (target, barriers) = Self::assemble(graph, layout, summands.clone(), true)?;
+        let columns = terms.into_iter().map(|term| term.column).collect();
+        Ok(Self { sources: Some(Sources { graph: graph.clone(), columns, summands, barriers }), ..target })
     }
 
     /// The same potential with every row read as it is written, to test the faster forms against.
     #[cfg(test)]
     pub fn plain(graph: &Graph, layout: Arc<Layout>) -> Result<Self, ModelError> {
         let summands = graph.terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, false, term.span));
-        Self::assemble(graph, layout, summands.collect(), false)
+        Self::assemble(graph, layout, summands.collect(), false).map(|(target, _)| target)
     }
 
-    fn assemble(graph: &Graph, layout: Arc<Layout>, summands: Vec<Summand>, regroup: bool) -> Result<Self, ModelError> {
+    /// Also gives the walls as infinite energies.
+    fn assemble(
+        graph: &Graph,
+        layout: Arc<Layout>,
+        summands: Vec<Summand>,
+        regroup: bool,
+    ) -> Result<(Self, Vec<Summand>), ModelError> {
         let walls: Vec<_> =
             fuse(graph, &graph.walls, |_| 0).into_iter().map(|wall| (nearest(&wall.column), wall.span)).collect();
-        let barriers =
-            walls.iter().map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span));
-        let sites = Arc::new(SitePlan::new(graph, &layout, summands.iter().cloned().chain(barriers))?);
+        let barriers: Vec<_> = walls
+            .iter()
+            .map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span))
+            .collect();
+        let sites = Arc::new(SitePlan::new(graph, &layout, summands.iter().chain(&barriers).cloned())?);
         let roots =
             roots(if regroup && !layout.sites.is_empty() { split(summands, Weights::Discrete) } else { summands });
         let margins = Expr::concat(walls.iter().map(|wall| wall.0.clone()).collect());
-        Ok(Self {
+        let target = Self {
             program: Arc::new(lower(&roots, None, &layout.position_of)),
             walls: (!walls.is_empty()).then(|| Arc::new(lower(&[], Some(&margins), &layout.position_of))),
             wall_plates: walls.iter().map(|(margin, span)| (*span, margin.len())).collect(),
             layout,
             roots,
             sites,
-        })
+            sources: None,
+            structure: OnceLock::new(),
+        };
+        Ok((target, barriers))
+    }
+
+    pub fn structure(&self) -> Option<&Arc<Structure>> {
+        let find = || {
+            let Sources { graph, columns, summands, barriers } = self.sources.as_ref()?;
+            let with_walls = |terms: Vec<Root>| [terms, roots(barriers.clone())].concat();
+            let terms = Terms {
+                graph,
+                position_of: &self.layout.position_of,
+                columns,
+                roots: &with_walls(self.roots.clone()),
+                swept_roots: &with_walls(roots(summands.clone())),
+            };
+            Structure::new(&terms).map(Arc::new)
+        };
+        self.structure.get_or_init(find).as_ref()
     }
 
     /// This target with other terms for its ray.
@@ -77,6 +117,8 @@ impl Target {
             walls: self.walls.clone(),
             sites: self.sites.clone(),
             wall_plates: self.wall_plates.clone(),
+            sources: None,
+            structure: OnceLock::new(),
         }
     }
 

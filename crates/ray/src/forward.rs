@@ -54,6 +54,8 @@ pub struct Pass<'a, B, N> {
     pub time: Lanes<B>,
     pub reach: Lanes<B>,
     pub valued: bool,
+    /// No slope along the ray will be read.
+    pub rests: bool,
     /// Leaves out every term of the potential but the one at this step.
     pub only: Option<usize>,
     pub number: PhantomData<N>,
@@ -357,6 +359,12 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
                     let [a, b, c, d] = Still::new(addresses, frozen).rows(block, table);
                     pass.pick::<LINE>(table.line, Pick::Rows([a as u32, b as u32, c as u32, d as u32]))
                 }),
+                Map::Dense { ref matrix, vector } if LINE && self.rests => {
+                    let panels = matrix.panels();
+                    accumulate!(|pass, block| {
+                        N::constant(dense(matrix, panels, block, &pass.lines[vector.cell * N::PLANES..], N::PLANES))
+                    });
+                }
                 Map::Dense { ref matrix, vector } => {
                     let panels = matrix.panels();
                     // The vector is a line exactly when the result is.

@@ -11,5 +11,5 @@ mod program;
 mod sparse;
 
 pub use lower::{Root, lower};
-pub use machine::Machine;
+pub use machine::{Machine, Start};
 pub use program::Program;

@@ -37,6 +37,16 @@ struct Memory {
     only: Option<usize>,
 }
 
+/// How a ray begins.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Start {
+    Fresh,
+    /// From where the last ray was at this time.
+    Turn(f64),
+    /// Only its first point will be read, and no slope.
+    Rest,
+}
+
 /// A row of the output at the last probe, and its enclosure over the last stretch.
 pub struct OutputRow {
     pub value: f64,
@@ -84,6 +94,7 @@ impl Memory {
             time: Lanes::splat(time),
             reach: Lanes::splat(reach),
             valued,
+            rests: false,
             only: self.only,
             number: PhantomData,
         }
@@ -145,14 +156,15 @@ impl Machine {
     }
 
     kernel! {
-        /// `turn` is the time at which the last ray was at this position, if it was.
-        pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64], turn: Option<f64>) -> () {
+        pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64], start: Start) -> () {
             for input in &program.inputs {
                 let scale = Lanes::<B>::load(&input.scale);
                 let value = input.read::<B>(position) * scale + Lanes::load(&input.offset);
                 Tangent::new(value, input.read::<B>(velocity) * scale).write(&mut memory.lines, input.cell);
             }
+            let turn = if let Start::Turn(time) = start { Some(time) } else { None };
             let mut pass = memory.pass::<B, Tangent<B>>(turn.unwrap_or(0.0), 0.0, true);
+            pass.rests = start == Start::Rest;
             for linear in &program.lines {
                 pass.line(linear, turn.is_some());
             }

@@ -13,9 +13,20 @@ pub enum Phase {
     Diagnosing,
 }
 
+#[derive(Clone, Copy)]
+pub enum PilotStep {
+    Starts {
+        done: usize,
+        count: usize,
+    },
+    /// Counted from one.
+    Window(usize),
+}
+
 /// Hears how a run is going.
 pub trait Observer: Sync {
     fn phase(&self, _phase: Phase) {}
+    fn pilot_step(&self, _step: PilotStep) {}
     /// Each of these chains has `draws`, on the way to `target`.
     fn progress(&self, _ids: &std::ops::RangeInclusive<usize>, _draws: usize, _target: usize) {}
     /// Whether somebody is looking, so that the ESS is worth working out between the looks that decide.

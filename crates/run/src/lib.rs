@@ -14,7 +14,7 @@ mod storage;
 mod subjects;
 mod threads;
 
-pub use control::{Control, Observer, Phase};
+pub use control::{Control, Observer, Phase, PilotStep};
 pub use driving::{Checkpoint, Ending, drive};
 pub use error::Error;
 pub use init::Init;

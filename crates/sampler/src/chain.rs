@@ -134,7 +134,14 @@ impl Chain {
     pub fn log_density(&mut self) -> f64 {
         let particle = &mut self.particles[0];
         let side = (self.switches % 2) as usize;
-        let probe = particle.begin_leg(&self.tuning.dynamics[side][0].flight.metric, true);
+        let dynamics = &self.tuning.dynamics[side][0];
+        if !dynamics.flies && particle.landmark.is_at(&particle.replica.state, 1.0) {
+            return -particle.landmark.energy;
+        }
+        if !dynamics.flies {
+            return -particle.potential.energy_at(&particle.replica.state.position, 1.0);
+        }
+        let probe = particle.begin_leg(&dynamics.flight.metric, true);
         -particle.begun.insert(probe).energy.at(1.0)
     }
 

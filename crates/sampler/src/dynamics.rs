@@ -28,6 +28,8 @@ const LEG_ROUNDING: f64 = 1e-9;
 pub struct Dynamics {
     pub legs: usize,
     pub flight: Flight,
+    /// Otherwise the other moves reach every coordinate, and the flight only counts time.
+    pub flies: bool,
     after_flight: Vec<AnyMove>,
 }
 
@@ -51,7 +53,12 @@ impl Dynamics {
             sweep: Sweep { kernel: settings.jump_kernel, site_steps },
         };
         let sweep = (sites > 0 && flight.jump_rate == 0.0).then(|| AnyMove::Sweep(flight.sweep.clone()));
-        Self { legs: legs as usize, flight, after_flight: sweep.into_iter().collect() }
+        Self { legs: legs as usize, flight, flies: true, after_flight: sweep.into_iter().collect() }
+    }
+
+    #[must_use]
+    pub fn grounded(self) -> Self {
+        Self { flies: false, ..self }
     }
 
     #[must_use]
@@ -83,8 +90,15 @@ impl Dynamics {
                 return Err(Fault::Interrupted);
             }
             block.is_last_leg = leg == self.legs;
-            self.flight.apply(&mut block)?;
+            if self.flies {
+                self.flight.apply(&mut block)?;
+            } else {
+                block.flown += self.flight.leg;
+            }
             self.after_flight.iter().try_for_each(|any| any.apply(&mut block))?;
+        }
+        if !self.flies {
+            block.particles[0].check_for_escape()?;
         }
         Ok(block.flown)
     }

@@ -4,6 +4,7 @@
 
 mod block;
 mod bound;
+mod buffers;
 mod chain;
 mod dynamics;
 mod events;
@@ -11,8 +12,11 @@ mod gibbs;
 mod jump;
 mod metric;
 mod moves;
+mod newton;
 mod particle;
+mod scores;
 mod settings;
+mod stand_in;
 pub mod tempering;
 #[cfg(test)]
 mod tests;

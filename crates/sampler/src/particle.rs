@@ -8,10 +8,13 @@ use math::{add_scaled, dot};
 use serde::{Deserialize, Serialize};
 
 use crate::bound::{self, Line, RateBound};
+use crate::buffers::{Buffers, Landmark};
 use crate::events::Events;
 use crate::jump::Jumper;
 use crate::metric::Metric;
+use crate::scores::Scores;
 use crate::settings::Bounce;
+use crate::stand_in::Fit;
 
 /// The horizon aims at this slack, and a bound with more than `MAX_SLACK` is made again on a shorter one.
 const SLACK: f64 = 0.8;
@@ -65,6 +68,11 @@ pub struct Particle {
     pub replica: Replica,
     pub potential: Box<dyn Potential>,
     pub jumper: Jumper,
+    pub buffers: Buffers,
+    /// A field's stand-in at its state, and at the last that was proposed.
+    pub fits: [Fit; 2],
+    pub landmark: Landmark,
+    pub scores: Scores,
     /// Tells particles apart as they change rungs.
     pub label: usize,
     /// The tempered energy at the start of the window, or at the end of the leg.
@@ -92,6 +100,10 @@ impl Particle {
         Self {
             replica,
             jumper: Jumper::new(potential.site_classes()),
+            buffers: Buffers::default(),
+            fits: Default::default(),
+            landmark: Landmark::default(),
+            scores: Scores::default(),
             label,
             energy: 0.0,
             betas: (1.0, 1.0),
@@ -130,6 +142,10 @@ impl Particle {
             let fresh = (1.0 - persistence * persistence).sqrt();
             heading.iter_mut().for_each(|component| *component = persistence * *component + fresh * normal(rng));
         }
+        self.check_for_escape()
+    }
+
+    pub fn check_for_escape(&self) -> Result<(), Fault> {
         let escaped = self.replica.state.position.iter().position(|value| value.abs() > ESCAPE || value.is_nan());
         escaped.map_or(Ok(()), |coordinate| Err(Fault::Escaped { coordinate, beta: self.betas.0 }))
     }
@@ -265,14 +281,15 @@ impl Particle {
         }))
     }
 
+    /// Whether the density here is narrower than doubles can resolve.
+    pub fn has_collapsed(&mut self) -> bool {
+        self.potential.is_narrower_than(COLLAPSED, &self.replica.state)
+    }
+
     /// Why the bound failed by this time: that fault, unless rounding has swamped the density.
     #[cold]
     fn breakdown(&mut self, time: f64, fault: impl FnOnce(Option<Range<usize>>) -> Fault) -> Fault {
         let culprit = self.potential.blame(self.window.start, time);
-        if self.potential.is_narrower_than(COLLAPSED, &self.replica.state) {
-            Fault::Collapsed { culprit }
-        } else {
-            fault(culprit)
-        }
+        if self.has_collapsed() { Fault::Collapsed { culprit } } else { fault(culprit) }
     }
 }

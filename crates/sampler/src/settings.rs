@@ -48,4 +48,16 @@ pub struct Settings {
     pub switch_time: Option<f64>,
     /// `None` is infinite.
     pub swap_rate: Option<f64>,
+    #[serde(default)]
+    pub no_structure: bool,
+}
+
+impl Settings {
+    /// Whoever sets a control of the flight wants a flight.
+    pub fn allows_structure(&self) -> bool {
+        let sets_flight = self.bounce != Bounce::default()
+            || self.jump_kernel != JumpKernel::default()
+            || [self.refresh_rate, self.jump_rate, self.interval].iter().any(Option::is_some);
+        !self.no_structure && !sets_flight
+    }
 }

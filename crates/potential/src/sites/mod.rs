@@ -4,7 +4,6 @@
 //! a sweep over N independent labels costs O(N).
 
 mod cuts;
-mod dependence;
 mod energies;
 mod forced;
 mod plan;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use algebra::dependence::{Dependence, MAX_MEMBERS, colour};
 use algebra::tape::{Place, Tape};
 use algebra::{Expr, Values, walk};
 use graph::Graph;
@@ -11,7 +12,6 @@ use math::places::Places;
 use syntax::ModelError;
 
 use super::cuts::cuts;
-use super::dependence::{Dependence, MAX_MEMBERS, SetId};
 use crate::layout::Layout;
 use crate::summand::Summand;
 
@@ -107,14 +107,14 @@ impl SitePlan {
     pub fn new(graph: &Graph, layout: &Layout, summands: impl Iterator<Item = Summand>) -> Result<Self, ModelError> {
         let mut summands: Vec<_> = summands.filter(|summand| summand.body.dependence().discrete).collect();
         let nodes = walk::in_order(summands.iter().map(|summand| &summand.body), |node| node.dependence().discrete);
-        let dependence = Dependence::new(&nodes, &layout.position_of).ok_or_else(|| {
+        let dependence = Dependence::new(&nodes, &|slot| Some(layout.position_of[slot as usize])).ok_or_else(|| {
             ModelError::general(format!(
                 "the terms depend on the discrete variables in more than the limit of {MAX_MEMBERS} ways"
             ))
         })?;
         // A column may be picked from one that has sites, and have none itself.
         summands.retain(|summand| dependence.of(&summand.body).iter().any(|&set| set != 0));
-        let colours = colour(layout.sites.len(), &summands, &dependence);
+        let colours = colour(layout.sites.len(), summands.iter().map(|summand| &summand.body), &dependence);
         let mut members = vec![Vec::new(); colours.iter().max().map_or(0, |last| last + 1)];
         let mut member_of = Vec::new();
         for (site, &colour) in colours.iter().enumerate() {
@@ -210,29 +210,4 @@ impl SitePlan {
         };
         self.classes.iter().zip(&self.work).map(|(class, work)| (class.sites.len(), method(class, work))).collect()
     }
-}
-
-/// Gives each site the first colour that no site in a row with it has.
-fn colour(sites: usize, summands: &[Summand], dependence: &Dependence) -> Vec<usize> {
-    let mut sets: Vec<SetId> = summands.iter().flat_map(|summand| dependence.of(&summand.body)).copied().collect();
-    sets.sort_unstable();
-    sets.dedup();
-    let mut sets_of = vec![Vec::new(); sites];
-    for (number, &set) in sets.iter().enumerate() {
-        dependence.sites(set).iter().for_each(|&site| sets_of[site as usize].push(number));
-    }
-    // For each set, a bit for each colour in it.
-    let mut taken: Vec<Vec<u64>> = vec![Vec::new(); sets.len()];
-    let choose = |sets: &Vec<usize>| {
-        let word = |index: usize| sets.iter().fold(0, |all, &set| all | taken[set].get(index).unwrap_or(&0));
-        let index = (0..).find(|&index| word(index) != u64::MAX).unwrap_or(0);
-        let bit = word(index).trailing_ones();
-        for &set in sets {
-            let words = taken[set].len().max(index + 1);
-            taken[set].resize(words, 0);
-            taken[set][index] |= 1 << bit;
-        }
-        index * 64 + bit as usize
-    };
-    sets_of.iter().map(choose).collect()
 }

@@ -25,6 +25,8 @@ const REGIONS: [(f64, f64); 4] = [(5.0, 0.0), (3.5, 0.001), (2.5, 0.005), (1.7, 
 /// Bounds grow exponentially with the region where events are rare. Subsampling that is forced gets a region so small
 /// that it is predicted to cost at most this many times what the full data does.
 const MAX_SLOWDOWN: f64 = 20.0;
+/// A subsampled run has only flight, which takes about this many times as long to move the scale of a hierarchy.
+const LEAST_GAIN_IN_HIERARCHY: f64 = 15.0;
 /// Keeps the norm's matrix positive definite when predictors are collinear.
 const RIDGE: f64 = 1e-9;
 const MAX_COEFFICIENTS: usize = 1000;
@@ -81,7 +83,9 @@ impl Expansion {
             return Err(Refusal::NoRows);
         }
         // Both are the work in one unit of time.
-        let full_cost = full.program.cost * 4.0 * (1.0 + 0.4 * size.sqrt());
+        let rest = Arc::new(full.with_roots(others.clone()));
+        // The other terms are read in full either way.
+        let full_cost = (full.program.cost - rest.program.cost).max(0.0) * 4.0 * (1.0 + 0.4 * size.sqrt());
         let cost = |total_size: f64| {
             0.5 * total_size * size.sqrt() * (size + 4.0) * (60.0 + 3.0 * size) + 300.0 * (1.0 + 0.4 * size.sqrt())
         };
@@ -89,7 +93,7 @@ impl Expansion {
         if rows.coordinates.len() > MAX_COEFFICIENTS || !forced && cost(balanced_logistic) > 2.0 * full_cost {
             return Err(Refusal::Slower);
         }
-        let mut rest = Evaluator::new(Arc::new(full.with_roots(others.clone())));
+        let mut rest = Evaluator::new(rest);
         let sites = full.layout.sites.iter().map(|&slot| graph.slots[slot].low).collect();
         let start = State { position: vec![0.0; rest.dimension()], sites };
         let (centre, moments) = find_centre(&rows, &mut rest, start, stop)?;
@@ -127,7 +131,8 @@ impl Expansion {
         if stop() {
             return Err(Refusal::Interrupted);
         }
-        if !forced && least > full_cost {
+        let least_gain = if graph.structure.centred.is_empty() { 1.0 } else { LEAST_GAIN_IN_HIERARCHY };
+        if !forced && least_gain * least > full_cost {
             return Err(Refusal::Slower);
         }
         let table = WeightedAliasIndex::new(sizes.clone()).map_err(|_| Refusal::NoCentre)?;

@@ -29,7 +29,7 @@ pub(super) fn text(body: &str) -> String {
     format!("data N, x, y, g, h, count, X\nb[1:3] ~ normal(0, 1); s ~ half_normal(1)\n{body}")
 }
 
-fn model(body: &str, rows: usize) -> Graph {
+fn model(body: &str, rows: usize) -> Arc<Graph> {
     compile(&text(body), &data(rows))
 }
 

@@ -15,7 +15,7 @@ use rand::RngExt;
 
 use super::{Layout, Path, Target};
 
-fn target(graph: &Graph) -> Arc<Target> {
+fn target(graph: &Arc<Graph>) -> Arc<Target> {
     Arc::new(Target::new(graph, Arc::new(Layout::new(graph)), &Path::Posterior).unwrap())
 }
 

@@ -240,7 +240,7 @@ impl<'a> Driver<'a, '_> {
         self.checkpoint.plan = Some(plan.clone());
         observer.phase(Phase::BurnIn);
         if self.checkpoint.chains.is_empty() {
-            self.checkpoint.next_look = stopping::first_look(self.checkpoint.goal);
+            self.checkpoint.next_look = stopping::first_look_at_pace(self.checkpoint.goal, plan.work_per_draw);
             self.sink.as_mut().map_or(Ok(()), |sink| sink.begin(self.checkpoint))?;
         }
         let tuning = plan.shared_tuning();

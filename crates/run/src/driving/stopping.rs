@@ -6,6 +6,9 @@ use crate::Goal;
 
 /// Each chain takes this many draws before the first look.
 const FIRST_LOOK: usize = 1000;
+/// Where a draw takes more work than this, so that those would take seconds, it takes only so many.
+const SLOW_DRAW: f64 = 8e5;
+const EARLY_LOOK: usize = 300;
 /// A run gives up at this many draws for each effective one that is asked for, but not before this many a chain.
 const DRAWS_PER_EFFECTIVE: f64 = 100.0;
 const LEAST_CAP: f64 = 20_000.0;
@@ -39,6 +42,14 @@ pub fn first_look(goal: Goal) -> usize {
     }
 }
 
+/// The same, once it is known how much work a draw takes.
+pub fn first_look_at_pace(goal: Goal, work_per_draw: f64) -> usize {
+    match goal {
+        Goal::Ess(_) if work_per_draw > SLOW_DRAW => EARLY_LOOK,
+        _ => first_look(goal),
+    }
+}
+
 /// The most draws that a chain takes for an ESS goal.
 pub fn cap(ess: f64, chains: usize) -> usize {
     (DRAWS_PER_EFFECTIVE * ess / chains as f64).max(LEAST_CAP) as usize
@@ -52,7 +63,9 @@ pub fn judge(goal: Goal, variables: &[VariableSummary], draws: usize, chains: us
     let worst =
         variables.iter().filter_map(|variable| Some((variable.r_hat?, variable))).max_by(|a, b| a.0.total_cmp(&b.0));
     let r_hat = worst.map_or(1.0, |worst| worst.0);
-    if let Some((_, variable)) = worst.filter(|_| may_temper && shows_separate_modes(r_hat, draws)) {
+    if let Some((_, variable)) =
+        worst.filter(|_| may_temper && draws >= FIRST_LOOK && shows_separate_modes(r_hat, draws))
+    {
         return Verdict::Temper(format!(
             "after {draws} draws the chains disagreed on `{}` (R-hat {r_hat:.2}), so those draws were thrown away",
             variable.column.title()

@@ -1,5 +1,6 @@
 //! Deciding how to sample: which likelihood, whether to temper, and with what tuning.
 
+mod forecast;
 mod plan;
 mod planner;
 

@@ -20,6 +20,9 @@ pub struct Plan {
     /// Chains take these in turn. Each has a state for every rung. Without any, a chain draws its own.
     pub starts: Vec<Vec<State>>,
     pub burn_in: u64,
+    /// Very roughly, nanoseconds. It is zero where that is not known.
+    #[serde(default)]
+    pub work_per_draw: f64,
     /// The ladder runs from the prior to the posterior.
     pub measures_evidence: bool,
     /// How many times the sampler has been changed.

@@ -14,6 +14,7 @@ use sampler::warmup::{
 use sampler::{ChainState, Tuning};
 
 use super::Plan;
+use super::forecast::Forecaster;
 use crate::control::{Control, Halt, Phase};
 use crate::subjects::{Subject, Subsampling, second_opinion_at_start};
 use crate::{Likelihood, Options, PathKind, Sampler};
@@ -68,6 +69,7 @@ impl<'a> Planner<'a, '_> {
             starts: Vec::new(),
             burn_in: BURN_IN,
             measures_evidence: false,
+            work_per_draw: 0.0,
             stage: 0,
             notes,
             warnings: Vec::new(),
@@ -135,6 +137,7 @@ impl<'a> Planner<'a, '_> {
             Some(home) if options.sampler == Sampler::Auto => (vec![vec![home]], BURN_IN),
             _ => (pilot.states.iter().map(|state| vec![state.clone()]).collect(), BURN_IN_FROM_WALKER),
         };
+        plan.work_per_draw = pilot.work_per_draw;
         plan.unsettled = self.unsettled(&pilot);
         plan.warnings.extend(pilot.heavy_without_slide.map(|coordinate| {
             format!(
@@ -164,7 +167,10 @@ impl<'a> Planner<'a, '_> {
 
     fn pilot(&self, step: &str, factory: &dyn Factory, arrays: &[Vec<usize>]) -> Result<Pilot, Halt> {
         let options = self.options;
-        let context = Context { arrays, ..self.context(factory, &Path::Posterior) };
+        // Only the plain posterior has arrays. A ladder begins from the metric that a flight finds.
+        let may_use_structure = !arrays.is_empty() && options.sampler != Sampler::BpsPt;
+        let watcher = &Forecaster::new(self.subject, options, self.control.observer);
+        let context = Context { arrays, may_use_structure, watcher, ..self.context(factory, &Path::Posterior) };
         let count = if options.sampler == Sampler::Bps && options.init.is_some() { STARTS_AT_INIT } else { STARTS };
         context
             .step(step, &mut stream(options.seed, 0), |context, rng| pilot(context, self.subject, count, rng))
@@ -227,8 +233,7 @@ impl<'a> Planner<'a, '_> {
         });
         let factory = self.subject.factory(&path)?;
         let mut rng = stream(self.options.seed, (2 + 2 * stage) * STREAM_GAP);
-        let (tuning, states) = self
-            .context(&*factory, &path)
+        let (tuning, states) = Context { may_use_structure: true, ..self.context(&*factory, &path) }
             .step("ladder", &mut rng, |context, rng| tune_ladder(context, pilot, rng))
             .map_err(|fault| self.halt(fault, &path))?;
         let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);

@@ -104,6 +104,13 @@ impl Model {
         self.graph.uninformed().map_or(Ok(()), |improper| Err(self.error(improper)))
     }
 
+    /// Its line, and the start of its text.
+    pub fn describe_statement(&self, span: syntax::Span) -> String {
+        const LONGEST: usize = 70;
+        let statement: String = text::printable(&span.quote(&self.text)).chars().take(LONGEST).collect();
+        format!("line {}: {statement}", self.text[..span.range().start].matches('\n').count() + 1)
+    }
+
     /// How each text column is coded: in full, or only its first levels.
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
         let describe = |Levels { column: name, labels: levels }: &Levels| {

@@ -46,6 +46,7 @@ pub fn evaluate(mut model: Model, point: &Init) -> Result<Evaluation, Error> {
     for terms in [&mut graph.terms, &mut graph.walls] {
         terms.retain(|term| !matches!(term.role, Role::Prior(block) if !graph.blocks[block].sampled));
     }
+    let graph = &model.graph;
     let layout = Arc::new(Layout::new(graph));
     let mut state = State::default();
     layout.read(&slots, &mut state);

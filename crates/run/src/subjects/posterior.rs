@@ -52,8 +52,8 @@ impl<'a> Posterior<'a> {
             );
             return Err(model.error(error.help("give it a proper prior to simulate")));
         }
-        let target =
-            Target::new(graph, Arc::new(Layout::new(graph)), &Path::Posterior).map_err(|error| model.error(error))?;
+        let target = Target::new(&model.graph, Arc::new(Layout::new(graph)), &Path::Posterior)
+            .map_err(|error| model.error(error))?;
         let priors = Arc::new(Forward::new(graph, |block| block.sampled));
         let posterior =
             Self { model, options, target: Arc::new(target), priors, recording: Recording::new(graph, &options.keep)? };
@@ -218,6 +218,11 @@ impl Subject for Posterior<'_> {
                 .extend(block.slots.clone().map(|slot| self.target.layout.position_of[slot] as usize));
         }
         arrays.into_values().collect()
+    }
+
+    fn costliest_statement(&self) -> Option<String> {
+        let plates = self.target.plates();
+        plates.iter().max_by_key(|plate| plate.rows).map(|plate| self.model.describe_statement(plate.span))
     }
 
     fn site_floor(&self, site: usize) -> f64 {

@@ -59,6 +59,11 @@ pub trait Subject: Starts {
         Vec::new()
     }
 
+    /// The statement that most of the work goes into, by its line and text.
+    fn costliest_statement(&self) -> Option<String> {
+        None
+    }
+
     fn site_floor(&self, _site: usize) -> f64 {
         0.0
     }

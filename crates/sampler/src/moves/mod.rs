@@ -2,11 +2,16 @@
 //!
 //! A kernel is a file here, with a record of its tuning that implements [`Move`], and a line in `kinds!`.
 
+pub mod carry;
+pub mod coefficients;
 mod exchange;
 pub mod flight;
 pub mod leap;
+pub mod orbit;
+mod slice;
 pub mod slide;
 pub mod sweep;
+pub mod tour;
 
 use interface::Fault;
 use serde::{Deserialize, Serialize};
@@ -46,6 +51,9 @@ macro_rules! kinds {
 
 // In the order that they run.
 kinds! {
+    coefficients::Coefficients,
+    orbit::Orbit,
+    tour::Tour,
     slide::Slide,
     sweep::Sweep,
     leap::Leaps,

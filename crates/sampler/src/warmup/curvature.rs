@@ -44,7 +44,7 @@ impl Surface<'_> {
     fn rise(&mut self, direction: &[f64], distance: f64) -> Option<f64> {
         let mut point = self.centre.to_vec();
         add_scaled(&mut point, distance, direction);
-        self.potential.launch(&point, direction);
+        self.potential.visit(&point);
         let rise = self.potential.probe(0.0, true).energy.at(1.0) - self.energy;
         self.potential.trespass().is_none().then_some(rise)
     }

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::directions::{MAX_DENSE, eigen, metric_from, promising_directions};
 use crate::metric::Metric;
+use crate::scores::Scores;
 
 /// The last metric counts as this many draws.
 const PRIOR_DRAWS: f64 = 1.0;
@@ -30,6 +31,7 @@ pub struct Draws {
     pub gradients: Vec<Vec<f64>>,
     pub sites: Vec<Vec<f64>>,
     pub energies: Vec<f64>,
+    pub scores: Scores,
 }
 
 /// Each group's vectors, less their own mean if `centre`.
@@ -94,6 +96,13 @@ pub fn estimate(groups: &[&Draws], last: &Metric, walled: bool, cost: f64) -> Me
         }
         None => last.clone(),
     }
+}
+
+/// The same with no directions, for walkers that do not fly.
+pub fn estimate_diagonal(groups: &[&Draws], last: &Metric, walled: bool) -> Metric {
+    let positions = deviations(groups.iter().map(|draws| &draws.positions), true);
+    let gradients = deviations(groups.iter().map(|draws| &draws.gradients), !walled);
+    Metric::diagonal(scales(&positions, &gradients, last, walled))
 }
 
 /// The metric's diagonal, by the same geometric mean.

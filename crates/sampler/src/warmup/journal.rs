@@ -95,6 +95,10 @@ impl<'a> JournalPage<'a> {
         postcard::from_bytes(self.journal?.steps().get(&self.path_of(step))?).ok()
     }
 
+    pub fn has(self, step: &str) -> bool {
+        self.journal.is_some_and(|journal| journal.steps().contains_key(&self.path_of(step)))
+    }
+
     pub fn keep(self, step: &str, value: &impl Serialize) {
         if let Some(journal) = self.journal
             && let Ok(bytes) = postcard::to_allocvec(value)

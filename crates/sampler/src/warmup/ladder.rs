@@ -6,6 +6,8 @@ use math::random::Generator;
 use super::Context;
 use super::estimate::estimate;
 use super::pilot::Pilot;
+use super::race::FEW_COORDINATES;
+use super::recipe::helpers_of_flight;
 use super::rungs::{Rung, climb, nearest, place};
 use super::trial::Trial;
 use super::walkers::LONGEST_LEG;
@@ -176,6 +178,7 @@ impl Shape {
 fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tuning {
     let settings = context.settings;
     let potential = context.factory.potential();
+    let catalogue = context.catalogue(&*potential);
     let partitions = settings.partitions.clone().unwrap_or_else(|| alternating(betas.len(), shape.block_size));
     let dynamics = |block: &std::ops::Range<usize>| {
         let own: Vec<_> =
@@ -188,7 +191,11 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
         let slowdown = if middle.bounce_rate > expected { expected / middle.bounce_rate } else { 1.0 };
         let duration = settings.switch_time.unwrap_or(shape.pace * slowdown);
         let leg = longest_leg(settings, LONGEST_LEG);
-        Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg).with_leaps(&middle.leaps)
+        let is_small = metric.dimension() < FEW_COORDINATES;
+        let helpers =
+            catalogue.as_ref().map(|catalogue| helpers_of_flight(catalogue, &metric.marginal_scales(), is_small));
+        let flying = Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg);
+        flying.with(helpers.unwrap_or_default()).with_leaps(&middle.leaps)
     };
     let dynamics = partitions.each_ref().map(|blocks| blocks.iter().map(dynamics).collect());
     Tuning { betas: betas.to_vec(), partitions, dynamics, switches_per_draw: 1 }

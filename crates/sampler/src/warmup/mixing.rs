@@ -16,6 +16,7 @@ const LEAST_VARIANCE: f64 = 1e-300;
 pub struct Mixing {
     /// The longest autocorrelation time within the runs, in draws, of any variable or of its distance from its mean.
     pub slowest: f64,
+    pub slowest_variable: usize,
     /// For each coordinate, its own.
     pub times: Vec<f64>,
     /// The largest standard deviation of the runs' means, over that within a run, and which variable has it.
@@ -60,7 +61,7 @@ pub fn mixing(runs: &[Draws]) -> Mixing {
             *log_volume += 0.5 * libm::log(mean_square(values).min(1.0 / steepness).max(LEAST_VARIANCE));
         }
         traces.fold();
-        mixing.slowest = mixing.slowest.max(autocorrelation_time(&traces.series));
+        mixing.note_time(coordinate, autocorrelation_time(&traces.series));
     }
     for site in 0..runs[0].sites[0].len() {
         traces.read(runs.iter().map(|run| &run.sites), site);
@@ -94,6 +95,13 @@ impl Traces {
 }
 
 impl Mixing {
+    fn note_time(&mut self, variable: usize, time: f64) {
+        if time > self.slowest {
+            self.slowest = time;
+            self.slowest_variable = variable;
+        }
+    }
+
     /// Takes in the next variable. Gives its autocorrelation time, and the runs' disagreement about it.
     fn add(&mut self, Traces { series, centres }: &mut Traces) -> (f64, f64) {
         let variable = self.means.len();
@@ -107,7 +115,7 @@ impl Mixing {
             self.disagreement = (disagreement, variable);
         }
         let time = if within > 0.0 { autocorrelation_time(series) } else { 1.0 };
-        self.slowest = self.slowest.max(time);
+        self.note_time(variable, time);
         (time, disagreement)
     }
 }

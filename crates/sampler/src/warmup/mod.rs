@@ -1,5 +1,6 @@
 //! Warm-up. The pilot finds the modes, the metric and the pace once, for all chains; then nothing adapts again.
 
+mod approach;
 mod curvature;
 mod directions;
 mod estimate;
@@ -7,6 +8,8 @@ mod journal;
 mod ladder;
 mod mixing;
 mod pilot;
+mod race;
+mod recipe;
 mod rungs;
 mod search;
 mod settle;
@@ -23,14 +26,31 @@ pub use pilot::{Pilot, pilot};
 pub use search::{Starts, feasible_start};
 pub use tails::{check_tails, heavy_coordinates};
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use interface::{Factory, Fault};
+use interface::structure::Catalogue;
+use interface::{Factory, Fault, Potential};
 use math::random::Generator;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Settings;
+
+/// How far the pilot is.
+#[derive(Clone, Copy)]
+pub enum News {
+    /// One of so many starts has reached its end.
+    Start { count: usize },
+    /// A window is about to begin. `slowest` is a variable that mixes slowly, if one does.
+    Window { number: usize, work_per_effective_draw: f64, slowest: Option<usize> },
+}
+
+pub trait Watcher: Sync {
+    fn hear(&self, _news: News) {}
+}
+
+impl Watcher for () {}
 
 /// What every stage of warm-up needs.
 #[derive(Clone, Copy)]
@@ -42,12 +62,28 @@ pub struct Context<'a> {
     pub may_be_improper: bool,
     /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
     pub arrays: &'a [Vec<usize>],
+    pub may_use_structure: bool,
+    pub watcher: &'a dyn Watcher,
     pub journal: JournalPage<'a>,
 }
 
 impl<'a> Context<'a> {
     pub fn new(factory: &'a dyn Factory, settings: &'a Settings, stop: &'a AtomicBool) -> Self {
-        Self { factory, settings, stop, may_be_improper: false, arrays: &[], journal: JournalPage::default() }
+        Self {
+            factory,
+            settings,
+            stop,
+            may_be_improper: false,
+            arrays: &[],
+            may_use_structure: false,
+            watcher: &(),
+            journal: JournalPage::default(),
+        }
+    }
+
+    /// A potential's structure, if moves may use it.
+    fn catalogue(&self, potential: &dyn Potential) -> Option<Arc<Catalogue>> {
+        (self.may_use_structure && self.settings.allows_structure()).then(|| potential.catalogue())?
     }
 
     /// Takes a step, unless the journal has it. No two steps within one may share a name.

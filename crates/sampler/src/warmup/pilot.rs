@@ -6,9 +6,11 @@ use math::random::Generator;
 use serde::{Deserialize, Serialize};
 
 use super::Context;
+use super::approach::find_modes;
 use super::curvature::curvature;
 use super::mixing::Mixing;
-use super::search::{Optimum, Starts, search, walkers_start};
+use super::race::race;
+use super::search::{Optimum, Starts, walkers_start};
 use super::settle::{MAX_SPACING, Schedule, settle};
 use super::stuck::{Findings, investigate};
 use super::survey::survey;
@@ -43,6 +45,8 @@ pub struct Pilot {
     /// The optimum from the first start, unless its mass is negligible.
     pub first_optimum: Option<State>,
     pub dynamics: Dynamics,
+    /// Very roughly, nanoseconds.
+    pub work_per_draw: f64,
     /// For each coordinate and then each site, over all the modes that were found.
     pub means: Vec<f64>,
     pub deviations: Vec<f64>,
@@ -69,13 +73,14 @@ fn attempt(
     breakdowns: usize,
     rng: &mut Generator,
 ) -> Result<Pilot, Fault> {
-    let optima = context.step("search", rng, |context, rng| search(context, starts, count, rng))?;
+    let optima = context.step("search", rng, |context, rng| find_modes(context, starts, count, rng))?;
     let mut walkers = first_walkers(context, &optima, rng)?;
     walkers.spare_breakdowns = breakdowns;
-    let mut schedule = settle(context, "windows", &mut walkers)?;
+    let (mut walkers, mut schedule) = race(context, walkers, rng)?;
     let unsettled = free_stuck_sites(context, &mut walkers, &mut schedule, rng)?;
 
     let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, &walkers));
+    let work_per_draw = schedule.work_per_time() * interval;
     let window = schedule.window;
     let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
     let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
@@ -91,6 +96,7 @@ fn attempt(
         states: walkers.states(),
         first_optimum: optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state),
         dynamics,
+        work_per_draw,
         means,
         deviations,
         apart_in,

@@ -10,8 +10,8 @@ use math::{add_scaled, dot};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::Context;
 use super::curvature::curvature;
+use super::{Context, News};
 use crate::JumpKernel;
 use crate::jump::Jumper;
 
@@ -76,6 +76,13 @@ pub struct Optimum {
     first: Option<State>,
 }
 
+impl Optimum {
+    /// A draw from a mode stands in for its top.
+    pub fn of_draw(state: State, log_mass: f64, start: usize) -> Self {
+        Self { state, log_mass, start, first: None }
+    }
+}
+
 pub(super) struct Climber<'a> {
     context: Context<'a>,
     pub potential: Box<dyn Potential>,
@@ -87,12 +94,14 @@ pub(super) struct Climber<'a> {
 pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Vec<Optimum>, Fault> {
     let streams: Vec<_> = (0..count).map(|_| fork(rng)).collect();
     let climb = |(number, mut rng): (usize, Generator)| {
-        context.step(&format!("start {number}"), &mut rng, |context, rng| {
-            let mut climber = Climber::new(context, rng.clone());
-            let attempts = if number < PERSISTENT_STARTS { ATTEMPTS } else { FEW_ATTEMPTS };
-            let state = climber.feasible(starts, number, attempts)?;
-            climber.climb(state, number)
-        })
+        context
+            .step(&format!("start {number}"), &mut rng, |context, rng| {
+                let mut climber = Climber::new(context, rng.clone());
+                let attempts = if number < PERSISTENT_STARTS { ATTEMPTS } else { FEW_ATTEMPTS };
+                let state = climber.feasible(starts, number, attempts)?;
+                climber.climb(state, number)
+            })
+            .inspect(|_| context.watcher.hear(News::Start { count }))
     };
     let results: Vec<Result<Optimum, Fault>> = streams.into_par_iter().enumerate().map(climb).collect();
     if context.stop.load(Relaxed) {
@@ -324,7 +333,7 @@ fn is_resolved(potential: &mut dyn Potential, state: &State) -> bool {
 
 /// The energy and its gradient, for an optimiser.
 fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64]) -> f64 {
-    potential.launch(position, position);
+    potential.visit(position);
     let energy = potential.probe(0.0, true).energy.at(1.0);
     potential.gradient(1.0, gradient);
     if potential.trespass().is_none() && position.iter().all(|value| value.abs() < FURTHEST_POINT) {

@@ -28,10 +28,12 @@ const FAR_OFF: f64 = 4.0;
 const SETTLED: f64 = 1.7;
 /// Long windows are costly and their metrics noisy, so then it is enough that no speed rose by this factor.
 const SETTLED_WHEN_SLOW: f64 = 3.0;
-/// A new slide calls for another window only among the first few, or noise would keep finding more.
-const WINDOWS_FOR_SLIDES: usize = 8;
+/// A new move calls for another window only among the first few, or noise would keep finding more.
+const WINDOWS_FOR_NEW_MOVES: usize = 8;
 /// A window covers a variable if it holds about this many independent draws of it from each walker.
 const INDEPENDENT_DRAWS: f64 = 8.0;
+/// A window that is too short for a variable understates its autocorrelation time by about this factor.
+const UNDERSTATEMENT: f64 = 2.0;
 /// The noise in a walker's log mass: for the root of the number of variables, and for each coordinate.
 const NOISE_OF_ENERGY: f64 = 2.0;
 const NOISE_OF_VOLUME: f64 = 0.1;
@@ -44,6 +46,8 @@ pub struct Schedule {
     pub spacing: f64,
     /// How many came before it.
     number: usize,
+    /// The work in them.
+    earlier_work: f64,
     full_length: usize,
     first_settled_work: Option<f64>,
 }
@@ -57,51 +61,90 @@ enum Verdict {
 
 /// `step` is its name in the journal, which keeps the latest window.
 pub fn settle(context: Context, step: &str, walkers: &mut Walkers) -> Result<Schedule, Fault> {
-    let mut schedule = match context.journal.recall::<(Schedule, Rest)>(step) {
-        Some((schedule, rest)) => {
-            walkers.go_on_from(rest);
-            schedule
-        }
-        None => {
-            let schedule = context.journal.within(step, |page| Schedule::begin(page, walkers))?;
-            context.keep(step, &(&schedule, walkers.rest()))?;
-            schedule
-        }
-    };
-    while schedule.number < MAX_WINDOWS {
-        let has_moved_walker = drop_negligible(walkers, &schedule.window);
-        let mut length = schedule.full_length;
-        match schedule.verdict(has_moved_walker) {
-            Verdict::MetricFarOff => length /= SHORTENING,
-            Verdict::MetricStillMoving => {}
-            Verdict::TooShortForSlowestVariable => schedule.spacing *= 2.0,
-            Verdict::Settled => break,
-        }
-        schedule.window = context.journal.within(step, |page| {
-            page.within(&format!("after {}", schedule.number), |page| {
-                walkers.window(page, 1.0, length, schedule.spacing)
-            })
-        })?;
-        schedule.number += 1;
-        context.keep(step, &(&schedule, walkers.rest()))?;
-    }
+    let mut schedule = Schedule::open(context, step, walkers)?;
+    while !schedule.advance(context, step, walkers)? {}
     Ok(schedule)
 }
 
 impl Schedule {
+    /// After the first window, or the latest that the journal has.
+    pub fn open(context: Context, step: &str, walkers: &mut Walkers) -> Result<Self, Fault> {
+        if let Some((schedule, rest)) = context.journal.recall::<(Self, Rest)>(step) {
+            walkers.go_on_from(rest);
+            return Ok(schedule);
+        }
+        let schedule = context.journal.within(step, |page| Self::begin(page, walkers))?;
+        context.keep(step, &(&schedule, walkers.rest()))?;
+        Ok(schedule)
+    }
+
+    /// Takes another window, unless the walkers have settled. Gives whether they had.
+    pub fn advance(&mut self, context: Context, step: &str, walkers: &mut Walkers) -> Result<bool, Fault> {
+        if self.number >= MAX_WINDOWS {
+            return Ok(true);
+        }
+        let has_moved_walker = drop_negligible(walkers, &self.window);
+        let mut length = self.full_length;
+        match self.verdict(has_moved_walker) {
+            Verdict::MetricFarOff => length /= SHORTENING,
+            Verdict::MetricStillMoving => {}
+            Verdict::TooShortForSlowestVariable => self.spacing *= 2.0,
+            Verdict::Settled => return Ok(true),
+        }
+        self.earlier_work += self.window.work;
+        self.window = context.journal.within(step, |page| {
+            page.within(&format!("after {}", self.number), |page| walkers.window(page, 1.0, length, self.spacing))
+        })?;
+        self.number += 1;
+        context.keep(step, &(&*self, walkers.rest()))?;
+        Ok(false)
+    }
+
+    /// Whether the latest window shows how the walkers will mix, or they have had their chance to show it.
+    pub fn is_telling(&self) -> bool {
+        let Window { hurried, change, has_new_moves, .. } = self.window;
+        let is_tuned = !hurried && change <= FAR_OFF && !has_new_moves && self.window.length() == self.full_length;
+        is_tuned || self.number >= WINDOWS_FOR_NEW_MOVES
+    }
+
+    pub fn work_so_far(&self) -> f64 {
+        self.earlier_work + self.window.work
+    }
+
+    pub fn work_per_effective_draw(&self) -> f64 {
+        let window = &self.window;
+        let mut time = window.mixing.slowest;
+        if window.is_too_short() {
+            // The walkers' means then show it better: their variance is the time over the length.
+            let disagreement = window.mixing.disagreement.0;
+            time = (UNDERSTATEMENT * time).max(window.length() as f64 * disagreement * disagreement / UNDERSTATEMENT);
+        }
+        time * self.work_per_time() * self.spacing
+    }
+
+    /// For one walker.
+    pub fn work_per_time(&self) -> f64 {
+        self.window.work / (self.window.draws.len() * self.window.length()) as f64 / self.spacing
+    }
+
+    /// Whether it is some variable's mixing that costs, and not the work in each leg.
+    pub fn mixes_slowly(&self) -> bool {
+        self.window.is_too_short() || self.spacing > LONGEST_LEG
+    }
+
     fn begin(page: JournalPage, walkers: &mut Walkers) -> Result<Self, Fault> {
         let full_length = (walkers.metric.dimension() / 2).clamp(FEWEST_DRAWS, MOST_DRAWS);
         let spacing = walkers.leg;
         let window = walkers.window(page, 1.0, full_length / SHORTENING, spacing)?;
-        Ok(Self { window, spacing, number: 0, full_length, first_settled_work: None })
+        Ok(Self { window, spacing, number: 0, earlier_work: 0.0, full_length, first_settled_work: None })
     }
 
     fn verdict(&mut self, has_moved_walker: bool) -> Verdict {
         if self.window.hurried || self.window.change > FAR_OFF {
             return Verdict::MetricFarOff;
         }
-        let has_new_slide = self.window.has_new_slide && self.number < WINDOWS_FOR_SLIDES;
-        if has_moved_walker || has_new_slide || self.window.length() < self.full_length {
+        let has_new_moves = self.window.has_new_moves && self.number < WINDOWS_FOR_NEW_MOVES;
+        if has_moved_walker || has_new_moves || self.window.length() < self.full_length {
             return Verdict::MetricStillMoving;
         }
         let may_yet_meet = self.walkers_may_yet_meet();

@@ -8,8 +8,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::directions::MAX_ELONGATION;
-use super::estimate::{Draws, estimate};
+use super::estimate::{Draws, estimate, estimate_diagonal};
 use super::mixing::{Mixing, mixing};
+use super::recipe::Recipe;
 use super::{Bookmark, Context, JournalPage, slides};
 use crate::block::Limits;
 use crate::chain::{Chain, ChainState, Tuning};
@@ -46,6 +47,8 @@ pub struct Walkers<'a> {
     pub site_steps: Vec<f64>,
     pub leg: f64,
     slides: Vec<Slide>,
+    /// If there is one, they do not fly.
+    pub recipe: Option<Recipe>,
     pub leaps: Vec<Leap>,
     /// How many more times a walker that breaks down is replaced.
     pub spare_breakdowns: usize,
@@ -61,6 +64,7 @@ pub struct Rest {
     site_steps: Vec<f64>,
     leg: f64,
     slides: Vec<Slide>,
+    recipe: Option<Recipe>,
     leaps: Vec<Leap>,
     spare_breakdowns: usize,
     degenerate: usize,
@@ -83,14 +87,15 @@ pub struct Window {
     /// Some leg was cut short, as the metric was far off, or a walker broke down.
     pub hurried: bool,
     /// So the next window may mix much faster.
-    pub has_new_slide: bool,
+    pub has_new_moves: bool,
 }
 
 impl Draws {
     /// Adds a particle's state, with its gradient at an inverse temperature, and gives its whole energy.
     pub(crate) fn record(&mut self, particle: &mut Particle, beta: f64) -> f64 {
-        let Particle { potential, replica, gradient, .. } = particle;
-        potential.launch(&replica.state.position, &replica.heading);
+        let Particle { potential, replica, gradient, scores, .. } = particle;
+        self.scores.add(&std::mem::take(scores));
+        potential.visit(&replica.state.position);
         let energy = potential.probe(0.0, true).energy;
         potential.gradient(beta, gradient);
         self.positions.push(replica.state.position.clone());
@@ -135,6 +140,10 @@ fn walk(
         free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / weighed_sweeps;
         bookmark.keep_if_due(|| (chain.snapshot(), chain.paces[0][0].0, (&draws, free_energy)));
     }
+    // A flight notices this for itself, as its bounds fail.
+    if !chain.tuning.dynamics[0][0].flies && chain.particles[0].has_collapsed() {
+        return Err(Fault::Collapsed { culprit: None });
+    }
     Ok((draws, free_energy))
 }
 
@@ -176,10 +185,31 @@ impl<'a> Walkers<'a> {
             site_steps,
             leg,
             slides: Vec::new(),
+            recipe: None,
             leaps: Vec::new(),
             spare_breakdowns: MAX_BREAKDOWNS,
             degenerate: 0,
         }
+    }
+
+    /// New walkers where these are, which move by a recipe or fly.
+    pub fn successors(&self, recipe: Option<Recipe>, rng: &mut Generator) -> Self {
+        let states = self.states();
+        let mut next =
+            Self::new(self.context, states.clone(), self.metric.clone(), self.site_steps.clone(), false, rng);
+        next.leaps.clone_from(&self.leaps);
+        next.spare_breakdowns = self.spare_breakdowns;
+        if let Some(mut recipe) = recipe {
+            let mut centre = states[0].clone();
+            for (coordinate, value) in centre.position.iter_mut().enumerate() {
+                *value = states.iter().map(|state| state.position[coordinate]).sum::<f64>() / states.len() as f64;
+            }
+            let scales = self.metric.marginal_scales();
+            recipe.begin(&mut *next.chains[0].particles[0].potential, &centre, &scales);
+            next.recipe = Some(recipe);
+            next.leg = 1.0;
+        }
+        next
     }
 
     pub fn rest(&self) -> Rest {
@@ -189,6 +219,7 @@ impl<'a> Walkers<'a> {
             site_steps: self.site_steps.clone(),
             leg: self.leg,
             slides: self.slides.clone(),
+            recipe: self.recipe.clone(),
             leaps: self.leaps.clone(),
             spare_breakdowns: self.spare_breakdowns,
             degenerate: self.degenerate,
@@ -196,7 +227,7 @@ impl<'a> Walkers<'a> {
     }
 
     pub fn go_on_from(&mut self, rest: Rest) {
-        let Rest { chains, metric, site_steps, leg, slides, leaps, spare_breakdowns, degenerate } = rest;
+        let Rest { chains, metric, site_steps, leg, slides, recipe, leaps, spare_breakdowns, degenerate } = rest;
         let revive = |(state, walker): (ChainState, &Chain)| revived(walker, self.context.factory, state);
         let chains = chains.into_iter().zip(&self.chains).map(revive).collect();
         *self = Self {
@@ -206,6 +237,7 @@ impl<'a> Walkers<'a> {
             site_steps,
             leg,
             slides,
+            recipe,
             leaps,
             spare_breakdowns,
             degenerate,
@@ -230,7 +262,11 @@ impl<'a> Walkers<'a> {
     pub fn dynamics(&self, duration: f64) -> Dynamics {
         let plain =
             Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
-        plain.with(self.slides.iter().cloned().map(AnyMove::Slide)).with_leaps(&self.leaps)
+        let moves = match &self.recipe {
+            Some(recipe) => plain.grounded().with(recipe.moves()),
+            None => plain.with(self.slides.iter().cloned().map(AnyMove::Slide)),
+        };
+        moves.with_leaps(&self.leaps)
     }
 
     /// Takes `count` draws from each walker, `spacing` apart, then adapts to them. `page` is for this window alone.
@@ -245,19 +281,19 @@ impl<'a> Walkers<'a> {
         let results: Vec<_> = self.chains.par_iter_mut().enumerate().map(walk).collect();
         let has_breakdown = results.iter().any(Result::is_err);
         let (draws, free_energies): (Vec<_>, Vec<_>) = self.replace_broken(results)?.into_iter().unzip();
-        let effort = self.effort();
+        let effort = self.effort(&draws);
         let mixing = mixing(&draws);
 
         let speeds_before = self.metric.marginal_scales();
-        let slides_before = self.slides.len();
-        self.adapt(&draws, &mixing, &effort);
+        let has_new_moves = self.adapt(&draws, &mixing, &effort);
         let speeds = self.metric.marginal_scales();
         self.check_for_runaway(&speeds, &mixing, beta)?;
 
-        let ratios = || speeds.iter().zip(&speeds_before).map(|(after, before)| after / before);
+        let flying_speeds = speeds.iter().zip(&speeds_before).filter(|_| self.recipe.is_none());
+        let ratios = || flying_speeds.clone().map(|(after, before)| after / before);
         Ok(Window {
             free_energies,
-            has_new_slide: self.slides.len() > slides_before,
+            has_new_moves,
             bounce_rate: effort.bounces / effort.flown,
             work: effort.work,
             change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
@@ -268,11 +304,11 @@ impl<'a> Walkers<'a> {
         })
     }
 
-    fn potential(&self) -> &dyn Potential {
+    pub fn potential(&self) -> &dyn Potential {
         &*self.chains[0].particles[0].potential
     }
 
-    fn effort(&self) -> Effort {
+    fn effort(&self, draws: &[Draws]) -> Effort {
         let mut events = Events::default();
         self.chains.iter().for_each(|chain| events += chain.events);
         let cost = self.potential().cost();
@@ -283,22 +319,33 @@ impl<'a> Walkers<'a> {
             flown: self.chains.iter().map(|chain| chain.paces[0][0].0).sum(),
             bounces: events.bounces as f64,
             flying,
-            work: flying + sliding + events.jumps as f64 * self.potential().sweep_cost(),
+            work: flying
+                + sliding
+                + draws.iter().map(|own| own.scores.work()).sum::<f64>()
+                + events.jumps as f64 * self.potential().sweep_cost(),
         }
     }
 
-    fn adapt(&mut self, draws: &[Draws], mixing: &Mixing, effort: &Effort) {
+    /// Gives whether the moves have changed in a way that calls for another window.
+    fn adapt(&mut self, draws: &[Draws], mixing: &Mixing, effort: &Effort) -> bool {
         let groups: Vec<_> = draws.iter().collect();
-        self.metric = estimate(&groups, &self.metric, self.potential().has_obstacles(), self.potential().cost());
-        self.slides = slides::fit(self.context.arrays, draws, mixing, &self.slides);
-        let dimension = self.metric.dimension();
-        for (step, deviation) in self.site_steps.iter_mut().zip(&mixing.deviations[dimension..]) {
+        let (deviations, site_deviations) = mixing.deviations.split_at(self.metric.dimension());
+        for (step, deviation) in self.site_steps.iter_mut().zip(site_deviations) {
             *step = deviation.max(MOST_STEP_SHRINKAGE * *step).max(1.0);
         }
-        if !self.site_steps.is_empty() && dimension > 0 {
-            let balanced = FLIGHT_PER_SWEEP * self.potential().sweep_cost() * effort.flown / effort.flying;
+        let potential = &mut *self.chains[0].particles[0].potential;
+        if let Some(recipe) = &mut self.recipe {
+            self.metric = estimate_diagonal(&groups, &self.metric, potential.has_obstacles());
+            return recipe.adapt(potential, draws, mixing, deviations);
+        }
+        self.metric = estimate(&groups, &self.metric, potential.has_obstacles(), potential.cost());
+        if !site_deviations.is_empty() && !deviations.is_empty() {
+            let balanced = FLIGHT_PER_SWEEP * potential.sweep_cost() * effort.flown / effort.flying;
             self.leg = balanced.clamp(SHORTEST_LEG, LONGEST_LEG);
         }
+        let slides_before = self.slides.len();
+        self.slides = slides::fit(self.context.arrays, draws, mixing, &self.slides);
+        self.slides.len() > slides_before
     }
 
     /// A walker whose arithmetic broke down, as it may far from the mass, goes on as a copy of a sound one.

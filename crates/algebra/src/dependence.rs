@@ -1,9 +1,11 @@
-//! Which sites each row of each node depends on.
+//! Which of some variables, here called sites, each row of each node depends on, and classes that share no row.
 
 use std::sync::Arc;
 
-use algebra::{ByKey, Expr, Op};
 use rustc_hash::FxHashMap;
+
+use crate::node::{ByKey, Expr};
+use crate::operation::Op;
 
 /// Names a set of sites. Zero is the empty one.
 pub type SetId = u32;
@@ -20,8 +22,8 @@ pub struct Dependence {
 }
 
 impl Dependence {
-    /// `nodes` are in order, and all depend on sites. `None` past the limit.
-    pub fn new(nodes: &[&Expr], site_of: &[u32]) -> Option<Self> {
+    /// `nodes` are in order, and `site_of` numbers the slots that matter. `None` past the limit.
+    pub fn new(nodes: &[&Expr], site_of: &dyn Fn(u32) -> Option<u32>) -> Option<Self> {
         let mut all = Self { sets: vec![[].into()], id_of: FxHashMap::default(), members: 0, rows: ByKey::default() };
         for node in nodes {
             let mut rows = all.derive(node, site_of);
@@ -64,12 +66,14 @@ impl Dependence {
         self.intern(&sites)
     }
 
-    fn derive(&mut self, node: &Expr, site_of: &[u32]) -> Vec<SetId> {
+    fn derive(&mut self, node: &Expr, site_of: &dyn Fn(u32) -> Option<u32>) -> Vec<SetId> {
         let inputs: Vec<Vec<SetId>> = node.inputs().iter().map(|input| self.of(input).to_vec()).collect();
         let at = |which: usize, row: usize| inputs[which][if inputs[which].len() == 1 { 0 } else { row }];
         let rows = 0..node.len();
         match node.op() {
-            Op::Latent(slots) => slots.iter().map(|&slot| self.intern(&[site_of[slot as usize]])).collect(),
+            Op::Latent(slots) => {
+                slots.iter().map(|&slot| site_of(slot).map_or(0, |site| self.intern(&[site]))).collect()
+            }
             Op::Concat => node
                 .inputs()
                 .iter()
@@ -95,4 +99,29 @@ impl Dependence {
             _ => vec![self.union(inputs.concat())],
         }
     }
+}
+
+/// Gives each site the first colour that no site in a row with it has.
+pub fn colour<'a>(sites: usize, terms: impl Iterator<Item = &'a Expr>, dependence: &Dependence) -> Vec<usize> {
+    let mut sets: Vec<SetId> = terms.flat_map(|term| dependence.of(term)).copied().collect();
+    sets.sort_unstable();
+    sets.dedup();
+    let mut sets_of = vec![Vec::new(); sites];
+    for (number, &set) in sets.iter().enumerate() {
+        dependence.sites(set).iter().for_each(|&site| sets_of[site as usize].push(number));
+    }
+    // For each set, a bit for each colour in it.
+    let mut taken: Vec<Vec<u64>> = vec![Vec::new(); sets.len()];
+    let choose = |sets: &Vec<usize>| {
+        let word = |index: usize| sets.iter().fold(0, |all, &set| all | taken[set].get(index).unwrap_or(&0));
+        let index = (0..).find(|&index| word(index) != u64::MAX).unwrap_or(0);
+        let bit = word(index).trailing_ones();
+        for &set in sets {
+            let words = taken[set].len().max(index + 1);
+            taken[set].resize(words, 0);
+            taken[set][index] |= 1 << bit;
+        }
+        index * 64 + bit as usize
+    };
+    sets_of.iter().map(choose).collect()
 }

@@ -2,6 +2,10 @@
 //!
 //! The model has three overlapping components, so that a wrong jump cannot hide, and every rung's law is known.
 
+mod models;
+mod motions;
+mod structured;
+
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
@@ -18,6 +22,7 @@ use crate::moves::AnyMove;
 use crate::moves::flight::REVERSED_ACCEPTANCE;
 use crate::moves::leap::{Leap, Leaps};
 use crate::moves::slide::Slide;
+use crate::moves::tour::{Stride, Tour};
 use crate::warmup::untuned;
 use crate::{Bounce, Chain, ChainState, JumpKernel, Settings, Tuning};
 
@@ -54,7 +59,7 @@ impl Factory for Setup {
 
 impl Setup {
     fn new(path: Path, settings: &Settings) -> Self {
-        let graph = Arc::new(compile(MODEL, "{}"));
+        let graph = compile(MODEL, "{}");
         let target = Arc::new(Target::new(&graph, Arc::new(Layout::new(&graph)), &path).unwrap());
         let mut tuning = untuned(settings, settings.betas.as_ref().map(|_| true), 2, 1);
         // Any metric must do, and each block has another.
@@ -201,7 +206,9 @@ fn every_bounce_and_kernel_keeps_the_joint_law() {
 
 /// Every move that may follow a flight, tuned badly on purpose. The sweep is in every test.
 fn other_moves() -> Vec<AnyMove> {
+    let stride = |motion: usize| Stride { motion, chance: 0.8, scales: vec![0.2], correlation: -0.7, caution: 0.4 };
     vec![
+        AnyMove::Tour(Tour { strides: (0..3).map(stride).collect(), climbs: false }),
         AnyMove::Slide(Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 }),
         AnyMove::Slide(Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 }),
         AnyMove::Leaps(Leaps(vec![

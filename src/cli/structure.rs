@@ -1,0 +1,63 @@
+//! Describes the structure that was found in a model.
+
+use diagnostics::digits::counted;
+use interface::structure::{Catalogue, Motion, MotionKind};
+use run::Posterior;
+
+/// More names than this in one list are counted.
+const MOST_NAMES: usize = 6;
+
+/// A line for each way to move many coordinates at once.
+pub fn describe(posterior: &Posterior) -> Vec<String> {
+    let Some(structure) = posterior.target.structure() else { return Vec::new() };
+    let Catalogue { motions, regressions, fields } = &*structure.catalogue;
+    let graph = &posterior.model.graph;
+    let layout = &posterior.target.layout;
+    let name = |slot: usize| &graph.blocks[graph.block_of(slot)].name[..];
+    let names = |coordinates: &[usize]| list(coordinates.iter().map(|&at| name(layout.coordinates[at])).collect());
+    let motion = |Motion { kind, leaders, moved, .. }: &Motion| {
+        let followers = || names(&moved[leaders.len()..]);
+        Some(match kind {
+            MotionKind::Plain if leaders.len() == 1 => return None,
+            MotionKind::Plain => {
+                format!("{}: {} at once, which share no term", names(leaders), counted(leaders.len(), "member"))
+            }
+            MotionKind::NonCentred => format!("{}: non-centred, with {} following", names(leaders), followers()),
+            MotionKind::Centred => format!("{}: centred, with {} making up for it", names(leaders), followers()),
+            MotionKind::Shift => format!("{}: a shift that some terms cannot see", names(moved)),
+            MotionKind::Scaling => format!("{}: a scaling that some terms cannot see", names(moved)),
+        })
+    };
+    let mut lines: Vec<_> = motions.iter().filter_map(motion).collect();
+    for regression in regressions {
+        let companion = regression.companion.as_ref().map(|companion| {
+            let slots = if companion.are_switches { &layout.sites } else { &layout.coordinates };
+            format!(", each with its {}", name(slots[companion.places[0]]))
+        });
+        lines.push(format!(
+            "{}: coefficient by coefficient{}",
+            names(&regression.coordinates),
+            companion.unwrap_or_default()
+        ));
+    }
+    for field in fields {
+        let carried = (!field.carried.is_empty()).then(|| format!(", carried by {}", names(&field.carried)));
+        let size = counted(field.coordinates.len(), "coordinate");
+        lines.push(format!(
+            "{}: orbits of a field of {size}{}",
+            names(&field.coordinates),
+            carried.unwrap_or_default()
+        ));
+    }
+    lines.dedup();
+    lines
+}
+
+fn list(mut names: Vec<&str>) -> String {
+    names.sort_unstable();
+    names.dedup();
+    match names.len().checked_sub(MOST_NAMES) {
+        Some(more @ 1..) => format!("{} and {more} more", names[..MOST_NAMES].join(", ")),
+        _ => names.join(", "),
+    }
+}
