@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+import structured
+
 HERE = Path(__file__).resolve().parent
 CHAINS = 4
 GMM_WEIGHTS = (0.15, 0.3, 0.3, 0.25)
@@ -52,6 +54,16 @@ BENCHMARKS = {
         Benchmark("changepoint", ("early", "late"), _peers("diag", "diag"), "numpyro"),
         Benchmark("logistic_100k", ("beta",), _peers("diag", "dense", jags=""), "numpyro", half_size=True),
         Benchmark("logistic_d100", ("beta",), _peers("diag", "diag", "fec"), "numpyro"),
+        Benchmark("groups", ("mu", "tau", "beta", "alpha"), _peers(numpyro="diag", jags=""), "numpyro"),
+        Benchmark("crossed", ("mu", "sigma_a", "sigma_b", "a", "b"), _peers(numpyro="diag", jags=""), "numpyro"),
+        Benchmark(
+            "item_response",
+            ("mu_b", "sigma_b", "sigma_a", "theta", "a", "b"),
+            _peers(numpyro="diag", jags=""),
+            "numpyro",
+        ),
+        Benchmark("volatility", ("mu", "phi", "sigma", "h"), _peers(numpyro="diag", jags=""), "numpyro"),
+        Benchmark("horseshoe", ("sigma", "tau", "beta"), _peers(numpyro="diag", jags=""), "numpyro"),
     )
 }
 
@@ -83,6 +95,8 @@ def make_data(name: str, folder: Path) -> Data:
     """A benchmark's data, in the form that is written as JSON."""
     if path := outside_file(name, folder):
         return dict(json.loads(path.read_text()))
+    if name in structured.MAKERS:
+        return structured.make(name)
     if name == "gmm24":
         return {"mu": np.array(list(itertools.permutations((-2, 0, 2, 4)))).T.tolist()}
     if name == "changepoint":

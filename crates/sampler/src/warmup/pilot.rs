@@ -10,6 +10,7 @@ use super::approach::find_modes;
 use super::curvature::curvature;
 use super::mixing::Mixing;
 use super::race::race;
+use super::recipe::funnel_guard;
 use super::search::{Optimum, Starts, walkers_start};
 use super::settle::{MAX_SPACING, Schedule, settle};
 use super::stuck::{Findings, investigate};
@@ -84,7 +85,9 @@ fn attempt(
     let window = schedule.window;
     let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
     let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
-    let dynamics = walkers.dynamics(interval).with(tail_slides.map(AnyMove::Slide));
+    let catalogue = context.catalogue(walkers.potential()).filter(|_| walkers.has_only_flight());
+    let guard = catalogue.and_then(|catalogue| funnel_guard(&catalogue, &walkers.metric.marginal_scales()));
+    let dynamics = walkers.dynamics(interval).with(tail_slides.map(AnyMove::Slide)).with(guard);
 
     let apart_in = window.walkers_are_apart().then_some(window.mixing.disagreement.1);
     let Mixing { means, mut deviations, .. } = window.mixing;

@@ -3,7 +3,6 @@
 //! An entrant that has not been tried is taken at its best. The one that looks cheapest takes the next window, and
 //! wins if it has settled. So nothing is tried that could not win.
 
-use interface::structure::Motion;
 use interface::{Fault, Potential};
 use math::random::{Generator, fork};
 
@@ -15,12 +14,11 @@ use super::{Context, News};
 /// A recipe at its best takes this many rounds for an effective draw of its slowest variable.
 const FEWEST_ROUNDS: f64 = 3.0;
 /// Flight at its best takes this many probes, for the root of the number of coordinates.
-const FEWEST_PROBES: f64 = 20.0;
+const FEWEST_PROBES: f64 = 36.0;
 /// Below this many coordinates flight is tried first. It is quick there, and its walkers are the judge of modes.
 pub const FEW_COORDINATES: usize = 40;
-/// A window seldom reaches the neck of a funnel, where flight is slowest. So it counts for this many times its work.
-const FUNNEL_HANDICAP: f64 = 1.5;
-
+/// For the same autocorrelation times, steps that may be refused visit the tails less often than flight does.
+const RECIPE_HANDICAP: f64 = 1.5;
 /// Warm-up should cost no more than this many effective draws, so an entrant that has spent more looks worse.
 const WARM_UP_DRAWS: f64 = 300.0;
 /// The outlook of walkers that are apart: worse than any other.
@@ -34,7 +32,6 @@ struct Entrant<'a> {
     /// Flight has none.
     recipe: Option<Recipe>,
     at_best: f64,
-    handicap: f64,
     rng: Generator,
     running: Option<(Walkers<'a>, Schedule)>,
     has_broken_down: bool,
@@ -59,7 +56,9 @@ impl Entrant<'_> {
         let is_flight = self.recipe.is_none();
         let seen = match () {
             () if !schedule.is_telling() => self.at_best,
-            () if !schedule.window.walkers_are_apart() => self.handicap * schedule.work_per_effective_draw(),
+            () if !schedule.window.walkers_are_apart() => {
+                (if is_flight { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw()
+            }
             // Walkers that are apart may only be stuck, which another entrant would show. The last word is flight's.
             () if !is_flight => APART,
             () if self.at_best > 0.0 => 0.5 * APART,
@@ -114,22 +113,19 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
     let mut rng = fork(&mut rng.clone());
     let potential = first.potential();
     let catalogue = context.catalogue(potential);
-    let mut entrant = |step: String, recipe: Option<Recipe>, at_best: f64, handicap: f64| Entrant {
+    let mut entrant = |step: String, recipe: Option<Recipe>, at_best: f64| Entrant {
         step,
         recipe,
         at_best,
-        handicap,
         rng: fork(&mut rng),
         running: None,
         has_broken_down: false,
     };
-    let has_hierarchy = catalogue.iter().flat_map(|catalogue| &catalogue.motions).any(Motion::is_hierarchical);
-    let handicap = if has_hierarchy { FUNNEL_HANDICAP } else { 1.0 };
-    let mut entrants = vec![entrant("windows".to_owned(), None, handicap * flight_at_best(potential), handicap)];
+    let mut entrants = vec![entrant("windows".to_owned(), None, flight_at_best(potential))];
     if let Some(catalogue) = catalogue {
         for (number, recipe) in Recipe::all(&catalogue, &first.metric.marginal_scales()).into_iter().enumerate() {
-            let at_best = FEWEST_ROUNDS * recipe.least_work(&catalogue, potential);
-            entrants.push(entrant(format!("windows of recipe {number}"), Some(recipe), at_best, 1.0));
+            let at_best = RECIPE_HANDICAP * FEWEST_ROUNDS * recipe.least_work(&catalogue, potential);
+            entrants.push(entrant(format!("windows of recipe {number}"), Some(recipe), at_best));
         }
     }
     entrants

@@ -25,8 +25,8 @@ const CORRELATION: f64 = -0.35;
 const CROWD_CORRELATION: f64 = -0.1;
 /// Members that are accepted and still have this autocorrelation time are held back by other variables, which more
 /// overrelaxation cures.
-const COUPLED_TIME: f64 = 2.0;
-const COUPLED_CORRELATION: f64 = -0.6;
+const COUPLED_TIME: f64 = 2.5;
+const COUPLED_CORRELATION: f64 = -0.55;
 const FIRST_CAUTION: f64 = 0.15;
 const MOST_CAUTION: f64 = 0.5;
 /// A stride that takes this share of the work is costly.
@@ -39,6 +39,8 @@ const SLIGHT: f64 = 0.15;
 const RARELY: f64 = 0.1;
 /// A scale changes by at most this factor in a window in which its member happened to rest.
 const MOST_SHRINKAGE: f64 = 0.1;
+/// Of each stride that only guards a flight.
+const GUARD_CHANCE: f64 = 0.3;
 const FIRST_ARCS: f64 = 4.0;
 const MOST_ARCS: f64 = 64.0;
 const ORBIT_ACCEPTANCE: f64 = 0.75;
@@ -94,6 +96,18 @@ impl Stride {
             self.correlation = COUPLED_CORRELATION;
         }
     }
+}
+
+/// For a flight with no slides. A window seldom shows the neck of a funnel or a heavy tail, where it would be stuck.
+pub fn funnel_guard(catalogue: &Catalogue, scales: &[f64]) -> Option<AnyMove> {
+    let is_non_centred = |number: &usize| catalogue.motions[*number].kind == MotionKind::NonCentred;
+    let stride = |number: usize| Stride {
+        chance: GUARD_CHANCE,
+        caution: MOST_CAUTION,
+        ..Stride::untuned(catalogue, number, scales)
+    };
+    let strides: Vec<_> = (0..catalogue.motions.len()).filter(is_non_centred).map(stride).collect();
+    (!strides.is_empty()).then_some(AnyMove::Tour(Tour { strides, climbs: false }))
 }
 
 /// What helps a flight on a tempered rung. On a few coordinates it needs only a hierarchy's flows.

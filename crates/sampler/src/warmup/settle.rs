@@ -14,6 +14,8 @@ const MAX_WINDOWS: usize = 60;
 pub const MAX_SPACING: f64 = 256.0;
 /// Windows stop lengthening at about this much work: some seconds.
 const MAX_WORK: f64 = 3e9;
+/// Structured moves have little to learn from a longer window.
+const MAX_WORK_WITHOUT_METRIC: f64 = 5e8;
 /// Walkers that mix well and still disagree get longer windows before they count as apart: up to this much work, or
 /// up to this many times the work of their first settled window.
 const PATIENT_WORK: f64 = 8e6;
@@ -49,6 +51,7 @@ pub struct Schedule {
     /// The work in them.
     earlier_work: f64,
     full_length: usize,
+    max_work: f64,
     first_settled_work: Option<f64>,
 }
 
@@ -134,9 +137,10 @@ impl Schedule {
 
     fn begin(page: JournalPage, walkers: &mut Walkers) -> Result<Self, Fault> {
         let full_length = (walkers.metric.dimension() / 2).clamp(FEWEST_DRAWS, MOST_DRAWS);
+        let max_work = if walkers.recipe.is_some() { MAX_WORK_WITHOUT_METRIC } else { MAX_WORK };
         let spacing = walkers.leg;
         let window = walkers.window(page, 1.0, full_length / SHORTENING, spacing)?;
-        Ok(Self { window, spacing, number: 0, earlier_work: 0.0, full_length, first_settled_work: None })
+        Ok(Self { window, spacing, number: 0, earlier_work: 0.0, max_work, full_length, first_settled_work: None })
     }
 
     fn verdict(&mut self, has_moved_walker: bool) -> Verdict {
@@ -164,7 +168,7 @@ impl Schedule {
     }
 
     fn can_lengthen(&self) -> bool {
-        self.spacing < MAX_SPACING && self.window.work < MAX_WORK
+        self.spacing < MAX_SPACING && self.window.work < self.max_work
     }
 
     fn is_metric_settled(&self) -> bool {
