@@ -91,3 +91,15 @@ fn the_few_rows_of_a_prior_are_not_subsampled() {
     let model = "phi[1:4] ~ uniform(0, 1); b ~ normal(0, 1); for i in 1:2000 { d[i] = i > 800; d[i] ~ bernoulli(phi[1 + d[i]] * Phi(b * sin(i))) }";
     Scratch::new().write("m.model", model).ok("check -v m.model").prints("likelihood: full");
 }
+
+#[test]
+fn counts_on_a_ridge_with_their_chance_of_detection_converge() {
+    let model = "Y = [[202, 172, 190], [186, 201, 208], [192, 181, 174], [175, 166, 183],
+        [198, 174, 185], [185, 173, 183], [182, 183, 171], [195, 184, 175]]
+        lam ~ gamma(0.01, 0.01); p ~ beta(30, 20)
+        for i in 1:8 { N[i] ~ poisson(lam); for j in 1:3 { Y[i, j] ~ binomial(N[i], p) } }";
+    let (_, summary) = sampled(model, "--ess 2000");
+    // By quadrature, with the counts summed out.
+    assert_mean(&summary, "lam", 319.56);
+    assert_mean(&summary, "p", 0.5812);
+}

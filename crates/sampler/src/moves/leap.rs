@@ -1,13 +1,17 @@
 //! Metropolis moves for sites that a sweep leaves stuck. Warm-up finds them, and each keeps the target whatever it is.
 
 use interface::{Density, Fault, State};
-use math::random::{Generator, choose, exponential, uniform};
+use math::add_scaled;
+use math::random::{Generator, choose, exponential, normal, uniform};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use crate::block::RungBlock;
 use crate::jump::Jumper;
 use crate::particle::Particle;
+
+/// A ridge may curve, so the lengths of leaps along it vary, down to this share of the longest.
+const SHORTEST_MULTIPLE: f64 = 0.2;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Leap {
@@ -20,11 +24,13 @@ pub enum Leap {
         edges: Vec<f64>,
         weights: Vec<f64>,
     },
+    /// Counts and coordinates that lie on one ridge all move by the same random multiple of these.
+    Along(State),
 }
 
 impl Leap {
-    /// Changes the sites, and gives the log of the chance of the way back over that of the way there.
-    fn propose(&self, sites: &mut [f64], jumper: &Jumper, rng: &mut Generator) -> Option<f64> {
+    /// Changes the state, and gives the log of the chance of the way back over that of the way there.
+    fn propose(&self, State { position, sites }: &mut State, jumper: &Jumper, rng: &mut Generator) -> Option<f64> {
         match self {
             Self::Together(steps) => {
                 let sign = if rng.random() { 1.0 } else { -1.0 };
@@ -39,6 +45,15 @@ impl Leap {
                 sites[*site] = edges[to] + libm::floor(uniform(rng) * width(to));
                 Some(libm::log(back * width(to) / weights[to]))
             }
+            Self::Along(ridge) => {
+                let multiple = normal(rng) * libm::pow(SHORTEST_MULTIPLE, uniform(rng));
+                add_scaled(position, multiple, &ridge.position);
+                // Rounding at random makes each step as likely as its opposite.
+                for (value, step) in sites.iter_mut().zip(&ridge.sites) {
+                    *value += libm::floor(multiple * step + uniform(rng));
+                }
+                sites.iter().enumerate().all(|(site, &value)| jumper.allows(site, value)).then_some(0.0)
+            }
         }
     }
 }
@@ -52,11 +67,12 @@ impl Leaps {
         let mut energy = density.energy(state).at(beta);
         let mut proposal = state.clone();
         for leap in &self.0 {
+            proposal.position.clone_from(&state.position);
             proposal.sites.clone_from(&state.sites);
-            let Some(log_ratio) = leap.propose(&mut proposal.sites, jumper, rng) else { continue };
+            let Some(log_ratio) = leap.propose(&mut proposal, jumper, rng) else { continue };
             let proposed = density.energy(&proposal).at(beta);
             if proposed - energy - log_ratio < exponential(rng) {
-                state.sites.clone_from(&proposal.sites);
+                std::mem::swap(state, &mut proposal);
                 energy = proposed;
             }
         }

@@ -214,6 +214,7 @@ fn other_moves() -> Vec<AnyMove> {
         AnyMove::Leaps(Leaps(vec![
             Leap::Together(vec![(0, 2.0)]),
             Leap::Across { site: 0, edges: vec![1.0, 2.0, 4.0], weights: vec![0.8, 0.2] },
+            Leap::Along(State { position: vec![1.5, 0.4], sites: vec![1.3] }),
         ])),
     ]
 }

@@ -10,6 +10,7 @@ mod mixing;
 mod pilot;
 mod race;
 mod recipe;
+mod ridge;
 mod rungs;
 mod search;
 mod settle;

@@ -11,7 +11,7 @@ use super::directions::MAX_ELONGATION;
 use super::estimate::{Draws, estimate, estimate_diagonal};
 use super::mixing::{Mixing, mixing};
 use super::recipe::Recipe;
-use super::{Bookmark, Context, JournalPage, slides};
+use super::{Bookmark, Context, JournalPage, ridge, slides};
 use crate::block::Limits;
 use crate::chain::{Chain, ChainState, Tuning};
 use crate::dynamics::Dynamics;
@@ -337,10 +337,11 @@ impl<'a> Walkers<'a> {
         for (step, deviation) in self.site_steps.iter_mut().zip(site_deviations) {
             *step = deviation.max(MOST_STEP_SHRINKAGE * *step).max(1.0);
         }
+        let has_new_ridge = ridge::refit(&mut self.leaps, draws, mixing);
         let potential = &mut *self.chains[0].particles[0].potential;
         if let Some(recipe) = &mut self.recipe {
             self.metric = estimate_diagonal(&groups, &self.metric, potential.has_obstacles());
-            return recipe.adapt(potential, draws, mixing, deviations);
+            return recipe.adapt(potential, draws, mixing, deviations) || has_new_ridge;
         }
         self.metric = estimate(&groups, &self.metric, potential.has_obstacles(), potential.cost());
         if !site_deviations.is_empty() && !deviations.is_empty() {
@@ -349,7 +350,7 @@ impl<'a> Walkers<'a> {
         }
         let slides_before = self.slides.len();
         self.slides = slides::fit(self.context.arrays, draws, mixing, &self.slides);
-        self.slides.len() > slides_before
+        self.slides.len() > slides_before || has_new_ridge
     }
 
     /// A walker whose arithmetic broke down, as it may far from the mass, goes on as a copy of a sound one.
