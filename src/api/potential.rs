@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use diagnostics::Column;
+use interface::symmetry::Anchor;
 use interface::{self, Bounded, Density, Discrete, Enclosure, Factory, Fault, Parts, Probe, Source, State};
 use math::random::{Generator, normal};
 use math::{add_scaled, dot};
@@ -74,7 +75,8 @@ impl Starts for Handwritten {
 struct Coordinates;
 
 impl RecordDraw for Coordinates {
-    fn record(&mut self, state: &State, _: &mut Generator, row: &mut Vec<f64>) {
+    fn record(&mut self, state: &State, log_density: f64, _: &mut Generator, row: &mut Vec<f64>) {
+        row.push(log_density);
         row.extend(&state.position);
     }
 }
@@ -88,7 +90,7 @@ impl Subject for Handwritten {
         &self.columns
     }
 
-    fn recorder(&self) -> Box<dyn RecordDraw + '_> {
+    fn recorder(&self, _: Option<&Anchor>) -> Box<dyn RecordDraw + '_> {
         Box::new(Coordinates)
     }
 

@@ -40,6 +40,7 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
             ("Variables", variables(&model)),
             ("Observations", observations(&model)),
             ("Text columns", model.describe_codings(true)),
+            ("Symmetries", structure::symmetries(&model)),
             ("Structured moves that warm-up may choose", structure::describe(&posterior)),
         ];
         console.print(&format!("{}\n{}", headline(&posterior, &options), under_headings(&sections)))?;

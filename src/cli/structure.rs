@@ -2,13 +2,33 @@
 
 use diagnostics::digits::counted;
 use interface::structure::{Catalogue, Motion, MotionKind};
-use run::Posterior;
+use run::{Model, Posterior};
 
 /// More names than this in one list are counted.
 const MOST_NAMES: usize = 6;
 
-/// A line for each way to move many coordinates at once.
+pub fn symmetries(model: &Model) -> Vec<String> {
+    let all = model.symmetries.iter().flat_map(|group| &group.symmetries);
+    let lines = all.map(|symmetry| match symmetry.is_change_of_sign() {
+        true => format!("{}: a change of sign", model.names_in(symmetry)),
+        false => format!("{}: any order of {}", model.names_in(symmetry), counted(symmetry.size(), "component")),
+    });
+    let mut lines: Vec<_> = lines.map(|line| line.replace('`', "")).collect();
+    lines.dedup();
+    lines
+}
+
+/// A line for each way to move many variables at once.
 pub fn describe(posterior: &Posterior) -> Vec<String> {
+    let sites = match posterior.target.has_linked_sites() {
+        Some(true) => Some("the discrete variables: all at once, by filtering forward and sampling back"),
+        Some(false) if posterior.can_be_summed() => Some("the discrete variables: summed out, and drawn back"),
+        _ => None,
+    };
+    of_coordinates(posterior).into_iter().chain(sites.map(str::to_owned)).collect()
+}
+
+fn of_coordinates(posterior: &Posterior) -> Vec<String> {
     let Some(structure) = posterior.target.structure() else { return Vec::new() };
     let Catalogue { motions, regressions, fields } = &*structure.catalogue;
     let graph = &posterior.model.graph;

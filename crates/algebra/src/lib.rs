@@ -20,6 +20,7 @@ mod operation;
 mod polynomial;
 pub mod range;
 mod range_rules;
+pub mod rows;
 mod sign;
 mod structure;
 pub mod tape;

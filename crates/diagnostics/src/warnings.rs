@@ -20,8 +20,6 @@ const BLIND_LENGTHENING: f64 = 4.0;
 /// Troubles that the model's form allows. They are warned of only if the draws show them.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hints {
-    /// Arrays of mixture components whose labels can swap.
-    pub swappable: Vec<String>,
     /// Centred hierarchies: the title of a scale, and the name of an array drawn with it.
     pub centred: Vec<(String, String)>,
 }
@@ -90,15 +88,6 @@ pub fn warnings(
         .into_iter()
         .flatten(),
     );
-    let swapping = pathologies::swapping(store, variables, &hints.swappable)?;
-    if !swapping.is_empty() {
-        warnings.push(format!(
-            "The components of {} swap labels, so each one's mean and interval blend several components and mean \
-             nothing, even where R-hat looks fine. Put the components in order in the model, give them different \
-             priors, or report only quantities that do not depend on the labels.",
-            listed(swapping.iter().map(|&name| name.to_owned()))
-        ));
-    }
     for (scale, array) in &hints.centred {
         if pathologies::is_funnel(store, variables, scale, array, ess_goal)? {
             warnings.push(format!(

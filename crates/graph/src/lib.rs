@@ -4,6 +4,8 @@ mod bindings;
 pub mod distributions;
 mod elaborate;
 pub mod forward;
+pub mod labels;
+mod landscape;
 mod model;
 mod row_by_row;
 pub mod testing;

@@ -53,6 +53,7 @@ pub struct Observations {
 }
 
 /// Latent variables that one statement made together.
+#[derive(Clone)]
 pub struct LatentBlock {
     pub name: String,
     pub span: Span,
@@ -135,8 +136,6 @@ pub struct Record {
 /// Patterns that are known to trouble a sampler.
 #[derive(Clone, Default)]
 pub struct Structure {
-    /// Arrays of mixture components with identical priors.
-    pub swappable: Vec<String>,
     /// A latent scale, and an array that is drawn with it.
     pub centred: Vec<(String, String)>,
 }

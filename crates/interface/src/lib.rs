@@ -3,9 +3,10 @@
 pub mod conditional;
 mod factory;
 pub mod structure;
+pub mod symmetry;
 mod traits;
 mod values;
 
 pub use factory::{Factory, Shared};
 pub use traits::{Bounded, Density, Discrete, Potential, Source};
-pub use values::{Enclosure, Fault, Obstacle, Parts, Probe, SiteClass, State, Undefined};
+pub use values::{Enclosure, Fault, JointDraw, Obstacle, Parts, Probe, SiteClass, State, Undefined};

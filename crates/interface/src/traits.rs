@@ -6,7 +6,8 @@ use std::sync::Arc;
 use math::random::Generator;
 
 use crate::structure::{Catalogue, Structured};
-use crate::values::{Enclosure, Fault, Obstacle, Parts, Probe, SiteClass, State, Undefined};
+use crate::symmetry::Symmetries;
+use crate::values::{Enclosure, Fault, JointDraw, Obstacle, Parts, Probe, SiteClass, State, Undefined};
 
 /// All the parts, with one particle's working memory.
 pub trait Potential: Bounded + Discrete {}
@@ -46,6 +47,11 @@ pub trait Density: Send {
 
     /// There is one whenever there is a catalogue.
     fn structured(&mut self) -> Option<&mut dyn Structured> {
+        None
+    }
+
+    /// The relabellings that leave it as it is, if any are known.
+    fn symmetries(&self) -> Option<Arc<dyn Symmetries>> {
         None
     }
 
@@ -139,6 +145,17 @@ pub trait Discrete: Density {
 
     /// Gives the sites of a class these values, for the site energies of other classes.
     fn settle_sites(&mut self, _class: usize, _values: &[f64]) {}
+
+    /// Whether all the sites can be drawn at once. The first call may take some work.
+    fn joint_draw(&self) -> Option<JointDraw> {
+        None
+    }
+
+    /// Draws all the sites from the posterior given the position, and gives the log of their chance. If that cannot
+    /// be done there, they stay as they are. The potential is not told of them.
+    fn draw_sites(&mut self, _state: &mut State, _rng: &mut Generator) -> Option<f64> {
+        None
+    }
 }
 
 /// Draws independent states from some law: the start of a search, or the reference at the hot end of a ladder.

@@ -98,3 +98,11 @@ pub struct SiteClass {
     /// The most values that any of them has, if it is cheap to try them all.
     pub width: Option<usize>,
 }
+
+/// What it takes to draw all the sites at once.
+#[derive(Clone, Copy, Debug)]
+pub struct JointDraw {
+    pub cost: f64,
+    /// Some sites share a term. Otherwise a sweep does as well.
+    pub has_links: bool,
+}

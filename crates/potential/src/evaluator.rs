@@ -4,14 +4,16 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use interface::structure::{Catalogue, Structured};
+use interface::symmetry::Symmetries;
 use interface::{
-    Bounded, Density, Discrete, Enclosure, Fault, Obstacle, Potential, Probe, Shared, SiteClass, State, Undefined,
+    Bounded, Density, Discrete, Enclosure, Fault, JointDraw, Obstacle, Potential, Probe, Shared, SiteClass, State,
+    Undefined,
 };
 use math::random::Generator;
 use ray::{Machine, Start};
 use structure::Worker;
 
-use crate::sites::SiteMemory;
+use crate::sites::{JointMemory, SiteMemory};
 use crate::target::Target;
 use crate::walls;
 
@@ -24,6 +26,7 @@ pub struct Evaluator {
     slots: Vec<f64>,
     sites: SiteMemory,
     worker: Option<Worker>,
+    joint: Option<JointMemory>,
 }
 
 impl Evaluator {
@@ -32,7 +35,7 @@ impl Evaluator {
         let walls = target.walls.clone().map(Machine::new);
         let slots = vec![0.0; target.layout.position_of.len()];
         ray.freeze(&slots);
-        Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), worker: None, target }
+        Self { ray, walls, contact: (0.0, 0), slots, sites: target.sites.memory(), worker: None, joint: None, target }
     }
 
     fn start_ray(&mut self, position: &[f64], velocity: &[f64], start: Start) {
@@ -90,6 +93,10 @@ impl Density for Evaluator {
     fn structured(&mut self) -> Option<&mut dyn Structured> {
         let structure = self.target.structure()?;
         Some(self.worker.get_or_insert_with(|| Worker::new(structure.clone())))
+    }
+
+    fn symmetries(&self) -> Option<Arc<dyn Symmetries>> {
+        self.target.symmetries.clone()
     }
 
     fn set_sites(&mut self, sites: &[f64]) {
@@ -162,5 +169,18 @@ impl Discrete for Evaluator {
 
     fn settle_sites(&mut self, class: usize, values: &[f64]) {
         self.target.sites.slots(class).write(values.iter().copied(), &mut self.slots);
+    }
+
+    fn joint_draw(&self) -> Option<JointDraw> {
+        Some(self.target.joint()?.draw)
+    }
+
+    fn draw_sites(&mut self, state: &mut State, rng: &mut Generator) -> Option<f64> {
+        let plan = self.target.joint()?;
+        self.target.layout.coordinates.write(state.position.iter().copied(), &mut self.slots);
+        let mut sites = vec![0.0; self.target.layout.sites.len()];
+        let log_chance = plan.draw(&self.slots, &mut sites, self.joint.get_or_insert_with(|| plan.memory()), rng)?;
+        state.sites = sites;
+        Some(log_chance)
     }
 }

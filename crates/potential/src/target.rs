@@ -2,8 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
+use algebra::rows::merge_equal_rows;
 use algebra::{ByKey, Expr, Op, walk};
-use graph::{Graph, Term};
+use graph::{Graph, Role, Term};
+use interface::symmetry::Symmetries;
 use math::blend::Blend;
 use math::primitive::Primitive;
 use ray::{Program, Root, lower};
@@ -14,7 +16,7 @@ use crate::collapse::collapse;
 use crate::fuse::fuse;
 use crate::layout::Layout;
 use crate::path::Path;
-use crate::sites::SitePlan;
+use crate::sites::{JointPlan, SitePlan};
 use crate::summand::{Summand, Weights, split};
 
 /// How a term of the potential is evaluated and bounded.
@@ -34,6 +36,8 @@ pub struct Target {
     /// What its structure is found from, when that is first asked for.
     sources: Option<Sources>,
     structure: OnceLock<Option<Arc<Structure>>>,
+    joint: OnceLock<Option<JointPlan>>,
+    pub symmetries: Option<Arc<dyn Symmetries>>,
 }
 
 struct Sources {
@@ -46,7 +50,10 @@ struct Sources {
 impl Target {
     pub fn new(graph: &Arc<Graph>, layout: Arc<Layout>, path: &Path) -> Result<Self, ModelError> {
         let tempers = |term: &Term| path.tempers(graph, term.role);
-        let terms = fuse(graph, &graph.terms, |term| usize::from(tempers(term)));
+        let mut terms = fuse(graph, &graph.terms, |term| usize::from(tempers(term)));
+        for term in terms.iter_mut().filter(|term| term.role == Role::Likelihood) {
+            term.column = merge_equal_rows(&term.column).unwrap_or_else(|| term.column.clone());
+        }
         let summands = terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, tempers(term), term.span));
         let summands = split(summands.chain(path.extra_summands(graph, &layout)).collect(), Weights::Constant);
         let summands: Vec<_> = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand)).collect();
@@ -88,6 +95,8 @@ impl Target {
             sites,
             sources: None,
             structure: OnceLock::new(),
+            joint: OnceLock::new(),
+            symmetries: None,
         };
         Ok((target, barriers))
     }
@@ -108,6 +117,27 @@ impl Target {
         self.structure.get_or_init(find).as_ref()
     }
 
+    pub(super) fn joint(&self) -> Option<&JointPlan> {
+        self.joint.get_or_init(|| self.sources.as_ref()?.graph.forests().map(JointPlan::new)).as_ref()
+    }
+
+    /// Whether its sites are linked, if they can all be drawn at once.
+    pub fn has_linked_sites(&self) -> Option<bool> {
+        Some(self.joint()?.draw.has_links)
+    }
+
+    /// Its graph with the sites summed out, if they can be, and some coordinate is left.
+    pub fn summed_graph(&self) -> Option<Graph> {
+        (!self.layout.coordinates.is_empty()).then_some(())?;
+        self.sources.as_ref()?.graph.summed(&self.joint()?.forests)
+    }
+
+    /// For a graph whose laws no longer say what its terms are.
+    #[must_use]
+    pub fn without_structure(self) -> Self {
+        Self { sources: None, ..self }
+    }
+
     /// This target with other terms for its ray.
     pub(super) fn with_roots(&self, roots: Vec<Root>) -> Self {
         Self {
@@ -119,6 +149,8 @@ impl Target {
             wall_plates: self.wall_plates.clone(),
             sources: None,
             structure: OnceLock::new(),
+            joint: OnceLock::new(),
+            symmetries: None,
         }
     }
 

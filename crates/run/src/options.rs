@@ -72,4 +72,19 @@ pub struct Options {
     pub settings: Settings,
     /// Draw forward from the prior, and do not sample at all.
     pub simulate: bool,
+    /// The run began before bpsl proved symmetries, so it goes on with the columns that it has.
+    #[serde(default = "is_older")]
+    pub ignores_symmetry: bool,
+}
+
+fn is_older() -> bool {
+    true
+}
+
+impl Options {
+    /// The paper's sampler does not, nor does a plain run that is told where to start.
+    pub fn uses_symmetry(&self) -> bool {
+        let stays_at_init = self.sampler == Sampler::Bps && self.init.is_some();
+        !(self.ignores_symmetry || self.no_adapt || self.simulate || stays_at_init)
+    }
 }

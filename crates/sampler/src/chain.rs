@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use interface::{Factory, Fault, Source, State};
-use math::random::Generator;
+use math::random::{Generator, uniform};
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -28,6 +28,17 @@ pub struct Tuning {
     /// For each block of each partition.
     pub dynamics: [Vec<Dynamics>; 2],
     pub switches_per_draw: usize,
+    /// If there is one, the posterior's particle does most of the work by itself.
+    pub solo: Option<Solo>,
+}
+
+/// Where hops carry a chain between the known modes, the ladder only looks for others, and measures the evidence.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Solo {
+    /// It begins each draw.
+    pub dynamics: Dynamics,
+    /// The mean number of switches that follow.
+    pub switches: f64,
 }
 
 impl Tuning {
@@ -43,6 +54,7 @@ impl Tuning {
             partitions: [whole(), whole()],
             dynamics: [vec![dynamics], Vec::new()],
             switches_per_draw: 1,
+            solo: None,
         }
     }
 
@@ -134,7 +146,7 @@ impl Chain {
     pub fn log_density(&mut self) -> f64 {
         let particle = &mut self.particles[0];
         let side = (self.switches % 2) as usize;
-        let dynamics = &self.tuning.dynamics[side][0];
+        let dynamics = self.tuning.solo.as_ref().map_or(&self.tuning.dynamics[side][0], |solo| &solo.dynamics);
         if !dynamics.flies && particle.landmark.is_at(&particle.replica.state, 1.0) {
             return -particle.landmark.energy;
         }
@@ -147,26 +159,37 @@ impl Chain {
 
     /// Moves on to the next draw.
     pub fn advance(&mut self, stop: &std::sync::atomic::AtomicBool) -> Result<(), Fault> {
-        (0..self.tuning.switches_per_draw).try_for_each(|_| self.switch(Limits::exact(stop)))
+        let limits = Limits::exact(stop);
+        let mut switches = self.tuning.switches_per_draw;
+        if let Some(solo) = &self.tuning.clone().solo {
+            self.run_alone(&solo.dynamics, limits)?;
+            switches = (solo.switches + uniform(&mut self.rng)) as usize;
+        }
+        (0..switches).try_for_each(|_| self.switch(limits))
+    }
+
+    /// Moves the first rung's particle, and gives the time flown.
+    fn run_alone(&mut self, dynamics: &Dynamics, limits: Limits) -> Result<f64, Fault> {
+        dynamics.run(RungBlock {
+            particles: &mut self.particles[..1],
+            betas: &self.tuning.betas[..1],
+            reference: None,
+            tempered: self.tempered,
+            limits,
+            omega: &mut self.omegas[0],
+            rng: &mut self.rng,
+            events: &mut self.events,
+            is_last_leg: false,
+            flown: 0.0,
+        })
     }
 
     /// Runs every block of one partition.
     pub(super) fn switch(&mut self, limits: Limits) -> Result<(), Fault> {
-        let tuning = &*self.tuning;
+        let tuning = self.tuning.clone();
         let tempered = self.tempered;
         if !tuning.is_tempered() {
-            self.paces[0][0].0 += tuning.dynamics[0][0].run(RungBlock {
-                particles: &mut self.particles,
-                betas: &tuning.betas,
-                reference: None,
-                tempered,
-                limits,
-                omega: &mut self.omegas[0],
-                rng: &mut self.rng,
-                events: &mut self.events,
-                is_last_leg: false,
-                flown: 0.0,
-            })?;
+            self.paces[0][0].0 += self.run_alone(&tuning.dynamics[0][0], limits)?;
             return Ok(());
         }
         let side = (self.switches % 2) as usize;

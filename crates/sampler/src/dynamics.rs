@@ -9,6 +9,7 @@ use crate::block::RungBlock;
 use crate::metric::Metric;
 use crate::moves::flight::Flight;
 use crate::moves::leap::{Leap, Leaps};
+use crate::moves::redraw::Redraw;
 use crate::moves::sweep::Sweep;
 use crate::moves::{AnyMove, Move};
 use crate::settings::{JumpKernel, Settings};
@@ -71,6 +72,17 @@ impl Dynamics {
     #[must_use]
     pub fn with_leaps(self, leaps: &[Leap]) -> Self {
         self.with((!leaps.is_empty()).then(|| AnyMove::Leaps(Leaps(leaps.to_vec()))))
+    }
+
+    /// Draws the sites all at once, in place of each sweep.
+    #[must_use]
+    pub fn redrawing(mut self) -> Self {
+        for any in &mut self.after_flight {
+            if let AnyMove::Sweep(sweep) = any {
+                *any = AnyMove::Redraw(Redraw(sweep.clone()));
+            }
+        }
+        self
     }
 
     pub fn leaps(&self) -> &[Leap] {

@@ -59,27 +59,6 @@ fn a_broken_ladder_is_pointed_out() {
 }
 
 #[test]
-fn swapping_needs_both_a_hint_and_the_draws() {
-    let mixture = |gap: f64, period: usize| {
-        let side = move |draw: usize| if (draw / period).is_multiple_of(2) { gap } else { -gap };
-        [
-            ("mu.1", shaped(1, |_, draw, value| value + side(draw))),
-            ("mu.2", shaped(2, |_, draw, value| value - side(draw))),
-            ("sigma.1", healthy(3)),
-            ("sigma.2", healthy(4)),
-        ]
-    };
-    let hints = Hints { swappable: vec!["mu".into(), "sigma".into(), "unrecorded".into()], ..Hints::default() };
-    for gap in [5.0, 0.0] {
-        assert!(warned(&mixture(gap, 2), &hints, None).starts_with("The components of mu and sigma swap labels"));
-    }
-    assert_eq!(warned(&mixture(5.0, 2), &Hints::default(), None), "");
-    for gap in [5.0, 1.0] {
-        assert_eq!(warned(&mixture(gap, 1000), &hints, None), "");
-    }
-}
-
-#[test]
 fn a_funnel_needs_a_hint_a_neck_and_slow_mixing() {
     let hierarchy = |depth: f64, correlation: f64| {
         let log_scale = correlated(1, 4, 1000, correlation);
@@ -87,7 +66,7 @@ fn a_funnel_needs_a_hint_a_neck_and_slow_mixing() {
         let effect = |seed| shaped(seed, |chain, draw, value| scale(chain, draw) * value);
         [("tau", chains(4, 1000, scale)), ("theta.1", effect(2)), ("theta.2", effect(3))]
     };
-    let hints = Hints { centred: vec![("tau".into(), "theta".into())], ..Hints::default() };
+    let hints = Hints { centred: vec![("tau".into(), "theta".into())] };
     let is_warned = |columns: &[_], hints| warned(columns, hints, None).contains("tau and theta form a funnel");
     assert!(is_warned(&hierarchy(1.0, 0.98), &hints));
     assert!(is_warned(&hierarchy(1.0, 0.98)[..1], &hints));

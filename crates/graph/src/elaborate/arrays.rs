@@ -39,8 +39,6 @@ pub struct Array {
     pub used: bool,
     /// For each position of data, whether it has been observed.
     pub observed: Vec<bool>,
-    /// Its elements have been used as the components of a mixture.
-    pub mixed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -67,7 +65,6 @@ impl Array {
             normalised: true,
             used: false,
             observed: Vec::new(),
-            mixed: false,
         }
     }
 

@@ -99,10 +99,7 @@ impl Elaborator<'_> {
                 .filter(|family| family.density_name() == name.text)
                 .ok_or_else(|| suggestions::unknown_function(name, names()))?;
             check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
-            self.mixture_depth.1 += 1;
-            let density = self.log_density(family, arguments, span)?;
-            self.mixture_depth.1 -= 1;
-            return Ok(density);
+            return self.log_density(family, arguments, span);
         };
         let wanted = match function {
             Elements(count, _) => count,
@@ -118,10 +115,7 @@ impl Elaborator<'_> {
             self.arrays[array].used = true;
             return Ok(length(&self.arrays[array].shape));
         }
-        let mixes = usize::from(matches!(&name.text[..], "log_mix" | "log_sum_exp"));
-        self.mixture_depth.0 += mixes;
         let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Outcome<Vec<_>>>()?;
-        self.mixture_depth.0 -= mixes;
         let operands: Vec<_> = values.iter().zip(arguments).map(|(value, argument)| (value, argument.span)).collect();
         // The least and greatest codes count the labels.
         let takes_codes = matches!(function, Either(_) | Length);

@@ -32,6 +32,13 @@ impl Elaborator<'_> {
     pub fn draw(&mut self, draw: &Draw) -> Outcome<()> {
         let family = suggestions::family(&draw.distribution)?;
         check_count(&family.signature(), family.parameters.len(), draw.arguments.len(), draw.distribution.span)?;
+        if let Some(simplex) = self.picked_simplex(draw, family)
+            && let Left::Elements(to) = self.left(&draw.left, family, None)?
+            && self.observe_category(draw, simplex, &to)?
+        {
+            self.count_observations(draw.left.span, family, to.positions.len());
+            return Ok(());
+        }
         let operands = self.operands(draw.inputs())?;
         let (left, made_ahead) = match self.ahead.take_if(|ahead| ahead.statement == self.statement) {
             Some(ahead) => (Left::Elements(ahead.destination), Some(ahead.block)),

@@ -111,13 +111,11 @@ impl Elaborator<'_> {
                 let array = &mut self.arrays[number];
                 for (labels, axis) in array.labels.iter_mut().zip(&axes) {
                     *labels = labels.take().or_else(|| axis.value.labels.clone());
-                    array.mixed |= !axis.value.column.is_constant();
                 }
                 self.select(&self.arrays[number], &axes, span)?
             }
         };
-        let array = &mut self.arrays[number];
-        array.mixed |= self.mixture_depth.0 > 0 && self.mixture_depth.1 > 0 && !indices.is_empty();
+        let array = &self.arrays[number];
         let whole_rows =
             indices.len() < shape.len() || matches!(indices.last(), Some(Index::Open { from: None, to: None, .. }));
         Ok(Value { normalised: array.normalised && whole_rows, labels: array.levels.clone(), ..value })

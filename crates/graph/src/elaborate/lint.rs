@@ -96,11 +96,7 @@ impl Elaborator<'_> {
         self.lint_codes();
         let mut blocks_of: Vec<Vec<&LatentBlock>> = vec![Vec::new(); self.arrays.len()];
         self.graph.blocks.iter().for_each(|block| blocks_of[self.array_of[&block.name]].push(block));
-        let any_ordered =
-            self.graph.blocks.iter().any(|block| block.ordered > 1 && self.arrays[self.array_of[&block.name]].mixed);
         let mut warnings = Vec::new();
-        let mut swappable = Vec::new();
-        let mut fixed_by_another = any_ordered;
         let mut infinite_data = None;
         for (array, blocks) in self.arrays.iter().zip(&blocks_of) {
             let name = &array.name;
@@ -121,26 +117,12 @@ impl Elaborator<'_> {
                     infinite.map(|at| format!("`{}` in {}", title(name, &unravel(at, &array.shape)), origin.place(at)));
                 infinite_data = infinite_data.or(place);
             }
-            if let (true, [first, ..]) = (array.mixed && array.shape.first().is_some_and(|&len| len > 1), &blocks[..]) {
-                let alike = |block: &&LatentBlock| {
-                    let law = &block.law;
-                    let shared = block.law.arguments.iter().all(|argument| argument.lists() == 1);
-                    shared
-                        && law.family.name == first.law.family.name
-                        && law.columns() == first.law.columns()
-                        && law.kept.iter().eq(first.law.kept.iter())
-                };
-                fixed_by_another |= !blocks.iter().all(alike);
-                swappable.push(array);
-            }
-        }
-        if let (false, [first, ..]) = (fixed_by_another, &swappable[..]) {
-            let message = format!("the components of `{}` have the same prior, so their labels can swap", first.name);
-            let help = "the mean of each is then meaningless; declare one vector `ordered`, or record `min` and `max`";
-            warnings.push(ModelError::new(message, first.span).help(help));
-            self.graph.structure.swappable = swappable.iter().map(|array| array.name.clone()).collect();
         }
         warnings.extend(self.graph.uninformed());
+        warnings.extend(self.graph.flat_component().map(|block| {
+            let message = format!("a component with no members leaves the flat prior of `{}` improper", block.name);
+            ModelError::new(message, block.span).help("give it a proper prior, however wide")
+        }));
         self.graph.warnings.append(&mut warnings);
         self.graph.infinite_data = infinite_data;
     }

@@ -8,6 +8,7 @@ mod arguments;
 mod arrays;
 mod builtins;
 mod carried;
+mod category;
 mod conditions;
 mod draw;
 mod expression;
@@ -81,8 +82,6 @@ struct Elaborator<'a> {
     budget: Budget,
     /// The statement that is running.
     statement: Span,
-    /// How many mixture functions and log densities enclose the expression that is being evaluated.
-    mixture_depth: (usize, usize),
     graph: Graph,
 }
 
@@ -153,7 +152,6 @@ fn run_to_end(
             frames: Frames::default(),
             budget,
             statement: Span::default(),
-            mixture_depth: (0, 0),
             graph: Graph { purpose, data: data.clone(), ..Graph::default() },
         };
         let Err(stop) = elaborator.run(statements) else {

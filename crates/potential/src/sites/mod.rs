@@ -6,7 +6,9 @@
 mod cuts;
 mod energies;
 mod forced;
+mod joint;
 mod plan;
 
 pub use energies::SiteMemory;
+pub use joint::{JointMemory, JointPlan};
 pub use plan::SitePlan;

@@ -111,7 +111,7 @@ fn every_fast_path_is_as_written_on_every_path_of_tempering() {
         let written = as_written(&text(body), &graph);
         let layout = Arc::new(Layout::new(&graph));
         let ones = vec![1.0; graph.slots.len()];
-        let reference = Reference { centre: ones.clone(), scale: ones.clone(), site_scale: ones };
+        let reference = Reference { centre: ones.clone(), scale: ones.clone(), site_scale: ones, replaced: Vec::new() };
         for path in [Path::Posterior, Path::Power, Path::Reference(reference)] {
             let target = Arc::new(Target::new(&graph, layout.clone(), &path).unwrap());
             for spread in [0.5, 0.5, 3.0, 12.0] {

@@ -75,7 +75,8 @@ impl Checkpoint {
     }
 
     /// Whether its states have so many coordinates and sites.
-    pub fn fits(&self, size: (usize, usize)) -> bool {
+    pub fn fits(&self, (coordinates, sites): (usize, usize)) -> bool {
+        let size = (coordinates, if self.plan.as_ref().is_some_and(|plan| plan.summed) { 0 } else { sites });
         let replicas = self.chains.iter().flat_map(|(chain, _)| &chain.replicas).map(|replica| &replica.state);
         let mut states = replicas.chain(self.plan.iter().flat_map(|plan| plan.starts.iter().flatten()));
         states.all(|state| (state.position.len(), state.sites.len()) == size)

@@ -90,7 +90,7 @@ pub fn drive<'a>(
 ) -> Result<Outcome, Error> {
     let (sink, journal) = storage.map(|(sink, journal)| (sink as &mut dyn Sink, journal)).unzip();
     let mut driver = Driver {
-        planner: Planner { subject, options, control, journal: JournalPage::default() },
+        planner: Planner { subject, options, control, journal: JournalPage::default(), keeps_sites: false },
         journal,
         checkpoint,
         store,
@@ -180,7 +180,7 @@ impl<'a> Driver<'a, '_> {
     fn inherit(&mut self, planner: Planner<'a, '_>, account: &Account) -> Result<(Engine<'a>, Vec<Worker<'a>>), Halt> {
         let draws = self.checkpoint.draws;
         let options = inheritance::options_after(account, planner.options, draws);
-        let planner = Planner { options: &options, ..planner };
+        let planner = Planner { options: &options, keeps_sites: true, ..planner };
         let log_densities = self.store.read(0).map_err(plain)?;
         let last: Vec<_> = log_densities.iter().filter_map(|chain| chain.last().copied()).collect();
         let engine = inheritance::plan(planner, account, draws, &last)?;
@@ -219,9 +219,10 @@ impl<'a> Driver<'a, '_> {
         let title = self.page_title();
         let planner = Planner { journal: JournalPage::new(self.journal, &title), ..self.planner };
         let states = workers.iter().map(|worker| worker.chain.state(0).clone()).collect();
+        let stage = engine.0.stage;
         let engine = planner.reconsider(engine, states, reason)?;
         self.checkpoint.plan = Some(engine.0.clone());
-        if !engine.0.tuning.is_tempered() {
+        if engine.0.stage == stage {
             return Ok((engine, workers));
         }
         self.checkpoint.rewind();
@@ -264,7 +265,13 @@ impl<'a> Driver<'a, '_> {
         let subject = self.planner.subject;
         let worker = |id: usize| {
             let (chain, predictions) = start(id)?;
-            Ok(Worker { chain, recorder: subject.recorder(), predictions, rows: Vec::new(), text: Vec::new() })
+            Ok(Worker {
+                chain,
+                recorder: subject.recorder(plan.anchor.as_ref()),
+                predictions,
+                rows: Vec::new(),
+                text: Vec::new(),
+            })
         };
         let workers: Vec<Result<_, Fault>> = self.checkpoint.ids.clone().into_par_iter().map(worker).collect();
         workers.into_iter().collect::<Result<_, _>>().map_err(|fault| self.planner.halt(fault, &plan.path))
@@ -327,8 +334,8 @@ impl<'a> Driver<'a, '_> {
                 text.clear();
                 for _ in 0..count {
                     chain.advance(stop)?;
-                    rows.push(chain.log_density());
-                    recorder.record(chain.state(0), predictions, rows);
+                    let log_density = chain.log_density();
+                    recorder.record(chain.state(0), log_density, predictions, rows);
                 }
                 if let Some(format) = formatter {
                     format(rows, columns, text);

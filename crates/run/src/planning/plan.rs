@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use interface::State;
+use interface::symmetry::Anchor;
 use potential::Path;
 use sampler::Tuning;
 use sampler::warmup::Pilot;
@@ -14,6 +15,10 @@ use crate::account::{Decisions, Ladder};
 pub struct Plan {
     pub path: Path,
     pub subsampled: bool,
+    /// The chains' states have no sites, which are drawn back for the record.
+    pub summed: bool,
+    /// The labelling of the aligned columns.
+    pub anchor: Option<Anchor>,
     pub tuning: Tuning,
     /// Kept while the chains may yet show a need to temper.
     pub pilot: Option<Pilot>,

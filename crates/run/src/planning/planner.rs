@@ -9,7 +9,8 @@ use math::random::{Generator, stream};
 use potential::taylor::Expansion;
 use potential::{Path, Reference};
 use sampler::warmup::{
-    Context, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot, tune_ladder, untuned,
+    Context, Diligence, Direct, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot,
+    tune_idle_ladder, tune_ladder, untuned,
 };
 use sampler::{ChainState, Tuning};
 
@@ -17,7 +18,7 @@ use super::Plan;
 use super::forecast::Forecaster;
 use crate::control::{Control, Halt, Phase};
 use crate::subjects::{Subject, Subsampling, second_opinion_at_start};
-use crate::{Likelihood, Options, PathKind, Sampler};
+use crate::{Error, Likelihood, Options, PathKind, Sampler};
 
 /// Searches for modes begin at this many points.
 const STARTS: usize = 20;
@@ -33,6 +34,10 @@ const WIDENING: f64 = 3.0;
 const NARROWEST_REFERENCE: f64 = 1e-100;
 /// It is also as wide as this share of the distance to each chain that disagrees.
 const REACH: f64 = 0.5;
+/// Beside hops, a ladder is not even tuned if a draw takes more work than this.
+const MOST_WORK_FOR_IDLE_LADDER: f64 = 3e4;
+/// The search says that it may have missed modes if more than this share of further starts would find one.
+const NOTABLY_UNSEEN: f64 = 0.01;
 /// Streams of the seed: one for each chain, and others this far apart.
 const STREAM_GAP: u64 = 1 << 32;
 
@@ -45,6 +50,8 @@ pub struct Planner<'a, 'b> {
     pub options: &'b Options,
     pub control: &'b Control<'b>,
     pub journal: JournalPage<'b>,
+    /// The chains go on from states that have their sites.
+    pub keeps_sites: bool,
 }
 
 impl<'a> Planner<'a, '_> {
@@ -64,6 +71,8 @@ impl<'a> Planner<'a, '_> {
         Plan {
             path: Path::Posterior,
             subsampled,
+            summed: false,
+            anchor: None,
             tuning,
             pilot: None,
             starts: Vec::new(),
@@ -110,13 +119,14 @@ impl<'a> Planner<'a, '_> {
                 centre: vec![0.0; dimension],
                 scale: vec![UNTUNED_SCALE; dimension],
                 site_scale: vec![UNTUNED_SCALE; sites],
+                replaced: Vec::new(),
             });
             let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
         let pilot = match approximate.as_deref().zip(expansion.as_deref()) {
             Some((approximate, expansion)) => self.subsampled_pilot(approximate, expansion)?,
-            None => self.pilot("pilot", &*exact, &subject.arrays())?,
+            None => self.pilot("pilot", &*exact, true)?,
         };
         if expansion.is_some() && pilot.heavy_without_slide.is_some() && !forced {
             return self.plan_with(None);
@@ -128,17 +138,28 @@ impl<'a> Planner<'a, '_> {
         self.plan_from(pilot, exact, approximate.is_some())
     }
 
+    fn factory(&self, path: &Path, summed: bool) -> Result<Box<dyn Factory + 'a>, Halt> {
+        if !summed {
+            return Ok(self.subject.factory(path)?);
+        }
+        Ok(self
+            .subject
+            .summed_factory(path)
+            .ok_or_else(|| Error::new("the discrete variables could not be summed out"))?)
+    }
+
     /// Samples as the pilot did, unless it found separate modes.
     fn plan_from(&self, pilot: Pilot, exact: Box<dyn Factory + 'a>, subsampled: bool) -> Result<Engine<'a>, Halt> {
         let Self { subject, options, .. } = *self;
         let forced = options.likelihood == Likelihood::Taylor;
-        let mut plan = Self::plain(Tuning::untempered(pilot.dynamics.clone()), subsampled);
+        let exact = if pilot.is_summed { self.factory(&Path::Posterior, true)? } else { exact };
+        let dynamics = pilot.direct.as_ref().map_or(&pilot.dynamics, |direct| &direct.dynamics);
+        let mut plan = self.after(&pilot, Self::plain(Tuning::untempered(dynamics.clone()), subsampled));
         (plan.starts, plan.burn_in) = match self.home(&pilot) {
             Some(home) if options.sampler == Sampler::Auto => (vec![vec![home]], BURN_IN),
             _ => (pilot.states.iter().map(|state| vec![state.clone()]).collect(), BURN_IN_FROM_WALKER),
         };
-        plan.work_per_draw = pilot.work_per_draw;
-        plan.unsettled = self.unsettled(&pilot);
+        plan.work_per_draw = pilot.direct.as_ref().map_or(pilot.work_per_draw, |direct| direct.work_per_draw);
         plan.warnings.extend(pilot.heavy_without_slide.map(|coordinate| {
             format!(
                 "`{}` has a tail so heavy that the chains may not reach its far end, {}. Central quantiles are sounder than means.",
@@ -155,6 +176,9 @@ impl<'a> Planner<'a, '_> {
         let describe =
             |variable| format!("the pilot found separate modes, which differ in `{}`", subject.title(variable));
         match pilot.apart_in.map(describe) {
+            Some(reason) if let Some(direct) = &pilot.direct => {
+                return self.hop(&pilot, direct, &reason, (plan, exact));
+            }
             Some(reason) if may_temper => return self.temper_or(&pilot, &reason, (plan, exact)),
             Some(reason) => plan.warnings.push(format!(
                 "{reason}, and without tempering no chain may move between them. Use `--sampler bps-pt`."
@@ -165,13 +189,83 @@ impl<'a> Planner<'a, '_> {
         Ok((plan, exact))
     }
 
-    fn pilot(&self, step: &str, factory: &dyn Factory, arrays: &[Vec<usize>]) -> Result<Pilot, Halt> {
+    /// Adds to a plan what the pilot found, however the chains are to move.
+    fn after(&self, pilot: &Pilot, mut plan: Plan) -> Plan {
+        if pilot.unseen > NOTABLY_UNSEEN {
+            plan.warnings.push(format!(
+                "New modes were still appearing after {} starts, and about {:.0}% of further starts would find another. {}",
+                pilot.starts,
+                100.0 * pilot.unseen,
+                if self.options.sampler == Sampler::BpsPt {
+                    "Compare runs with other seeds."
+                } else {
+                    "Compare a run with `--sampler bps-pt`."
+                }
+            ));
+        }
+        Plan { summed: pilot.is_summed, anchor: pilot.anchor.clone(), unsettled: self.unsettled(pilot), ..plan }
+    }
+
+    /// Hops between the modes, with a ladder at their side if that is cheap and can be built.
+    fn hop(
+        &self,
+        pilot: &Pilot,
+        direct: &Direct,
+        reason: &str,
+        (mut plan, factory): Engine<'a>,
+    ) -> Result<Engine<'a>, Halt> {
+        plan.pilot = Some(pilot.clone());
+        match self.idle_ladder(pilot, direct) {
+            Ok(Some((ladder, factory))) => {
+                plan.notes.push(format!("tempering: {reason}; the chains also jump straight between them"));
+                Ok((Plan { notes: plan.notes, warnings: plan.warnings, pilot: plan.pilot, ..ladder }, factory))
+            }
+            Err(Halt::Interrupted) => Err(Halt::Interrupted),
+            _ => {
+                plan.notes.push(format!("{reason}; the chains jump straight between them"));
+                Ok((plan, factory))
+            }
+        }
+    }
+
+    fn idle_ladder(&self, pilot: &Pilot, direct: &Direct) -> Result<Option<Engine<'a>>, Halt> {
+        if direct.work_per_draw > MOST_WORK_FOR_IDLE_LADDER {
+            return Ok(None);
+        }
+        let (path, factory) = self.path_from(pilot)?;
+        let mut rng = stream(self.options.seed, 2 * STREAM_GAP);
+        let tuned = Context { may_use_structure: true, ..self.context(&*factory, &path) }
+            .step("idle ladder", &mut rng, |context, rng| tune_idle_ladder(context, pilot, direct, rng))
+            .map_err(|fault| self.halt(fault, &path))?;
+        let plan = |(tuning, states)| self.after(pilot, Plan { starts: vec![states], ..self.tempered(path, tuning) });
+        Ok(tuned.map(plan).map(|plan| (plan, factory)))
+    }
+
+    /// Unless `is_exact`, the chains will subsample, and only flight can do that.
+    fn pilot(&self, step: &str, factory: &dyn Factory, is_exact: bool) -> Result<Pilot, Halt> {
         let options = self.options;
-        // Only the plain posterior has arrays. A ladder begins from the metric that a flight finds.
+        let arrays = &if is_exact { self.subject.arrays() } else { Vec::new() };
+        // A ladder begins from the metric that a flight finds.
         let may_use_structure = !arrays.is_empty() && options.sampler != Sampler::BpsPt;
         let watcher = &Forecaster::new(self.subject, options, self.control.observer);
-        let context = Context { arrays, may_use_structure, watcher, ..self.context(factory, &Path::Posterior) };
-        let count = if options.sampler == Sampler::Bps && options.init.is_some() { STARTS_AT_INIT } else { STARTS };
+        let stays_at_init = options.sampler == Sampler::Bps && options.init.is_some();
+        let is_free = options.settings.allows_structure() && is_exact;
+        let summed = is_free.then(|| self.subject.summed_factory(&Path::Posterior)).flatten();
+        let context = Context {
+            arrays,
+            may_use_structure,
+            summed: summed.as_deref(),
+            may_collapse: is_free && options.sampler != Sampler::BpsPt && !self.keeps_sites,
+            may_hop: is_free && options.sampler == Sampler::Auto && !self.keeps_sites,
+            diligence: match () {
+                () if stays_at_init => Diligence::FirstStartsOnly,
+                () if self.subject.is_rugged() => Diligence::Suspicious,
+                () => Diligence::AsNeeded,
+            },
+            watcher,
+            ..self.context(factory, &Path::Posterior)
+        };
+        let count = if stays_at_init { STARTS_AT_INIT } else { STARTS };
         context
             .step(step, &mut stream(options.seed, 0), |context, rng| pilot(context, self.subject, count, rng))
             .map_err(|fault| self.halt(fault, &Path::Posterior))
@@ -181,10 +275,10 @@ impl<'a> Planner<'a, '_> {
     /// a heavy tail.
     fn subsampled_pilot(&self, approximate: &dyn Factory, expansion: &Expansion) -> Result<Pilot, Halt> {
         let full = self.subject.factory(&Path::Posterior)?;
-        let mut pilot = match self.pilot("pilot on the expansion", approximate, &[]) {
+        let mut pilot = match self.pilot("pilot on the expansion", approximate, false) {
             Ok(pilot) if pilot.states.iter().all(|state| expansion.reaches(&state.position)) => pilot,
             Err(Halt::Interrupted) => return Err(Halt::Interrupted),
-            _ => self.pilot("pilot for the expansion", &*full, &[])?,
+            _ => self.pilot("pilot for the expansion", &*full, false)?,
         };
         if expansion.is_loose {
             let context = Context { arrays: &self.subject.arrays(), ..self.context(&*full, &Path::Posterior) };
@@ -207,7 +301,11 @@ impl<'a> Planner<'a, '_> {
     }
 
     fn path(&self, reference: Reference) -> Path {
-        if self.options.path == PathKind::Power { Path::Power } else { Path::Reference(reference) }
+        if self.options.path == PathKind::Power {
+            Path::Power
+        } else {
+            Path::Reference(self.subject.narrowed(reference))
+        }
     }
 
     fn tempered(&self, path: Path, tuning: Tuning) -> Plan {
@@ -215,7 +313,8 @@ impl<'a> Planner<'a, '_> {
         Plan { path, measures_evidence, ..Self::plain(tuning, false) }
     }
 
-    fn temper(&self, pilot: &Pilot, stage: u64, reason: Option<&str>) -> Result<Engine<'a>, Halt> {
+    /// The path from a reference that covers what the pilot saw, and its potential.
+    fn path_from(&self, pilot: &Pilot) -> Result<(Path, Box<dyn Factory + 'a>), Halt> {
         self.control.observer.phase(Phase::Ladder);
         let dimension = self.subject.size().0;
         // Wide enough to cover what the pilot missed, but each coordinate's excess lengthens the ladder.
@@ -230,24 +329,21 @@ impl<'a> Planner<'a, '_> {
             site_scale: sites
                 .map(|(site, (mean, deviation))| 1.0 + mean - self.subject.site_floor(site) + deviation)
                 .collect(),
+            replaced: Vec::new(),
         });
-        let factory = self.subject.factory(&path)?;
+        let factory = self.factory(&path, pilot.is_summed)?;
+        Ok((path, factory))
+    }
+
+    fn temper(&self, pilot: &Pilot, stage: u64, reason: Option<&str>) -> Result<Engine<'a>, Halt> {
+        let (path, factory) = self.path_from(pilot)?;
         let mut rng = stream(self.options.seed, (2 + 2 * stage) * STREAM_GAP);
         let (tuning, states) = Context { may_use_structure: true, ..self.context(&*factory, &path) }
             .step("ladder", &mut rng, |context, rng| tune_ladder(context, pilot, rng))
             .map_err(|fault| self.halt(fault, &path))?;
         let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);
         let notes = reason.map(|reason| format!("tempering: {reason}")).into_iter().collect();
-        Ok((
-            Plan {
-                starts: vec![states],
-                stage,
-                notes,
-                unsettled: self.unsettled(pilot),
-                ..self.tempered(path, tuning)
-            },
-            factory,
-        ))
+        Ok((self.after(pilot, Plan { starts: vec![states], stage, notes, ..self.tempered(path, tuning) }), factory))
     }
 
     /// Tempers if it can, and otherwise carries on as before, with a warning.
@@ -287,7 +383,7 @@ impl<'a> Planner<'a, '_> {
     /// The potential of a plan that was made earlier.
     pub fn revive(&self, plan: Plan) -> Result<Engine<'a>, Halt> {
         if !plan.subsampled {
-            return Ok((plan.clone(), self.subject.factory(&plan.path)?));
+            return Ok((plan.clone(), self.factory(&plan.path, plan.summed)?));
         }
         Ok((plan, self.subject.subsampling(true, self.control.stop)?.ok_or(Halt::Interrupted)?.exact))
     }

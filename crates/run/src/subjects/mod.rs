@@ -1,5 +1,6 @@
 //! What a run samples: a model with its data, as a density to start from, record and explain.
 
+mod equivalents;
 mod faults;
 mod model;
 pub mod point;

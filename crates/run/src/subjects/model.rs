@@ -7,6 +7,7 @@ use std::sync::Arc;
 use data::{self, Dataset, ReadOptions, Source};
 use graph::{Graph, Levels, Purpose, elaborate};
 use serde::{Deserialize, Serialize};
+use symmetry::Group;
 use syntax::tree::{Statement, data_names};
 use syntax::{self, MAX_MODEL_BYTES, ModelError};
 use xxhash_rust::xxh3::Xxh3;
@@ -35,6 +36,7 @@ pub struct Model {
     pub text: String,
     pub statements: Vec<Statement>,
     pub graph: Arc<Graph>,
+    pub symmetries: Option<Arc<Group>>,
     /// For each name in the data, a digest of its shape and values.
     pub digests: BTreeMap<String, String>,
     /// What was assumed or found while reading.
@@ -86,7 +88,8 @@ impl Model {
         let mut notes = std::mem::take(&mut dataset.notes);
         let graph = Arc::new(elaborate(&text, &statements, dataset, purpose).map_err(place)?);
         notes.extend(graph.describe_imputations());
-        Ok(Self { file: file.to_owned(), text, statements, graph, digests, notes })
+        let symmetries = (purpose == Purpose::Sample).then(|| symmetry::prove(&graph)).flatten().map(Arc::new);
+        Ok(Self { file: file.to_owned(), text, statements, graph, symmetries, digests, notes })
     }
 
     /// The file's name without its folder or extension.

@@ -1,13 +1,14 @@
 //! A compiled model as the subject of a run.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use diagnostics::{Column, Hints};
 use graph::distributions::Form;
 use graph::forward::{Fill, Forward};
-use graph::{LatentBlock, explain_impossible};
+use graph::{Graph, LatentBlock, explain_impossible};
+use interface::symmetry::{Anchor, Symmetries};
 use interface::{Factory, Fault, Potential, Source, State};
 use math::random::{Generator, normal, stream};
 use potential::taylor::{Expansion, Refusal};
@@ -19,7 +20,7 @@ use syntax::ModelError;
 use super::recorder::Recording;
 use super::second_opinion::{self, Compiled};
 use super::subject::{RecordDraw, Subject, Subsampling};
-use super::{Model, faults};
+use super::{Model, equivalents, faults};
 use crate::{Error, Options, Sampler};
 
 /// How far from the origin starts are: the first, the others in turn, and further attempts in turn.
@@ -40,6 +41,13 @@ pub struct Posterior<'a> {
     /// The priors of the sampled blocks.
     priors: Arc<Forward>,
     recording: Recording,
+    summed: OnceLock<Option<Summed>>,
+}
+
+/// The model with its sites summed out.
+struct Summed {
+    graph: Arc<Graph>,
+    target: Arc<Target>,
 }
 
 impl<'a> Posterior<'a> {
@@ -52,11 +60,13 @@ impl<'a> Posterior<'a> {
             );
             return Err(model.error(error.help("give it a proper prior to simulate")));
         }
-        let target = Target::new(&model.graph, Arc::new(Layout::new(graph)), &Path::Posterior)
+        let mut target = Target::new(&model.graph, Arc::new(Layout::new(graph)), &Path::Posterior)
             .map_err(|error| model.error(error))?;
+        let symmetries = model.symmetries.clone().filter(|_| options.uses_symmetry());
+        target.symmetries = symmetries.clone().map(|group| group as Arc<dyn Symmetries>);
         let priors = Arc::new(Forward::new(graph, |block| block.sampled));
-        let posterior =
-            Self { model, options, target: Arc::new(target), priors, recording: Recording::new(graph, &options.keep)? };
+        let recording = Recording::new(graph, symmetries, &options.keep)?;
+        let posterior = Self { model, options, target: Arc::new(target), priors, recording, summed: OnceLock::new() };
         posterior.check_init()?;
         Ok(posterior)
     }
@@ -121,6 +131,41 @@ impl<'a> Posterior<'a> {
         slots
     }
 
+    fn summed(&self) -> Option<&Summed> {
+        let sum_out = || {
+            let graph = Arc::new(self.target.summed_graph()?);
+            let target = self.compile(&graph, Arc::new(Layout::new(&graph)), &Path::Posterior).ok()?;
+            Some(Summed { graph, target })
+        };
+        self.summed.get_or_init(sum_out).as_ref()
+    }
+
+    pub fn can_be_summed(&self) -> bool {
+        self.summed().is_some()
+    }
+
+    /// For the model's graph, or the summed one.
+    fn compile(&self, graph: &Arc<Graph>, layout: Arc<Layout>, path: &Path) -> Result<Arc<Target>, Error> {
+        let mut target = Target::new(graph, layout, path).map_err(|error| self.model.error(error))?;
+        target.symmetries.clone_from(&self.target.symmetries);
+        Ok(Arc::new(if Arc::ptr_eq(graph, &self.model.graph) { target } else { target.without_structure() }))
+    }
+
+    /// `plain` is the graph's target with no tempering.
+    fn factory_of(&self, graph: &Arc<Graph>, plain: &Arc<Target>, path: &Path) -> Result<Box<dyn Factory>, Error> {
+        let compile = || self.compile(graph, plain.layout.clone(), path);
+        Ok(match path {
+            Path::Posterior => Box::new(plain.clone()),
+            Path::Power => Box::new(compile()?),
+            Path::Reference(reference) => Box::new(Referenced {
+                graph: graph.clone(),
+                target: compile()?,
+                priors: Arc::new(Forward::new(graph, |block| block.sampled)),
+                reference: reference.clone(),
+            }),
+        })
+    }
+
     pub fn expansion(&self, forced: bool, stop: &AtomicBool) -> Result<Expansion, Refusal> {
         Expansion::new(&self.model.graph, &self.target, forced, &|| stop.load(Relaxed))
     }
@@ -134,21 +179,21 @@ impl Starts for Posterior<'_> {
     }
 }
 
-struct Referenced<'a>(&'a Posterior<'a>, Arc<Target>, Reference);
+struct Referenced {
+    graph: Arc<Graph>,
+    target: Arc<Target>,
+    priors: Arc<Forward>,
+    reference: Reference,
+}
 
-impl Factory for Referenced<'_> {
+impl Factory for Referenced {
     fn potential(&self) -> Box<dyn Potential> {
-        self.1.potential()
+        self.target.potential()
     }
 
     fn reference(&self) -> Option<Box<dyn Source>> {
-        let Self(posterior, target, reference) = self;
-        Some(Box::new(ReferenceDraws::new(
-            posterior.model.graph.clone(),
-            target.layout.clone(),
-            posterior.priors.clone(),
-            reference.clone(),
-        )))
+        let Self { graph, target, priors, reference } = self;
+        Some(Box::new(ReferenceDraws::new(graph.clone(), target.layout.clone(), priors.clone(), reference.clone())))
     }
 }
 
@@ -161,21 +206,30 @@ impl Subject for Posterior<'_> {
         &self.recording.columns
     }
 
-    fn recorder(&self) -> Box<dyn RecordDraw + '_> {
-        Box::new(self.recording.recorder(&self.model.graph, &self.target.layout))
+    fn recorder(&self, anchor: Option<&Anchor>) -> Box<dyn RecordDraw + '_> {
+        Box::new(self.recording.recorder(&self.model.graph, &self.target, anchor))
     }
 
     fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error> {
-        let compile = || {
-            Target::new(&self.model.graph, self.target.layout.clone(), path)
-                .map(Arc::new)
-                .map_err(|error| self.model.error(error))
-        };
-        Ok(match path {
-            Path::Posterior => Box::new(self.target.clone()),
-            Path::Power => Box::new(compile()?),
-            Path::Reference(reference) => Box::new(Referenced(self, compile()?, reference.clone())),
-        })
+        self.factory_of(&self.model.graph, &self.target, path)
+    }
+
+    fn summed_factory(&self, path: &Path) -> Option<Box<dyn Factory + '_>> {
+        let Summed { graph, target } = self.summed()?;
+        self.factory_of(graph, target, path).ok()
+    }
+
+    fn is_rugged(&self) -> bool {
+        self.summed().map_or(&self.model.graph, |summed| &summed.graph).is_rugged()
+    }
+
+    fn narrowed(&self, reference: Reference) -> Reference {
+        // A summed pilot has no scales for the sites, and any will do to judge the coordinates.
+        let mut whole = reference.clone();
+        whole.site_scale.resize(self.size().1, 1.0);
+        let draws =
+            ReferenceDraws::new(self.model.graph.clone(), self.target.layout.clone(), self.priors.clone(), whole);
+        Reference { replaced: draws.narrowed(&mut stream(0, 0)).replaced, ..reference }
     }
 
     fn subsampling(&self, forced: bool, stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {
@@ -197,8 +251,10 @@ impl Subject for Posterior<'_> {
     }
 
     fn second_opinion(&self, expansion: Option<&Expansion>, states: &[State], metric: &Metric) -> Result<(), Error> {
+        let summed = self.summed.get().and_then(Option::as_ref).map(|summed| summed.target.potential());
+        let states = equivalents::check(self.model, &self.target, summed, self.options.uses_symmetry(), states)?;
         let potential = expansion.map_or(&self.target, |expansion| &expansion.near).potential();
-        second_opinion::check(self.model, &self.target.layout, Compiled { potential, expansion }, states, metric)
+        second_opinion::check(self.model, &self.target.layout, Compiled { potential, expansion }, &states, metric)
             .map_err(|error| self.model.error(error))
     }
 
@@ -249,7 +305,13 @@ impl Subject for Posterior<'_> {
             }
             _ => None,
         };
+        let is_empty_component = matches!(fault, Fault::Escaped { .. }) && graph.flat_component().is_some();
         let mut error = faults::describe(fault, culprit, path, self);
+        if is_empty_component {
+            error = error.help(
+                "A component with no members leaves its flat prior improper. Give it a proper prior, however wide.",
+            );
+        }
         error.message.extend(finding.map(|finding| format!(". At the last point, {finding}")));
         self.model.error(match suspect {
             Some(place) => error.help(format!("{place} is infinite.")),
@@ -262,11 +324,10 @@ impl Subject for Posterior<'_> {
     }
 
     fn measures_evidence(&self, path: &Path) -> bool {
-        self.model.graph.observed && path.starts_from_prior(&self.model.graph)
+        path.measures_evidence(&self.model.graph)
     }
 
     fn hints(&self) -> Hints {
-        let structure = self.model.graph.structure.clone();
-        Hints { swappable: structure.swappable, centred: structure.centred }
+        Hints { centred: self.model.graph.structure.centred.clone() }
     }
 }

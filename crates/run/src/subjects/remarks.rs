@@ -4,9 +4,11 @@ use diagnostics::Summary;
 use diagnostics::digits::counted;
 use graph::Purpose;
 use serde::{Deserialize, Serialize};
+use symmetry::Symmetry;
 use syntax::ModelError;
 
 use super::Model;
+use super::recorder::ALIGNED;
 
 /// More warnings than this are counted and not listed.
 pub const WARNINGS_LISTED: usize = 20;
@@ -39,8 +41,41 @@ impl Model {
         let ignored = "`target +=` terms are not part of the prior, and the simulation ignores them";
         match self.graph.purpose {
             Purpose::Simulate => self.graph.adds_to_target.then(|| ModelError::general(ignored)).into_iter().collect(),
-            _ => self.graph.warnings.clone(),
+            _ => self.graph.warnings.iter().cloned().chain(self.mirror_images()).collect(),
         }
+    }
+
+    /// The names in a symmetry, in a list.
+    pub fn names_in(&self, symmetry: &Symmetry) -> String {
+        let names: Vec<_> =
+            symmetry.blocks.iter().map(|&block| format!("`{}`", self.graph.blocks[block].name)).collect();
+        match names.split_last() {
+            Some((last, others @ [_, ..])) => format!("{} and {last}", others.join(", ")),
+            _ => names.concat(),
+        }
+    }
+
+    /// A warning for each set of names that a symmetry changes.
+    fn mirror_images(&self) -> Vec<ModelError> {
+        let mut symmetries: Vec<_> = self.symmetries.iter().flat_map(|group| &group.symmetries).collect();
+        symmetries.dedup_by_key(|symmetry| (symmetry.blocks.clone(), symmetry.is_change_of_sign()));
+        let warning = |symmetry: &Symmetry| {
+            let first = &self.graph.blocks[symmetry.blocks[0]];
+            let names = self.names_in(symmetry);
+            let (message, cure) = match symmetry.is_change_of_sign() {
+                true => (
+                    format!("nothing fixes the sign of {names}, so both signs are as likely"),
+                    "truncate one value with `T[0, ]`",
+                ),
+                false => (
+                    format!("nothing tells the components of {names} apart, so they swap labels"),
+                    "declare one vector `ordered`",
+                ),
+            };
+            let help = format!("each one's mean blends them; read `{}{ALIGNED}` in the summary, or {cure}", first.name);
+            ModelError::new(message, first.span).help(help)
+        };
+        symmetries.into_iter().map(warning).collect()
     }
 }
 

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use diagnostics::{Column, Hints};
+use interface::symmetry::Anchor;
 use interface::{Factory, Fault, State};
 use math::random::{Generator, stream};
-use potential::Path;
 use potential::taylor::Expansion;
+use potential::{Path, Reference};
 use sampler::warmup::{Context, Starts, feasible_start};
 use sampler::{Metric, Settings};
 
@@ -18,8 +19,8 @@ const START_SPREAD: f64 = 0.3;
 
 /// Turns a state into a row of draws.
 pub trait RecordDraw: Send {
-    /// Appends every column but `lp__`.
-    fn record(&mut self, state: &State, rng: &mut Generator, row: &mut Vec<f64>);
+    /// Appends every column, of which the first is the log density.
+    fn record(&mut self, state: &State, log_density: f64, rng: &mut Generator, row: &mut Vec<f64>);
 }
 
 /// Tall data, sampled from an expansion.
@@ -37,9 +38,25 @@ pub trait Subject: Starts {
     /// The first is `lp__`.
     fn columns(&self) -> &[Column];
 
-    fn recorder(&self) -> Box<dyn RecordDraw + '_>;
+    /// `anchor` is the labelling of the aligned columns. The states that it gets may lack their sites.
+    fn recorder(&self, anchor: Option<&Anchor>) -> Box<dyn RecordDraw + '_>;
 
     fn factory(&self, path: &Path) -> Result<Box<dyn Factory + '_>, Error>;
+
+    /// The same with the sites summed out, if they can be.
+    fn summed_factory(&self, _path: &Path) -> Option<Box<dyn Factory + '_>> {
+        None
+    }
+
+    /// Whether a mode may have a small basin that nothing betrays.
+    fn is_rugged(&self) -> bool {
+        false
+    }
+
+    /// The reference, without any prior that is too wide to temper from.
+    fn narrowed(&self, reference: Reference) -> Reference {
+        reference
+    }
 
     /// `None` if there is nothing to subsample, or nothing to gain and it is not `forced`.
     fn subsampling(&self, _forced: bool, _stop: &AtomicBool) -> Result<Option<Subsampling>, Error> {

@@ -6,8 +6,10 @@ pub mod carry;
 pub mod coefficients;
 mod exchange;
 pub mod flight;
+pub mod hop;
 pub mod leap;
 pub mod orbit;
+pub mod redraw;
 mod slice;
 pub mod slide;
 pub mod sweep;
@@ -56,5 +58,7 @@ kinds! {
     tour::Tour,
     slide::Slide,
     sweep::Sweep,
+    redraw::Redraw,
     leap::Leaps,
+    hop::Hop,
 }

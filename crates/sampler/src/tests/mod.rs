@@ -160,7 +160,7 @@ fn plain(bounce: Bounce, jump_kernel: JumpKernel, rate: Option<f64>) -> Settings
 }
 
 fn reference() -> Path {
-    Path::Reference(Reference { centre: Vec::new(), scale: Vec::new(), site_scale: Vec::new() })
+    Path::Reference(Reference::default())
 }
 
 /// Both paths, both kinds of swap rate, several block sizes, and a ladder so steep that bounds rest on energies.

@@ -67,7 +67,7 @@ fn statistics(potential: &mut dyn Potential, state: &State, beta: f64) -> Vec<f6
 /// The largest z-score of a statistic's mean change. `None` if there are no such moves.
 fn worst_z(drawn: &str, fitted: &str, beta: f64, moves: Moves) -> Option<f64> {
     let joint = Joint::new(drawn);
-    let from_prior = Path::Reference(Reference { centre: Vec::new(), scale: Vec::new(), site_scale: Vec::new() });
+    let from_prior = Path::Reference(Reference::default());
     let path = if beta == 1.0 { Path::Posterior } else { from_prior };
     let mut rng = stream(1, 0);
     let mut changes: Vec<Vec<f64>> = Vec::new();

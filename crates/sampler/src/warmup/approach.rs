@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::curvature::curvature;
 use super::race::FEW_COORDINATES;
 use super::recipe::Recipe;
-use super::search::{NEGLIGIBLE, Optimum, Starts, feasible_start, search};
+use super::search::{NEGLIGIBLE, Optimum, Starts, feasible_start};
 use super::{Context, News};
 use crate::block::Limits;
 use crate::chain::{Chain, ChainState, Tuning};
@@ -34,20 +34,15 @@ const NOISE: f64 = 5.0;
 /// A search for optima that takes less work than this for each probe is over in a moment.
 const CHEAP_PROBE: f64 = 1500.0;
 
-/// Where the modes are: by a search for optima, unless this is the quicker way.
-pub fn find_modes(
+/// Where the starts end, heaviest first. There are none unless this is quicker than a search for optima, and works.
+pub fn approach_mass(
     context: Context,
     starts: &dyn Starts,
     count: usize,
     rng: &mut Generator,
 ) -> Result<Vec<Optimum>, Fault> {
-    if let Some(recipe) = recipe_to_approach_by(context) {
-        let ends = context.step("approach", rng, |context, rng| approach(context, &recipe, starts, count, rng))?;
-        if !ends.is_empty() {
-            return Ok(ends);
-        }
-    }
-    search(context, starts, count, rng)
+    let Some(recipe) = recipe_to_approach_by(context) else { return Ok(Vec::new()) };
+    context.step("approach", rng, |context, rng| approach(context, &recipe, starts, count, rng))
 }
 
 fn recipe_to_approach_by(context: Context) -> Option<Recipe> {

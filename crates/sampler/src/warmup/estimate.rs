@@ -3,6 +3,7 @@
 //! It is the geometric mean of the draws' covariance and the inverse of the gradients' covariance. For a normal
 //! target that is exact from any draws that span the space, however correlated, so short windows are enough.
 
+use interface::State;
 use math::{add_scaled, dot};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
@@ -32,6 +33,13 @@ pub struct Draws {
     pub sites: Vec<Vec<f64>>,
     pub energies: Vec<f64>,
     pub scores: Scores,
+}
+
+impl Draws {
+    pub fn states(&self) -> impl Iterator<Item = State> {
+        let pairs = self.positions.iter().zip(&self.sites);
+        pairs.map(|(position, sites)| State { position: position.clone(), sites: sites.clone() })
+    }
 }
 
 /// Each group's vectors, less their own mean if `centre`.

@@ -5,13 +5,13 @@ use math::random::Generator;
 
 use super::Context;
 use super::estimate::estimate;
-use super::pilot::Pilot;
+use super::pilot::{Direct, Pilot};
 use super::race::FEW_COORDINATES;
 use super::recipe::helpers_of_flight;
 use super::rungs::{Rung, climb, nearest, place};
 use super::trial::Trial;
 use super::walkers::LONGEST_LEG;
-use crate::chain::Tuning;
+use crate::chain::{Solo, Tuning};
 use crate::dynamics::Dynamics;
 use crate::metric::Metric;
 use crate::settings::Settings;
@@ -36,6 +36,13 @@ const CLEAR_GAIN: f64 = 1.15;
 /// a draw takes this many rounds of both partitions for each switch of a trip, up to a limit.
 const ROUNDS_PER_TRIP_SWITCH: f64 = 0.07;
 const MAX_ROUNDS_PER_DRAW: f64 = 50.0;
+/// Beside hops, a ladder makes about this many round trips for each draw: some fifteen by a chain's first look.
+const IDLE_TRIPS_PER_DRAW: f64 = 0.015;
+/// It is left out if that takes more work for each draw than this, and more than this many times that of the rest.
+const IDLE_WORK_PER_DRAW: f64 = 1e5;
+const IDLE_MULTIPLE: f64 = 2.0;
+/// The switches of its two trials.
+const IDLE_SWITCHES: [usize; 2] = [40, 100];
 /// A well-whitened particle bounces about this often in a unit of time, for the root of its dimension.
 const WHITENED_BOUNCE_RATE: f64 = 0.6;
 
@@ -66,7 +73,13 @@ pub fn untuned(settings: &Settings, tempered: Option<bool>, dimension: usize, si
         settings.partitions.clone().unwrap_or_else(|| alternating(count, settings.block_size.unwrap_or(PAIR)));
     let switch_time = settings.switch_time.unwrap_or(interval / 2.0);
     let dynamics = partitions.each_ref().map(|blocks| vec![dynamics(switch_time); blocks.len()]);
-    Tuning { betas, partitions, dynamics, switches_per_draw: libm::round(interval / switch_time).max(1.0) as usize }
+    Tuning {
+        betas,
+        partitions,
+        dynamics,
+        switches_per_draw: libm::round(interval / switch_time).max(1.0) as usize,
+        solo: None,
+    }
 }
 
 /// With both Poisson clocks given, nothing happens at the end of a leg, so it may be as long as it likes.
@@ -98,7 +111,28 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
         None => 2.0 * libm::ceil(ROUNDS_PER_TRIP_SWITCH * best.switches_per_trip).min(MAX_ROUNDS_PER_DRAW),
     }
     .max(1.0) as usize;
-    Ok((tuning, betas.iter().map(|&beta| nearest(&best.rungs, beta).state.clone()).collect()))
+    Ok((tuning, best.states(&betas)))
+}
+
+/// The same for a ladder that only looks for the modes that hops do not know. `None` if it would cost too much.
+pub fn tune_idle_ladder(
+    context: Context,
+    pilot: &Pilot,
+    direct: &Direct,
+    rng: &mut Generator,
+) -> Result<Option<(Tuning, Vec<State>)>, Fault> {
+    let reference = reference_energies(context, rng);
+    let shape = Shape { block_size: PAIR, pace: LONGEST_LEG };
+    let rungs = context.step("climb", rng, |context, rng| climb(context, pilot, &reference, rng))?;
+    let first = try_shape(context, &place(&rungs, &reference, None), &rungs, shape, IDLE_SWITCHES[0], rng)?;
+    let betas = place(&first.rungs, &reference, None);
+    let trial = try_shape(context, &betas, &first.rungs, shape, IDLE_SWITCHES[1], rng)?;
+    let switches = IDLE_TRIPS_PER_DRAW * trial.switches_per_trip;
+    if switches * trial.work_per_switch > IDLE_WORK_PER_DRAW.max(IDLE_MULTIPLE * direct.work_per_draw) {
+        return Ok(None);
+    }
+    let solo = Some(Solo { dynamics: direct.dynamics.clone(), switches });
+    Ok(Some((Tuning { solo, ..build(context, &betas, &trial.rungs, shape) }, trial.states(&betas))))
 }
 
 /// The tempered energies of some draws from the reference, if the path has one.
@@ -198,5 +232,5 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
         flying.with(helpers.unwrap_or_default()).with_leaps(&middle.leaps)
     };
     let dynamics = partitions.each_ref().map(|blocks| blocks.iter().map(dynamics).collect());
-    Tuning { betas: betas.to_vec(), partitions, dynamics, switches_per_draw: 1 }
+    Tuning { betas: betas.to_vec(), partitions, dynamics, switches_per_draw: 1, solo: None }
 }

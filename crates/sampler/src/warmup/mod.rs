@@ -1,6 +1,8 @@
 //! Warm-up. The pilot finds the modes, the metric and the pace once, for all chains; then nothing adapts again.
 
 mod approach;
+mod atlas;
+mod census;
 mod curvature;
 mod directions;
 mod estimate;
@@ -22,8 +24,8 @@ mod trial;
 mod walkers;
 
 pub use journal::{Bookmark, Journal, JournalPage};
-pub use ladder::{tune_ladder, untuned};
-pub use pilot::{Pilot, pilot};
+pub use ladder::{tune_idle_ladder, tune_ladder, untuned};
+pub use pilot::{Direct, Pilot, pilot};
 pub use search::{Starts, feasible_start};
 pub use tails::{check_tails, heavy_coordinates};
 
@@ -53,6 +55,16 @@ pub trait Watcher: Sync {
 
 impl Watcher for () {}
 
+/// How hard to look for modes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Diligence {
+    FirstStartsOnly,
+    /// Go on while new optima appear.
+    AsNeeded,
+    /// Go on for a while even if none does.
+    Suspicious,
+}
+
 /// What every stage of warm-up needs.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
@@ -64,6 +76,12 @@ pub struct Context<'a> {
     /// The coordinates of each array of variables, for slides. Those need the exact energy, and no tempering.
     pub arrays: &'a [Vec<usize>],
     pub may_use_structure: bool,
+    /// The same potential with its sites summed out.
+    pub summed: Option<&'a dyn Factory>,
+    /// The chains may sample that, or draw all the sites at once.
+    pub may_collapse: bool,
+    pub may_hop: bool,
+    pub diligence: Diligence,
     pub watcher: &'a dyn Watcher,
     pub journal: JournalPage<'a>,
 }
@@ -77,9 +95,18 @@ impl<'a> Context<'a> {
             may_be_improper: false,
             arrays: &[],
             may_use_structure: false,
+            summed: None,
+            may_collapse: false,
+            may_hop: false,
+            diligence: Diligence::AsNeeded,
             watcher: &(),
             journal: JournalPage::default(),
         }
+    }
+
+    /// For the potential with its sites summed out, if there is one.
+    fn without_sites(self) -> Option<Self> {
+        Some(Self { factory: self.summed?, summed: None, ..self })
     }
 
     /// A potential's structure, if moves may use it.

@@ -1,27 +1,36 @@
 //! The pilot: finds the modes that matter, tunes the untempered sampler, and says whether that is enough.
 
+use interface::symmetry::Anchor;
 use interface::{Fault, State};
 use math::dot;
-use math::random::Generator;
+use math::random::{Generator, fork};
 use serde::{Deserialize, Serialize};
 
 use super::Context;
-use super::approach::find_modes;
+use super::atlas::{MOST_COORDINATES, fit_hop};
+use super::census::{Census, census};
 use super::curvature::curvature;
+use super::estimate::Draws;
 use super::mixing::Mixing;
 use super::race::race;
 use super::recipe::funnel_guard;
 use super::search::{Optimum, Starts, walkers_start};
-use super::settle::{MAX_SPACING, Schedule, settle};
+use super::settle::{MAX_SPACING, Schedule, scout, settle};
 use super::stuck::{Findings, investigate};
 use super::survey::survey;
 use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, lookouts, tail_slide};
-use super::walkers::{MAX_BREAKDOWNS, Walkers};
+use super::walkers::{MAX_BREAKDOWNS, Sites, Walkers};
 use crate::dynamics::Dynamics;
 use crate::metric::Metric;
 use crate::moves::AnyMove;
+use crate::moves::hop::Hop;
 
 const WALKERS: usize = 4;
+/// Up to so many modes each get a walker, if their log mass is within this of the best.
+const MOST_SCOUTS: usize = 12;
+const WORTH_SCOUTING: f64 = 7.0;
+/// The work in one try of a hop, in probes.
+const PROBES_PER_HOP: f64 = 3.0;
 /// After a walker has broken down, the pilot begins again from this many times as many starts.
 const WIDER: usize = 15;
 /// A draw is worth between these shares of an effective one, in the slowest direction.
@@ -57,6 +66,21 @@ pub struct Pilot {
     pub unsettled: Vec<usize>,
     /// A coordinate with a heavy tail, that has no slide to reach it.
     pub heavy_without_slide: Option<usize>,
+    /// All of this is for the potential with its sites summed out.
+    pub is_summed: bool,
+    /// How the walkers are labelled, if the potential has symmetries.
+    pub anchor: Option<Anchor>,
+    /// If there are several modes, and hops can carry a chain between them.
+    pub direct: Option<Direct>,
+    /// The number of starts, and the chance that one more would have found a new mode that matters.
+    pub starts: usize,
+    pub unseen: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Direct {
+    pub dynamics: Dynamics,
+    pub work_per_draw: f64,
 }
 
 pub fn pilot(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Pilot, Fault> {
@@ -74,30 +98,81 @@ fn attempt(
     breakdowns: usize,
     rng: &mut Generator,
 ) -> Result<Pilot, Fault> {
-    let optima = context.step("search", rng, |context, rng| find_modes(context, starts, count, rng))?;
-    let mut walkers = first_walkers(context, &optima, rng)?;
-    walkers.spare_breakdowns = breakdowns;
-    let (mut walkers, mut schedule) = race(context, walkers, rng)?;
-    let unsettled = free_stuck_sites(context, &mut walkers, &mut schedule, rng)?;
+    let census = context.step("search", rng, |context, rng| census(context, starts, count, rng))?;
+    let mut first = first_walkers(context, &census.optima, rng)?;
+    first.spare_breakdowns = breakdowns;
+    first.anchor.clone_from(&census.anchor);
+    let (walkers, schedule, unsettled, hop) = match scout_modes(context, &census, &first, rng)? {
+        Some((walkers, schedule, hop)) => (walkers, schedule, Vec::new(), Some(hop)),
+        None => {
+            let (mut walkers, mut schedule) = race(context, first, rng)?;
+            let unsettled = free_stuck_sites(walkers.context, &mut walkers, &mut schedule, rng)?;
+            let needs_hop = context.may_hop && (schedule.window.walkers_are_apart() || census.modes.len() > 1);
+            let hop =
+                needs_hop.then(|| fit_hop(walkers.context, &census, (&schedule.window.draws, &walkers.metric), rng));
+            (walkers, schedule, unsettled, hop.flatten())
+        }
+    };
+    Ok(conclude(&walkers, schedule, census, unsettled, hop))
+}
 
-    let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, &walkers));
+/// Where the search found several modes, charts them at once. `None` unless hops between them work.
+fn scout_modes<'a>(
+    context: Context<'a>,
+    census: &Census,
+    first: &Walkers<'a>,
+    rng: &Generator,
+) -> Result<Option<(Walkers<'a>, Schedule, Hop)>, Fault> {
+    let context = if census.is_summed { context.without_sites().unwrap_or(context) } else { context };
+    if !context.may_hop || census.modes.len() < 2 || first.metric.dimension() > MOST_COORDINATES {
+        return Ok(None);
+    }
+    let rng = &mut fork(&mut rng.clone());
+    let heavy = census.modes.iter().filter(|mode| mode.log_mass > census.modes[0].log_mass - WORTH_SCOUTING);
+    let count = heavy.count().clamp(WALKERS, MOST_SCOUTS);
+    let states = census.modes.iter().cycle().take(count).map(|mode| mode.top.clone()).collect();
+    let mut walkers = Walkers::new(context, states, first.metric.clone(), Vec::new(), false, rng);
+    walkers.sites = if census.is_summed { Sites::Summed } else { Sites::Swept };
+    walkers.anchor.clone_from(&census.anchor);
+    walkers.spare_breakdowns = 0;
+    let schedule = match scout(context, "scouts", &mut walkers) {
+        Err(fault) if context.is_breakdown(&fault) => return Ok(None),
+        result => result?,
+    };
+    let hop = fit_hop(context, census, (&schedule.window.draws, &walkers.metric), rng);
+    Ok(hop.map(|hop| (walkers, schedule, hop)))
+}
+
+fn conclude(walkers: &Walkers, schedule: Schedule, census: Census, unsettled: Vec<usize>, hop: Option<Hop>) -> Pilot {
+    let context = walkers.context;
+    let is_summed = walkers.sites == Sites::Summed;
+    let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, walkers));
+    let work_per_leg = schedule.work_per_time() * walkers.leg;
     let work_per_draw = schedule.work_per_time() * interval;
     let window = schedule.window;
     let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
     let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
     let catalogue = context.catalogue(walkers.potential()).filter(|_| walkers.has_only_flight());
     let guard = catalogue.and_then(|catalogue| funnel_guard(&catalogue, &walkers.metric.marginal_scales()));
-    let dynamics = walkers.dynamics(interval).with(tail_slides.map(AnyMove::Slide)).with(guard);
+    let helpers: Vec<_> = tail_slides.map(AnyMove::Slide).chain(guard).collect();
+    let dynamics = walkers.dynamics(interval).with(helpers.clone());
+    let direct = hop.map(|hop| Direct {
+        work_per_draw: work_per_leg + hop.tries as f64 * PROBES_PER_HOP * walkers.potential().cost(),
+        dynamics: walkers.dynamics(walkers.leg).with(helpers).with([AnyMove::Hop(hop)]),
+    });
+    let group = walkers.potential().symmetries();
+    let anchor = group.map(|group| group.anchor(&window.draws.iter().flat_map(Draws::states).collect::<Vec<_>>()));
 
     let apart_in = window.walkers_are_apart().then_some(window.mixing.disagreement.1);
     let Mixing { means, mut deviations, .. } = window.mixing;
-    for optimum in optima.iter().filter(|_| apart_in.is_some()) {
+    for optimum in census.optima.iter().filter(|_| apart_in.is_some()) {
         let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
         deviations.iter_mut().zip(offsets).for_each(|(deviation, offset)| *deviation = deviation.max(REACH * offset));
     }
-    Ok(Pilot {
+    let first_optimum = census.optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state);
+    Pilot {
         states: walkers.states(),
-        first_optimum: optima.into_iter().find(|optimum| optimum.start == 0).map(|optimum| optimum.state),
+        first_optimum: first_optimum.map(|state| if is_summed { State { sites: Vec::new(), ..state } } else { state }),
         dynamics,
         work_per_draw,
         means,
@@ -105,7 +180,12 @@ fn attempt(
         apart_in,
         unsettled,
         heavy_without_slide: heavy.get(MAX_SLIDES).copied(),
-    })
+        is_summed,
+        anchor,
+        direct,
+        starts: census.starts,
+        unseen: census.unseen,
+    }
 }
 
 fn first_walkers<'a>(context: Context<'a>, optima: &[Optimum], rng: &mut Generator) -> Result<Walkers<'a>, Fault> {
@@ -162,7 +242,7 @@ fn free_stuck_sites(
 fn interval(Schedule { window, spacing, .. }: &Schedule, walkers: &Walkers) -> f64 {
     let dimension = walkers.metric.dimension();
     let independent = window.mixing.slowest * spacing;
-    let flown = spacing * (WALKERS * window.length()) as f64;
+    let flown = spacing * (window.draws.len() * window.length()) as f64;
     let recording = RECORDING_A_ROW + RECORDING_A_VALUE * dimension as f64;
     let balanced = FLIGHT_PER_RECORDING * recording * flown / window.work.max(1.0);
     let interval = balanced.clamp(LEAST_WORTH * independent, MOST_WORTH * independent).min(MAX_SPACING);

@@ -1,4 +1,5 @@
-//! Chooses between flight and the recipes of structured moves, by the work that each takes for an effective draw.
+//! Chooses between flight and the recipes of structured moves, and how to treat the sites, by the work that each
+//! takes for an effective draw.
 //!
 //! An entrant that has not been tried is taken at its best. The one that looks cheapest takes the next window, and
 //! wins if it has settled. So nothing is tried that could not win.
@@ -8,7 +9,7 @@ use math::random::{Generator, fork};
 
 use super::recipe::Recipe;
 use super::settle::Schedule;
-use super::walkers::Walkers;
+use super::walkers::{Sites, Walkers};
 use super::{Context, News};
 
 /// A recipe at its best takes this many rounds for an effective draw of its slowest variable.
@@ -23,6 +24,8 @@ const RECIPE_HANDICAP: f64 = 1.5;
 const WARM_UP_DRAWS: f64 = 300.0;
 /// The outlook of walkers that are apart: worse than any other.
 const APART: f64 = 1e100;
+/// Sites that are summed out are drawn back for each recorded draw, of which an effective one takes about so many.
+const RECORDS_PER_DRAW: f64 = 2.5;
 /// Its place among the entrants.
 const FLIGHT: usize = 0;
 
@@ -31,7 +34,14 @@ struct Entrant<'a> {
     step: String,
     /// Flight has none.
     recipe: Option<Recipe>,
+    sites: Sites,
     at_best: f64,
+    /// The work for each effective draw that its windows do not show.
+    overhead: f64,
+    /// It is tried before all others, whatever they promise.
+    goes_first: bool,
+    /// If its walkers are apart, no other entrant is asked.
+    has_last_word: bool,
     rng: Generator,
     running: Option<(Walkers<'a>, Schedule)>,
     has_broken_down: bool,
@@ -50,19 +60,21 @@ impl Entrant<'_> {
 
     /// The work for an effective draw.
     fn outlook(&self) -> f64 {
+        let at_best = if self.goes_first { 0.0 } else { self.at_best };
         let Some((_, schedule)) = &self.running else {
-            return if self.has_broken_down { f64::INFINITY } else { self.at_best };
+            return if self.has_broken_down { f64::INFINITY } else { at_best };
         };
         let is_flight = self.recipe.is_none();
         let seen = match () {
-            () if !schedule.is_telling() => self.at_best,
+            () if !schedule.is_telling() => at_best,
             () if !schedule.window.walkers_are_apart() => {
-                (if is_flight { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw()
+                (if is_flight { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw() + self.overhead
             }
-            // Walkers that are apart may only be stuck, which another entrant would show. The last word is flight's.
+            // Walkers that are apart may only be stuck, which another entrant would show. Flight is the best judge.
+            () if self.has_last_word => return 0.0,
             () if !is_flight => APART,
-            () if self.at_best > 0.0 => 0.5 * APART,
-            () => return 0.0,
+            () if self.sites == Sites::Swept => 0.5 * APART,
+            () => 0.25 * APART,
         };
         seen.max(schedule.work_so_far() / WARM_UP_DRAWS)
     }
@@ -113,29 +125,56 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
     let mut rng = fork(&mut rng.clone());
     let potential = first.potential();
     let catalogue = context.catalogue(potential);
-    let mut entrant = |step: String, recipe: Option<Recipe>, at_best: f64| Entrant {
+    let mut entrant = |step: String, recipe: Option<Recipe>, sites: Sites, at_best: f64| Entrant {
         step,
         recipe,
+        sites,
         at_best,
+        overhead: 0.0,
+        goes_first: false,
+        has_last_word: false,
         rng: fork(&mut rng),
         running: None,
         has_broken_down: false,
     };
-    let mut entrants = vec![entrant("windows".to_owned(), None, flight_at_best(potential))];
-    if let Some(catalogue) = catalogue {
-        for (number, recipe) in Recipe::all(&catalogue, &first.metric.marginal_scales()).into_iter().enumerate() {
-            let at_best = RECIPE_HANDICAP * FEWEST_ROUNDS * recipe.least_work(&catalogue, potential);
-            entrants.push(entrant(format!("windows of recipe {number}"), Some(recipe), at_best));
+    let joint = context.may_collapse.then(|| potential.joint_draw()).flatten();
+    let is_small = potential.dimension() < FEW_COORDINATES;
+    let flight = entrant("windows".to_owned(), None, Sites::Swept, flying_at_best(potential) + potential.sweep_cost());
+    let mut entrants = vec![Entrant { goes_first: is_small, ..flight }];
+    let recipes = catalogue.iter().flat_map(|catalogue| {
+        let at_best =
+            |recipe: Recipe| (RECIPE_HANDICAP * FEWEST_ROUNDS * recipe.least_work(catalogue, potential), recipe);
+        Recipe::all(catalogue, &first.metric.marginal_scales()).into_iter().map(at_best)
+    });
+    let recipes: Vec<_> = recipes.enumerate().collect();
+    for (number, (at_best, recipe)) in recipes.clone() {
+        entrants.push(entrant(format!("windows of recipe {number}"), Some(recipe), Sites::Swept, at_best));
+    }
+    if let Some(joint) = joint.filter(|joint| joint.has_links) {
+        let drawing = FEWEST_ROUNDS * joint.cost;
+        entrants.push(entrant("redrawn windows".to_owned(), None, Sites::Redrawn, flying_at_best(potential) + drawing));
+        for (number, (at_best, recipe)) in recipes {
+            entrants.push(entrant(
+                format!("redrawn windows of recipe {number}"),
+                Some(recipe),
+                Sites::Redrawn,
+                at_best + drawing,
+            ));
         }
+    }
+    if let Some((joint, summed)) = joint.zip(context.summed) {
+        let overhead = RECORDS_PER_DRAW * joint.cost;
+        let at_best = flying_at_best(&*summed.potential()) + overhead;
+        entrants.push(Entrant { overhead, ..entrant("summed windows".to_owned(), None, Sites::Summed, at_best) });
+    }
+    if let Some(last_flight) = entrants.iter_mut().rfind(|entrant| entrant.recipe.is_none()) {
+        last_flight.has_last_word = is_small;
     }
     entrants
 }
 
-fn flight_at_best(potential: &dyn Potential) -> f64 {
-    match potential.dimension() {
-        ..FEW_COORDINATES => 0.0,
-        dimension => FEWEST_PROBES * (dimension as f64).sqrt() * potential.cost() + potential.sweep_cost(),
-    }
+fn flying_at_best(potential: &dyn Potential) -> f64 {
+    FEWEST_PROBES * (potential.dimension() as f64).sqrt() * potential.cost()
 }
 
 /// Takes an entrant's first window, from where the best of the others has got to.
@@ -149,8 +188,9 @@ fn begin<'a>(
     let best = running.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, walkers)| walkers);
     let mut rng = entrants[number].rng.clone();
     let recipe = entrants[number].recipe.clone();
-    let is_first_flight = best.is_none() && recipe.is_none();
-    let mut walkers = best.unwrap_or(first).successors(recipe, &mut rng);
+    let is_first_flight = best.is_none() && number == FLIGHT;
+    let walkers = best.unwrap_or(first).successors(context, entrants[number].sites, recipe, &mut rng);
+    let mut walkers = walkers.ok_or(Fault::Unbounded { culprit: None })?;
     if is_first_flight {
         walkers.go_on_from(first.rest());
     }

@@ -1,6 +1,7 @@
 //! Looks for modes: from dispersed starts to points of positive density, and on uphill.
 
 use std::cell::LazyCell;
+use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use interface::{Fault, Potential, State};
@@ -18,7 +19,7 @@ use crate::jump::Jumper;
 /// An optimum whose mass is this far below the best, on the log scale, is of no account.
 pub const NEGLIGIBLE: f64 = 12.0;
 /// Up to this many coordinates, an optimum's mass allows for their correlations.
-const DENSE_MASS: usize = 16;
+pub const DENSE_MASS: usize = 16;
 /// The first starts try hard to find a point of positive density. If they cannot, the rest would only add to the wait.
 const PERSISTENT_STARTS: usize = 4;
 const ATTEMPTS: usize = 60;
@@ -58,6 +59,10 @@ const SETTLING_STEPS: usize = 40;
 const STEPS_BETWEEN_LOOKS: usize = 32;
 /// The share of a coordinate that rounding leaves meaningful.
 const RESOLUTION: f64 = 1e-12;
+/// The work in a step of a descent, in probes and besides, and in setting out.
+const PROBES_PER_STEP: f64 = 3.0;
+const STEP_OVERHEAD: f64 = 300.0;
+const START_OVERHEAD: f64 = 5000.0;
 
 /// Where searches begin.
 pub trait Starts: Sync {
@@ -73,13 +78,17 @@ pub struct Optimum {
     /// Which start it came from.
     pub start: usize,
     /// If the climb ended at a mode, where it began, with the sites that it ended with.
-    first: Option<State>,
+    pub first: Option<State>,
+    /// It is the very top of a mode, and has no sites to add noise.
+    pub is_sharp: bool,
+    /// What finding it took.
+    pub work: f64,
 }
 
 impl Optimum {
     /// A draw from a mode stands in for its top.
     pub fn of_draw(state: State, log_mass: f64, start: usize) -> Self {
-        Self { state, log_mass, start, first: None }
+        Self { state, log_mass, start, first: None, is_sharp: false, work: 0.0 }
     }
 }
 
@@ -88,11 +97,28 @@ pub(super) struct Climber<'a> {
     pub potential: Box<dyn Potential>,
     jumper: Jumper,
     rng: Generator,
+    /// The gradients that its descents have taken.
+    gradients: usize,
 }
 
-/// The optima from some starts, heaviest first, without those of negligible mass.
-pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Vec<Optimum>, Fault> {
-    let streams: Vec<_> = (0..count).map(|_| fork(rng)).collect();
+/// How a descent ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Arrival {
+    AtMode,
+    /// There was more mass on the way.
+    PastMode,
+    Nowhere,
+}
+
+/// Climbs from the starts with these numbers. Fails only if none has an end, or one shows the target to be improper.
+pub fn search(
+    context: Context,
+    starts: &dyn Starts,
+    numbers: Range<usize>,
+    rng: &mut Generator,
+) -> Result<Vec<Optimum>, Fault> {
+    let count = numbers.len();
+    let streams: Vec<_> = numbers.map(|number| (number, fork(rng))).collect();
     let climb = |(number, mut rng): (usize, Generator)| {
         context
             .step(&format!("start {number}"), &mut rng, |context, rng| {
@@ -103,18 +129,24 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
             })
             .inspect(|_| context.watcher.hear(News::Start { count }))
     };
-    let results: Vec<Result<Optimum, Fault>> = streams.into_par_iter().enumerate().map(climb).collect();
+    let results: Vec<Result<Optimum, Fault>> = streams.into_par_iter().map(climb).collect();
     if context.stop.load(Relaxed) {
         return Err(Fault::Interrupted);
     }
     if let Some(Err(escape)) = results.iter().find(|result| matches!(result, Err(Fault::Escaped { .. }))) {
         return Err(escape.clone());
     }
-    let mut optima: Vec<_> = results.iter().flatten().cloned().collect();
-    optima.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
-    let Some(best) = optima.first() else {
+    let optima: Vec<_> = results.iter().flatten().cloned().collect();
+    if optima.is_empty() {
         return Err(results.into_iter().find_map(Result::err).unwrap_or(Fault::Interrupted));
-    };
+    }
+    Ok(optima)
+}
+
+/// Puts the heaviest first, and drops those of negligible mass.
+pub fn keep_heavy(optima: &mut Vec<Optimum>) {
+    optima.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+    let best = &optima[0];
     // Discrete sites are drawn and not optimised, and many coordinates are probed at random. Both add noise to a mass.
     let dimension = best.state.position.len();
     let noise_of_probing = if dimension > DENSE_MASS { (dimension as f64).sqrt() } else { 0.0 };
@@ -123,7 +155,6 @@ pub fn search(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
         let is_mode = optimum.first.is_some();
         optimum.log_mass >= if is_mode { least - noise_of_probing } else { least }
     });
-    Ok(optima)
 }
 
 /// A start of positive density, moved no further than it must be.
@@ -141,7 +172,7 @@ impl<'a> Climber<'a> {
         let potential = context.factory.potential();
         let mut jumper = Jumper::new(potential.site_classes());
         jumper.searching = true;
-        Self { context, jumper, potential, rng }
+        Self { context, jumper, potential, rng, gradients: 0 }
     }
 
     fn is_possible(&mut self, state: &State) -> bool {
@@ -157,6 +188,13 @@ impl<'a> Climber<'a> {
         let swept = self.jumper.jump(JumpKernel::Sweep, &mut *self.potential, state, 1.0, &steps, &mut self.rng);
         swept.expect("a search has no faults");
         self.jumper.log_chance.unwrap_or(0.0)
+    }
+
+    /// Draws linked sites all at once if it can, as a sweep would take long to move them.
+    fn draw_sites(&mut self, state: &mut State, step: f64) -> f64 {
+        let is_linked = self.context.may_collapse && self.potential.joint_draw().is_some_and(|joint| joint.has_links);
+        let log_chance = if is_linked { self.potential.draw_sites(state, &mut self.rng) } else { None };
+        log_chance.unwrap_or_else(|| self.sweep(state, step))
     }
 
     fn feasible(&mut self, starts: &dyn Starts, number: usize, attempts: usize) -> Result<State, Fault> {
@@ -204,14 +242,15 @@ impl<'a> Climber<'a> {
         let rounds = if state.sites.is_empty() { 1 } else { ROUNDS_WITH_SITES };
         let sweeps = if state.position.is_empty() { SWEEPS_WITHOUT_COORDINATES } else { 1 };
         let first = state.clone();
-        let mut is_mode = true;
+        let mut arrival = Arrival::AtMode;
         for rounds_left in (0..rounds).rev() {
             for _ in 0..sweeps {
-                self.sweep(&mut state, libm::pow(STEP_SHRINKAGE, rounds_left as f64));
+                self.draw_sites(&mut state, libm::pow(STEP_SHRINKAGE, rounds_left as f64));
             }
-            (state, is_mode) = self.descend(&state, descent_length(&state, rounds_left == 0))?;
+            (state, arrival) = self.descend(&state, descent_length(&state, rounds_left == 0))?;
         }
         let first = State { sites: state.sites.clone(), ..first };
+        let is_mode = arrival != Arrival::Nowhere;
         if !is_mode {
             // The point of a climb that never arrived is worth less than its mass, the more so the more coordinates.
             state =
@@ -219,9 +258,14 @@ impl<'a> Climber<'a> {
         }
         let log_volume = curvature(&mut *self.potential, &state, DENSE_MASS, &mut self.rng).log_volume();
         // The chance of the drawn values stands in for the sum over all of them.
-        let log_chance = self.sweep(&mut state, 1.0);
+        let log_chance = self.draw_sites(&mut state, 1.0);
         let log_mass = log_volume - self.potential.energy(&state).at(1.0) - log_chance;
-        Ok(Optimum { first: is_mode.then_some(first), state, log_mass, start })
+        let steps = self.gradients + if is_mode { 0 } else { SETTLING_ROUNDS * SETTLING_STEPS };
+        let work = steps as f64 * (PROBES_PER_STEP * self.potential.cost() + STEP_OVERHEAD)
+            + (rounds * sweeps) as f64 * self.potential.sweep_cost()
+            + START_OVERHEAD;
+        let is_sharp = arrival == Arrival::AtMode && state.sites.is_empty();
+        Ok(Optimum { first: is_mode.then_some(first), state, log_mass, start, is_sharp, work })
     }
 
     /// Lets the rest of a state adapt for a short while to one site's value, and gives its rough log mass then.
@@ -240,8 +284,8 @@ impl<'a> Climber<'a> {
         -self.potential.energy(state).at(1.0) - log_chance
     }
 
-    /// The point of a descent with the most mass around it, and whether the descent ended at a mode.
-    fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, bool), Fault> {
+    /// The point of a descent with the most mass around it.
+    fn descend(&mut self, start: &State, iterations: usize) -> Result<(State, Arrival), Fault> {
         let potential = &mut self.potential;
         let stop = self.context.stop;
         let mut path = Vec::new();
@@ -257,12 +301,11 @@ impl<'a> Climber<'a> {
             !stop.load(Relaxed) && (!looks || is_resolved(&mut **checker, &at(position)))
         };
         potential.set_sites(&start.sites);
-        let minimum = minimise(
-            |position, gradient| energy(&mut **potential, position, gradient),
-            &start.position,
-            iterations,
-            watch,
-        );
+        let counted = |position: &[f64], gradient: &mut [f64]| {
+            self.gradients += 1;
+            energy(&mut **potential, position, gradient)
+        };
+        let minimum = minimise(counted, &start.position, iterations, watch);
         let end = at(&minimum.point);
         let resolved = is_resolved(&mut **potential, &end);
         let size = end.position.len();
@@ -273,13 +316,18 @@ impl<'a> Climber<'a> {
         let is_mode = minimum.converged && resolved;
         let is_above_suspicion = is_mode && size < FUNNEL_SIZE && !potential.has_obstacles();
         if is_above_suspicion || stop.load(Relaxed) {
-            return Ok((end, true));
+            return Ok((end, Arrival::AtMode));
         }
         path.retain(|state| is_resolved(&mut **potential, state));
         let to_beat = if resolved { self.rough_mass(&end) + CLEARLY_HEAVIER } else { f64::NEG_INFINITY };
         let masses = path.into_iter().map(|state| (self.rough_mass(&state), state)).filter(|(mass, _)| *mass > to_beat);
-        let best = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(end, |(_, state)| state);
-        Ok((best, is_mode))
+        let heavier = masses.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, state)| state);
+        let arrival = match (is_mode, &heavier) {
+            (true, None) => Arrival::AtMode,
+            (true, Some(_)) => Arrival::PastMode,
+            (false, _) => Arrival::Nowhere,
+        };
+        Ok((heavier.unwrap_or(end), arrival))
     }
 
     /// Minimises the energy averaged over a step of typical size each way. No scale can then shrink below the spread

@@ -10,6 +10,7 @@ use super::{Context, JournalPage};
 /// Walkers whose means differ by this many of their own standard deviations are in separate modes.
 const SEPARATE: f64 = 6.0;
 const MAX_WINDOWS: usize = 60;
+const SCOUTING_WINDOWS: usize = 4;
 /// The longest time between draws. Slower mixing than this shows as a low effective sample size.
 pub const MAX_SPACING: f64 = 256.0;
 /// Windows stop lengthening at about this much work: some seconds.
@@ -66,6 +67,13 @@ enum Verdict {
 pub fn settle(context: Context, step: &str, walkers: &mut Walkers) -> Result<Schedule, Fault> {
     let mut schedule = Schedule::open(context, step, walkers)?;
     while !schedule.advance(context, step, walkers)? {}
+    Ok(schedule)
+}
+
+/// The same, but windows never lengthen: the walkers need only learn the shape of where they are.
+pub fn scout(context: Context, step: &str, walkers: &mut Walkers) -> Result<Schedule, Fault> {
+    let mut schedule = Schedule { max_work: 0.0, ..Schedule::open(context, step, walkers)? };
+    while schedule.number < SCOUTING_WINDOWS && !schedule.advance(context, step, walkers)? {}
     Ok(schedule)
 }
 

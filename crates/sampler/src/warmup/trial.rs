@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use interface::Fault;
+use interface::{Fault, State};
 use math::mean;
 use math::random::{Generator, fork};
 use serde::{Deserialize, Serialize};
@@ -34,6 +34,7 @@ pub struct Trial {
     /// The mean squared number of rungs that a particle moves, for a unit of work.
     pub progress: f64,
     pub switches_per_trip: f64,
+    pub work_per_switch: f64,
 }
 
 impl Trial {
@@ -66,11 +67,18 @@ impl Trial {
             history.push(rung_of);
         }
         let flying = draws.into_iter().enumerate().filter(|(rung, _)| betas[*rung] > 0.0);
+        let work_per_switch = work(&chain, block_size, switches) / switches as f64;
         Ok(Self {
+            work_per_switch,
             rungs: flying.map(|(rung, draws)| measured_rung(&chain, rung, draws)).collect(),
-            progress: mean_squared_move(&history) * switches as f64 / work(&chain, block_size, switches),
+            progress: mean_squared_move(&history) / work_per_switch,
             switches_per_trip: switches_per_trip(&chain.tally, switches),
         })
+    }
+
+    /// Where the particles nearest to some rungs ended.
+    pub fn states(&self, betas: &[f64]) -> Vec<State> {
+        betas.iter().map(|&beta| nearest(&self.rungs, beta).state.clone()).collect()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use interface::symmetry::Anchor;
 use interface::{Factory, Fault, Potential, State};
 use math::random::{Generator, fork};
 use rayon::prelude::*;
@@ -40,8 +41,21 @@ const RUNAWAY_SCALE: f64 = 1e18;
 /// Walkers that break down more often than this do so where the posterior is, and the chains would too.
 pub const MAX_BREAKDOWNS: usize = 12;
 
+/// How walkers treat the discrete sites.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sites {
+    Swept,
+    /// All at once.
+    Redrawn,
+    /// Their states have none.
+    Summed,
+}
+
 pub struct Walkers<'a> {
-    context: Context<'a>,
+    pub context: Context<'a>,
+    pub sites: Sites,
+    /// Each draw is relabelled to suit it, so that mirror images do not look like modes.
+    pub anchor: Option<Anchor>,
     pub chains: Vec<Chain>,
     pub metric: Metric,
     pub site_steps: Vec<f64>,
@@ -118,7 +132,7 @@ struct Effort {
 /// Takes some draws, and gives their mean free energy too.
 fn walk(
     chain: &mut Chain,
-    factory: &dyn Factory,
+    (factory, anchor): (&dyn Factory, Option<&Anchor>),
     count: usize,
     limits: Limits,
     mut bookmark: Bookmark,
@@ -136,6 +150,11 @@ fn walk(
     for draw in draws.positions.len()..count {
         chain.particles[0].jumper.log_chance = (draw % WEIGHED_EVERY == 0).then_some(0.0);
         chain.switch(limits)?;
+        let Particle { potential, replica, .. } = &mut chain.particles[0];
+        if let Some((anchor, group)) = anchor.and_then(|anchor| Some((anchor, potential.symmetries()?))) {
+            group.align(&mut replica.state, anchor);
+            potential.set_sites(&replica.state.sites);
+        }
         free_energy += draws.record(&mut chain.particles[0], beta) / count as f64;
         free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / weighed_sweeps;
         bookmark.keep_if_due(|| (chain.snapshot(), chain.paces[0][0].0, (&draws, free_energy)));
@@ -180,6 +199,8 @@ impl<'a> Walkers<'a> {
         let leg = if metric.dimension() > 0 { LONGEST_LEG } else { 1.0 };
         Self {
             context,
+            sites: Sites::Swept,
+            anchor: None,
             chains: states.into_iter().map(chain).collect(),
             metric,
             site_steps,
@@ -192,12 +213,29 @@ impl<'a> Walkers<'a> {
         }
     }
 
-    /// New walkers where these are, which move by a recipe or fly.
-    pub fn successors(&self, recipe: Option<Recipe>, rng: &mut Generator) -> Self {
-        let states = self.states();
-        let mut next =
-            Self::new(self.context, states.clone(), self.metric.clone(), self.site_steps.clone(), false, rng);
-        next.leaps.clone_from(&self.leaps);
+    /// New walkers where these are, which move by a recipe or fly. `context` is that of the potential with sites.
+    pub fn successors(
+        &self,
+        context: Context<'a>,
+        sites: Sites,
+        recipe: Option<Recipe>,
+        rng: &mut Generator,
+    ) -> Option<Self> {
+        let mut states = self.states();
+        let mut site_steps = self.site_steps.clone();
+        if sites == Sites::Summed {
+            states.iter_mut().for_each(|state| state.sites.clear());
+            site_steps.clear();
+        } else if self.sites == Sites::Summed {
+            let mut potential = context.factory.potential();
+            states.iter_mut().try_for_each(|state| potential.draw_sites(state, rng).map(drop))?;
+            site_steps = vec![1.0; states[0].sites.len()];
+        }
+        let context = if sites == Sites::Summed { context.without_sites()? } else { context };
+        let mut next = Self::new(context, states.clone(), self.metric.clone(), site_steps, false, rng);
+        next.sites = sites;
+        next.anchor.clone_from(&self.anchor);
+        next.leaps.extend(self.leaps.iter().filter(|_| sites != Sites::Summed).cloned());
         next.spare_breakdowns = self.spare_breakdowns;
         if let Some(mut recipe) = recipe {
             let mut centre = states[0].clone();
@@ -209,7 +247,7 @@ impl<'a> Walkers<'a> {
             next.recipe = Some(recipe);
             next.leg = 1.0;
         }
-        next
+        Some(next)
     }
 
     pub fn rest(&self) -> Rest {
@@ -232,6 +270,8 @@ impl<'a> Walkers<'a> {
         let chains = chains.into_iter().zip(&self.chains).map(revive).collect();
         *self = Self {
             context: self.context,
+            sites: self.sites,
+            anchor: self.anchor.take(),
             chains,
             metric,
             site_steps,
@@ -270,17 +310,18 @@ impl<'a> Walkers<'a> {
             Some(recipe) => plain.grounded().with(recipe.moves()),
             None => plain.with(self.slides.iter().cloned().map(AnyMove::Slide)),
         };
-        moves.with_leaps(&self.leaps)
+        let moves = moves.with_leaps(&self.leaps);
+        if self.sites == Sites::Redrawn { moves.redrawing() } else { moves }
     }
 
     /// Takes `count` draws from each walker, `spacing` apart, then adapts to them. `page` is for this window alone.
     pub fn window(&mut self, page: JournalPage, beta: f64, count: usize, spacing: f64) -> Result<Window, Fault> {
         let tuning = Arc::new(Tuning::at(beta, self.dynamics(spacing)));
         let limits = Limits { stop: self.context.stop, patience: patience(self.metric.dimension()) };
-        let factory = self.context.factory;
+        let ground = (self.context.factory, self.anchor.as_ref());
         let walk = |(walker, chain): (usize, &mut Chain)| {
             chain.tuning = tuning.clone();
-            walk(chain, factory, count, limits, Bookmark::new(page, format!("walker {walker}")))
+            walk(chain, ground, count, limits, Bookmark::new(page, format!("walker {walker}")))
         };
         let results: Vec<_> = self.chains.par_iter_mut().enumerate().map(walk).collect();
         let has_breakdown = results.iter().any(Result::is_err);
@@ -312,6 +353,12 @@ impl<'a> Walkers<'a> {
         &*self.chains[0].particles[0].potential
     }
 
+    /// The work in updating all the sites.
+    fn sweep_cost(&self) -> f64 {
+        let joint = (self.sites == Sites::Redrawn).then(|| self.potential().joint_draw()).flatten();
+        joint.map_or(self.potential().sweep_cost(), |joint| joint.cost)
+    }
+
     fn effort(&self, draws: &[Draws]) -> Effort {
         let mut events = Events::default();
         self.chains.iter().for_each(|chain| events += chain.events);
@@ -326,7 +373,7 @@ impl<'a> Walkers<'a> {
             work: flying
                 + sliding
                 + draws.iter().map(|own| own.scores.work()).sum::<f64>()
-                + events.jumps as f64 * self.potential().sweep_cost(),
+                + events.jumps as f64 * self.sweep_cost(),
         }
     }
 
@@ -337,6 +384,7 @@ impl<'a> Walkers<'a> {
         for (step, deviation) in self.site_steps.iter_mut().zip(site_deviations) {
             *step = deviation.max(MOST_STEP_SHRINKAGE * *step).max(1.0);
         }
+        let sweep_cost = self.sweep_cost();
         let has_new_ridge = ridge::refit(&mut self.leaps, draws, mixing);
         let potential = &mut *self.chains[0].particles[0].potential;
         if let Some(recipe) = &mut self.recipe {
@@ -345,7 +393,7 @@ impl<'a> Walkers<'a> {
         }
         self.metric = estimate(&groups, &self.metric, potential.has_obstacles(), potential.cost());
         if !site_deviations.is_empty() && !deviations.is_empty() {
-            let balanced = FLIGHT_PER_SWEEP * potential.sweep_cost() * effort.flown / effort.flying;
+            let balanced = FLIGHT_PER_SWEEP * sweep_cost * effort.flown / effort.flying;
             self.leg = balanced.clamp(SHORTEST_LEG, LONGEST_LEG);
         }
         let slides_before = self.slides.len();
