@@ -42,7 +42,7 @@ pub fn model(text: &str) -> bool {
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
             potential.site_table(number, 0.5, &mut vec![0.0; class.sites.len() * class.width.unwrap_or(1)]).ok();
         }
-        posterior.recorder().record(&state, &mut rng, &mut Vec::new());
+        posterior.recorder(None).record(&state, 0.0, &mut rng, &mut Vec::new());
         Ok(())
     };
     let accepted =

@@ -30,7 +30,7 @@ pub fn describe(posterior: &Posterior) -> Vec<String> {
 
 fn of_coordinates(posterior: &Posterior) -> Vec<String> {
     let Some(structure) = posterior.target.structure() else { return Vec::new() };
-    let Catalogue { motions, regressions, fields } = &*structure.catalogue;
+    let Catalogue { motions, regressions, fields, simplexes } = &*structure.catalogue;
     let graph = &posterior.model.graph;
     let layout = &posterior.target.layout;
     let name = |slot: usize| &graph.blocks[graph.block_of(slot)].name[..];
@@ -60,6 +60,8 @@ fn of_coordinates(posterior: &Posterior) -> Vec<String> {
             companion.unwrap_or_default()
         ));
     }
+    let drawn = simplexes.iter().filter_map(|array| array.coordinates.first());
+    lines.extend(drawn.map(|first| format!("{}: drawn from its Dirichlet law", names(&[first.start]))));
     for field in fields {
         let carried = (!field.carried.is_empty()).then(|| format!(", carried by {}", names(&field.carried)));
         let size = counted(field.coordinates.len(), "coordinate");

@@ -76,11 +76,12 @@ fn an_old_run_of_another_density_is_warned_of() {
 }
 
 #[test]
-fn an_old_run_that_stopped_in_warm_up_is_a_new_run() {
+fn an_old_run_that_stopped_in_warm_up_is_a_new_run_with_the_old_columns() {
     let scratch = with_old("stopped_in_warm_up");
-    scratch.ok("resume run");
-    scratch.ok("sample run/model.model --seed 1 --chains 2 --draws 20 -o new");
-    assert!(scratch.rows("run") == scratch.rows("new"));
+    scratch.ok("resume run --draws 1000");
+    let draws = scratch.draws("run");
+    assert_eq!(Vec::from_iter(draws.keys()), ["lp__", "x"]);
+    crate::statistics::check_mean(&draws["x"], 0.0, "x").unwrap();
 }
 
 #[test]

@@ -87,9 +87,10 @@ fn an_optimum_of_negligible_mass_neither_traps_nor_tempers() {
 #[test]
 fn both_signs_of_a_factor_are_found_though_every_climb_ends_in_a_funnel() {
     let scratch = Scratch::new();
-    let model = "f[1:60] ~ normal(0, 1); loading[1:4] ~ normal(0, 2); s[1:4] ~ half_normal(1)
+    // The loadings' prior is off centre, so that the signs are not mirror images.
+    let model = "f[1:60] ~ normal(0, 1); loading[1:4] ~ normal(0.01, 2); s[1:4] ~ half_normal(1)
                  for k in 1:4 { sin(1:60) + 0.5 * sin((1:60)^2 * k) ~ normal(f * loading[k], s[k]) }";
-    for seed in 1..=3 {
+    for seed in 1..=12 {
         scratch
             .write("factor.model", model)
             .ok(&format!("sample factor.model --sampler bps --draws 10 --seed {seed} -o run --force"))
@@ -101,7 +102,8 @@ fn both_signs_of_a_factor_are_found_though_every_climb_ends_in_a_funnel() {
 fn chains_that_disagree_later_are_thrown_away_for_tempering() {
     let scratch = Scratch::new();
     // The modes exchange about once in a chain, which a pilot seldom sees, and no one site is stuck.
-    scratch.write("late.model", "z[1:12] ~ bernoulli(0.5); target += 0.48 * (sum(z) - 6)^2; a = z[1]");
+    // The last term hides their symmetry.
+    scratch.write("late.model", "z[1:12] ~ bernoulli(0.5); target += 0.48 * (sum(z) - 6)^2 + 1e-9 * z[1]; a = z[1]");
     let changed = |seed: &u32| {
         let ran = scratch.ok(&format!("sample late.model --seed {seed} -o run --force"));
         ran.errors.contains("thrown away")

@@ -64,7 +64,8 @@ impl Graph {
     /// The same posterior of the continuous variables, with no sites, if no two of those are linked. Its variables are
     /// only for a potential, and one whose law depended on a site has a flat one.
     pub fn summed(&self, forests: &[Forest]) -> Option<Self> {
-        forests.iter().all(|forest| forest.links.is_empty()).then_some(())?;
+        // An empty component would only be a long plateau, and is sooner found with its labels.
+        (forests.iter().all(|forest| forest.links.is_empty()) && self.flat_component().is_none()).then_some(())?;
         let survey = Survey::new(self)?;
         let span = survey.terms.last()?.span;
         let mut terms: Vec<_> = self.terms.iter().filter(|term| !term.column.dependence().discrete).cloned().collect();
@@ -85,14 +86,7 @@ impl Graph {
             let law = if has_site { flat.clone() } else { block.law.clone() };
             LatentBlock { law, sampled: block.sampled && !block.is_discrete(), ..block.clone() }
         };
-        Some(Self {
-            blocks: self.blocks.iter().map(without_sites).collect(),
-            terms,
-            walls: self.walls.clone(),
-            slots: self.slots.clone(),
-            observed: self.observed,
-            ..Self::default()
-        })
+        Some(self.with_terms(self.blocks.iter().map(without_sites).collect(), terms))
     }
 }
 

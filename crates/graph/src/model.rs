@@ -141,6 +141,12 @@ pub struct Structure {
 }
 
 impl Graph {
+    /// Another density over the same slots. It is only for a potential, and has no data and no records.
+    pub(crate) fn with_terms(&self, blocks: Vec<LatentBlock>, terms: Vec<Term>) -> Self {
+        let (walls, slots) = (self.walls.clone(), self.slots.clone());
+        Self { blocks, terms, walls, slots, observed: self.observed, ..Self::default() }
+    }
+
     pub fn block_of(&self, slot: usize) -> usize {
         self.blocks.partition_point(|block| block.slots.end <= slot)
     }

@@ -12,6 +12,14 @@ pub struct Catalogue {
     pub motions: Vec<Motion>,
     pub regressions: Vec<Regression>,
     pub fields: Vec<Field>,
+    pub simplexes: Vec<Simplexes>,
+}
+
+/// An array of simplexes that the energy reads only through a weighted sum of the logs of their elements. Given
+/// everything else, each has a Dirichlet law.
+pub struct Simplexes {
+    /// The coordinates of each: the logs of its elements over its last.
+    pub coordinates: Vec<std::ops::Range<usize>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -68,3 +68,11 @@ pub fn locate(weights: &[f64], mut point: f64) -> usize {
 pub fn choose(weights: &[f64], rng: &mut Generator) -> usize {
     locate(weights, uniform(rng) * weights.iter().sum::<f64>())
 }
+
+/// The log of a gamma draw with rate one. It does not underflow, however small the shape.
+pub fn log_gamma(shape: f64, rng: &mut Generator) -> f64 {
+    if shape > 0.0 && shape < 1.0 {
+        return log_gamma(shape + 1.0, rng) - exponential(rng) / shape;
+    }
+    rand_distr::Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| libm::log(rng.sample(gamma)))
+}

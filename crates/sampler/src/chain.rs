@@ -28,11 +28,11 @@ pub struct Tuning {
     /// For each block of each partition.
     pub dynamics: [Vec<Dynamics>; 2],
     pub switches_per_draw: usize,
-    /// If there is one, the posterior's particle does most of the work by itself.
     pub solo: Option<Solo>,
 }
 
-/// Where hops carry a chain between the known modes, the ladder only looks for others, and measures the evidence.
+/// What the posterior's particle does by itself: it hops between the known modes. If that suffices, a few switches are
+/// enough to look for other modes, and to measure the evidence.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Solo {
     /// It begins each draw.

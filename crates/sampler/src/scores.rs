@@ -40,6 +40,7 @@ pub struct Scores {
     /// In the order of the tour.
     pub strides: Vec<Score>,
     pub regressions: Score,
+    pub simplexes: Score,
     pub orbits: Score,
     /// A carry's proposals: those that forget where it is, and those that are near it.
     pub far_carries: Score,
@@ -51,13 +52,14 @@ impl Scores {
         self.strides.resize(self.strides.len().max(other.strides.len()), Score::default());
         self.strides.iter_mut().zip(&other.strides).for_each(|(own, other)| own.add(other));
         self.regressions.add(&other.regressions);
+        self.simplexes.add(&other.simplexes);
         self.orbits.add(&other.orbits);
         self.far_carries.add(&other.far_carries);
         self.near_carries.add(&other.near_carries);
     }
 
     pub fn work(&self) -> f64 {
-        let others = [&self.regressions, &self.orbits, &self.far_carries, &self.near_carries];
+        let others = [&self.regressions, &self.simplexes, &self.orbits, &self.far_carries, &self.near_carries];
         self.strides.iter().chain(others).map(|score| score.work).sum()
     }
 }

@@ -6,7 +6,7 @@ use algebra::{Expr, walk};
 use interface::structure::{Catalogue, Motion, MotionKind};
 
 use crate::field::{self, Assembler};
-use crate::find::{blind, classes::classes, hierarchy, regression::regressions};
+use crate::find::{blind, classes::classes, hierarchy, regression::regressions, simplexes};
 use crate::model::{Array, Terms};
 use crate::motion::{Change, Flow, Mask, Program, Separated, Stills};
 
@@ -55,6 +55,7 @@ impl Structure {
         let mut builder =
             Builder { terms, stills, programs: Vec::new(), assemblers: Vec::new(), catalogue: Catalogue::default() };
         builder.add_arrays(&arrays);
+        builder.catalogue.simplexes.extend(arrays.iter().filter_map(|array| simplexes::conjugate(terms, array)));
         builder.add_blind_flows();
         builder.add_fields(&arrays);
         let Builder { stills, programs, assemblers, catalogue, .. } = builder;

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use algebra::walk;
+use algebra::{Expr, walk};
 use graph::{Graph, Role, Term};
 
 use crate::field::Residue;
@@ -41,8 +41,9 @@ struct Search<'a> {
     screen: Witness<'a>,
     /// The terms and then the walls, once a candidate has passed the screen.
     density: Option<Witness<'a>>,
+    /// A row of the input of some waves and mixtures, if there are any.
+    rugged: Option<Witness<'a>>,
     found: Vec<Symmetry>,
-    is_rugged: bool,
 }
 
 /// `None` if no symmetry can be proved.
@@ -52,10 +53,12 @@ pub fn prove(graph: &Graph) -> Option<Group> {
     let entries = Entries::new(graph);
     let point = generic_point(graph, &entries);
     let screen = Witness::new(rows, &entries, &point, (SCREENING_WORK, FEWEST_SCREENINGS));
+    let inputs = graph.waves_and_mixtures().into_iter().take(SCREENING_ROWS).flat_map(Expr::inputs);
+    let inputs: Vec<_> = inputs.map(|input| (input, vec![input.len() as u32 / 2])).collect();
+    let rugged = (!inputs.is_empty()).then(|| Witness::new(inputs, &entries, &point, (0, 0)));
     let arrays = arrays(graph, &entries);
-    let is_rugged = graph.is_rugged();
     let mut search =
-        Search { graph, entries: &entries, arrays, point, screen, density: None, found: Vec::new(), is_rugged };
+        Search { graph, entries: &entries, arrays, point, screen, density: None, rugged, found: Vec::new() };
     search.find_orders();
     search.find_signs();
     let symmetries = search.found;
@@ -274,14 +277,24 @@ impl Search<'_> {
     }
 
     fn next_order(&mut self, components: usize, moved: Range<usize>) -> Option<Symmetry> {
-        let is_rugged = self.is_rugged;
-        // An array that is only added up is as symmetric, but its posterior has no mirror images.
-        let reorders = |parts: &[Part]| match parts {
-            [only] if only.action == Action::Exchange => is_rugged,
-            _ => parts.iter().any(|part| part.action != Action::Negate),
-        };
+        let reorders = |parts: &[Part]| parts.iter().any(|part| part.action != Action::Negate);
         let parts = Some(self.parts_of_order(components)).filter(|parts| reorders(parts))?;
-        self.least_set(&Symmetry { components, moved, parts, blocks: Vec::new() }, usize::MAX, reorders)
+        let offered = Symmetry { components, moved, parts, blocks: Vec::new() };
+        let is_idle = |part: &&Part| part.action == Action::Exchange && !self.moves_waves_or_addends(&offered, part);
+        let idle: Vec<_> = offered.parts.iter().filter(is_idle).map(|part| (part.array, part.axis)).collect();
+        self.least_set(&offered, usize::MAX, |parts| match parts {
+            [only] if idle.contains(&(only.array, only.axis)) => false,
+            _ => reorders(parts),
+        })
+    }
+
+    /// An array that is only added up is symmetric too, but it has no components, and no mirror images.
+    fn moves_waves_or_addends(&self, symmetry: &Symmetry, part: &Part) -> bool {
+        let Some(rugged) = &self.rugged else { return false };
+        let mut point = self.point.clone();
+        part.apply(&symmetry.generators()[0], &mut point);
+        self.entries.normalise(&mut point);
+        evaluate(&rugged.reading, self.entries, &point) != rugged.residues
     }
 
     /// A new one has a part that none before it has, or it might follow from them.

@@ -11,7 +11,7 @@ use crate::{changed_records, prove};
 const Y: &str = "y = [0.3, -1.2, 2.5, 0.9, -0.4]\n";
 
 /// Each with its symmetries: the arrays, and the number of components or `±`.
-const SYMMETRIC: [(&str, &str); 14] = [
+const SYMMETRIC: [(&str, &str); 16] = [
     ("t ~ beta(5, 5); m[1:2] ~ normal(0, 2); z[1:5] ~ categorical([t, 1 - t]); y ~ normal(m[z], 1)", "m z t 2"),
     (
         "w ~ dirichlet([2, 2, 2, 2, 2]); m[1:5] ~ normal(0, 2); s[1:5] ~ half_normal(1); z[1:5] ~ categorical(w)
@@ -48,6 +48,8 @@ const SYMMETRIC: [(&str, &str); 14] = [
         "F l 2; F l ±; F l ±",
     ),
     ("x ~ normal(0, 1); y ~ normal(x^2, 1)", "x ±"),
+    ("f[1:2] ~ gamma(2, 1); y ~ normal(cos(f[1] * (1:5)) + cos(f[2] * (1:5)), 1)", "f 2"),
+    ("m[1:2] ~ normal(0, 2); for i in 1:5 { target += log_mix(0.5, normal_lpdf(y[i], m[1], 1), normal_lpdf(y[i], m[2], 1)) }", "m 2"),
     (
         "w ~ dirichlet([5, 1, 1]); m[1:3] ~ normal(0, [9, 2, 2]); z[1:5] ~ categorical(w); y ~ normal(m[z], 1)",
         "m z w 2",
@@ -64,8 +66,9 @@ const SYMMETRIC: [(&str, &str); 14] = [
     ),
 ];
 
-/// Each is a small step from a symmetry.
-const ASYMMETRIC: [&str; 11] = [
+/// The first has no components. Each of the others is a small step from a symmetry.
+const ASYMMETRIC: [&str; 12] = [
+    "x[1:4] ~ normal(0, 4); target += log_mix(0.6, normal_lpdf(x, 2, 0.3), normal_lpdf(x, -2, 1.2))",
     "t ~ beta(5, 5.000001); m[1:2] ~ normal(0, 2); z[1:5] ~ categorical([t, 1 - t]); y ~ normal(m[z], 1)",
     "m[1:2] ~ normal([0, 1e-300], 2); z[1:5] ~ categorical([1, 1]); y ~ normal(m[z], 1)",
     "m[1:2] ~ normal(0, 2) ordered; z[1:5] ~ categorical([1, 1]); y ~ normal(m[z], 1)",

@@ -3,6 +3,7 @@
 //! A variable is a random residue, and a nonlinear function is a random one that obeys only a few true identities. So
 //! two expressions agree only if they are equal everywhere, but for a chance of about their degree in 2⁶⁴.
 
+use std::cell::OnceCell;
 use std::hash::{DefaultHasher, Hasher};
 use std::rc::Rc;
 
@@ -22,7 +23,7 @@ pub enum Value {
     Number(f64),
     /// A function of a few sites.
     Cases(Rc<Cases>),
-    /// The log of the sum of these exponentials, whose order does not matter.
+    /// The greatest of some values, hard or soft, in which their order does not matter.
     Pool(Rc<Pool>),
     Generic(Residue),
 }
@@ -34,19 +35,28 @@ pub struct Cases {
 }
 
 pub struct Pool {
+    blend: Blend,
     members: Vec<Residue>,
-    residue: std::cell::OnceCell<Residue>,
+    /// The least of some values is minus the greatest of their opposites.
+    is_negated: bool,
+    residue: OnceCell<Residue>,
 }
 
 impl Pool {
-    /// Adding a number to every member adds it to this.
+    /// Adding a number to every member adds it to their blend.
     fn residue(&self) -> Residue {
         *self.residue.get_or_init(|| {
             let count = self.members.len();
             let share = if count == 2 { Residue::HALF } else { Residue::whole(count).reciprocal() };
             let mean = self.members.iter().copied().sum::<Residue>() * share;
-            mean + self.members.iter().map(|&member| (member - mean).scrambled(0)).sum::<Residue>().scrambled(1)
+            let spread: Residue = self.members.iter().map(|&member| (member - mean).scrambled(0)).sum();
+            let blend = mean + spread.scrambled(self.blend as u64);
+            if self.is_negated { -blend } else { blend }
         })
+    }
+
+    fn negated(&self) -> Self {
+        Self { members: self.members.clone(), is_negated: !self.is_negated, residue: OnceCell::new(), ..*self }
     }
 }
 
@@ -107,20 +117,20 @@ impl Value {
         if let Some(exact) = on_numbers(op).and_then(|function| self.by_cases(other, function)) {
             return exact;
         }
-        if let Op::Blend(Blend::LogAddExp) = op {
-            return self.pooled(other);
-        }
-        if let (Op::Power, Self::Number(exponent)) = (op, other) {
-            let power = Op::Apply(Primitive::Power(*exponent));
-            return self.applied(&power, salt_of(&power));
+        match (op, self, other) {
+            (Op::Blend(blend), ..) => return self.pooled(other, *blend),
+            (Op::Multiply, Self::Number(-1.0), Self::Pool(pool)) => return Self::Pool(Rc::new(pool.negated())),
+            (Op::Power, _, Self::Number(exponent)) => {
+                let power = Op::Apply(Primitive::Power(*exponent));
+                return self.applied(&power, salt_of(&power));
+            }
+            _ => {}
         }
         let (a, b) = (self.residue(), other.residue());
-        let apart = || ((a - b) * (a - b)).scrambled(salt);
         Self::Generic(match op {
             Op::Add => a + b,
             Op::Multiply => a * b,
-            Op::Blend(Blend::Max) => Residue::HALF * (a + b) + apart(),
-            Op::Compare(Comparison::Equal | Comparison::NotEqual, _) => apart(),
+            Op::Compare(Comparison::Equal | Comparison::NotEqual, _) => ((a - b) * (a - b)).scrambled(salt),
             Op::Compare(..) => (a - b).scrambled(salt),
             _ => a.scrambled(salt).then(b),
         })
@@ -147,12 +157,17 @@ impl Value {
         }
     }
 
-    fn pooled(&self, other: &Self) -> Self {
+    fn pooled(&self, other: &Self, blend: Blend) -> Self {
         let members = |value: &Self| match value {
-            Self::Pool(pool) => pool.members.clone(),
+            Self::Pool(pool) if pool.blend == blend && !pool.is_negated => pool.members.clone(),
             _ => vec![value.residue()],
         };
-        let pool = Pool { members: [members(self), members(other)].concat(), residue: Default::default() };
+        let pool = Pool {
+            blend,
+            members: [members(self), members(other)].concat(),
+            is_negated: false,
+            residue: OnceCell::new(),
+        };
         if pool.members.len() > LONGEST_POOL { Self::Generic(pool.residue()) } else { Self::Pool(Rc::new(pool)) }
     }
 }

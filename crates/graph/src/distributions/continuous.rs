@@ -5,9 +5,8 @@ use std::f64::consts::{FRAC_2_PI, LN_2, PI};
 use algebra::Expr;
 use libm::{exp, log, pow, sqrt, tan};
 use math::primitive::Primitive::{Abs, CauchyCdf, Log1mExp, Log1pSquare, LogNormalCdf, NormalLogOdds, Sqrt};
-use math::random::{Generator, exponential, normal, uniform};
+use math::random::{exponential, log_gamma, normal, uniform};
 use math::special::{LOG_SQRT_TAU, Tails, beta_tails, gamma_tails};
-use rand::RngExt;
 
 use super::Domain::{Positive, Real};
 use super::{Bounds, Cdf, Draw, Family, Form, LogTails, Scalar};
@@ -242,12 +241,4 @@ fn from_survival(log_survival: Expr) -> LogTails {
 /// The tails of a symmetric law, from the log of the one further from its centre.
 fn beyond(z: f64, log_tail: f64) -> Tails {
     if z < 0.0 { Tails::from_lower(log_tail) } else { Tails::from_upper(log_tail) }
-}
-
-/// The log of a gamma draw with rate one. It does not underflow, however small the shape.
-pub(super) fn log_gamma(shape: f64, rng: &mut Generator) -> f64 {
-    if shape > 0.0 && shape < 1.0 {
-        return log_gamma(shape + 1.0, rng) - exponential(rng) / shape;
-    }
-    rand_distr::Gamma::new(shape, 1.0).map_or(f64::NAN, |gamma| log(rng.sample(gamma)))
 }

@@ -3,12 +3,12 @@
 use algebra::Expr;
 use libm::{exp, floor, log};
 use math::primitive::Primitive::{Log1p, LogNormalCdf, NormalCdf, Sigmoid};
-use math::random::{Generator, uniform};
+use math::random::{Generator, log_gamma, uniform};
 use math::special::{Tails, beta_tails, gamma_tails};
 use rand::RngExt;
 
 use super::Domain::{Count, NonNegative, Positive, Probability, Real, Whole};
-use super::continuous::{log_gamma, positive};
+use super::continuous::positive;
 use super::{Bounds, Cdf, Draw, Family, Form, Scalar};
 
 const fn counts(

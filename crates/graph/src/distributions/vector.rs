@@ -4,12 +4,11 @@ use algebra::Expr;
 use algebra::matrix::Sparse;
 use math::blend::Blend;
 use math::dot;
-use math::random::{Generator, choose, normal};
+use math::random::{Generator, choose, log_gamma, normal};
 use math::special::LOG_SQRT_TAU;
 use nalgebra::DMatrix;
 
 use super::Domain::{LogWeight, NonNegative, Positive, Real};
-use super::continuous::log_gamma;
 use super::{Argument, Family, Form};
 
 pub(super) static FAMILIES: &[Family] = &[

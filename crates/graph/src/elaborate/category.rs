@@ -24,7 +24,7 @@ impl Elaborator<'_> {
         let number = *self.array_of.get(name)?;
         let array = &self.arrays[number];
         let is_a_row = !indices.is_empty() && indices.len() + 1 == array.shape.len();
-        (array.normalised && is_a_row && array.as_whole().is_some()).then_some((number, indices))
+        (array.normalised && is_a_row).then_some((number, indices))
     }
 
     /// Gives whether it did. Whatever is amiss is left for the general rule to report.

@@ -35,7 +35,9 @@ const NARROWEST_REFERENCE: f64 = 1e-100;
 /// It is also as wide as this share of the distance to each chain that disagrees.
 const REACH: f64 = 0.5;
 /// Beside hops, a ladder is not even tuned if a draw takes more work than this.
-const MOST_WORK_FOR_IDLE_LADDER: f64 = 3e4;
+const MOST_WORK_FOR_IDLE_LADDER: f64 = 1.5e4;
+/// A ladder has about twice the root of the number of variables in rungs, and past this it would have too many.
+const MOST_TEMPERED: usize = 5000;
 /// The search says that it may have missed modes if more than this share of further starts would find one.
 const NOTABLY_UNSEEN: f64 = 0.01;
 /// Streams of the seed: one for each chain, and others this far apart.
@@ -172,13 +174,17 @@ impl<'a> Planner<'a, '_> {
                 "the starting values lead to an optimum of negligible mass, so the chains start elsewhere".to_owned(),
             );
         }
-        let may_temper = options.sampler == Sampler::Auto && !forced;
+        let is_too_large = options.sampler == Sampler::Auto && pilot.means.len() > MOST_TEMPERED;
+        let may_temper = options.sampler == Sampler::Auto && !forced && !is_too_large;
         let describe =
             |variable| format!("the pilot found separate modes, which differ in `{}`", subject.title(variable));
         match pilot.apart_in.map(describe) {
-            Some(reason) if let Some(direct) = &pilot.direct => {
+            Some(reason) if let Some(direct) = pilot.direct.as_ref().filter(|direct| direct.suffices) => {
                 return self.hop(&pilot, direct, &reason, (plan, exact));
             }
+            Some(reason) if is_too_large => plan.warnings.push(format!(
+                "{reason}, and the model is too large to temper in any useful time. Each chain may show only one mode."
+            )),
             Some(reason) if may_temper => return self.temper_or(&pilot, &reason, (plan, exact)),
             Some(reason) => plan.warnings.push(format!(
                 "{reason}, and without tempering no chain may move between them. Use `--sampler bps-pt`."
@@ -341,9 +347,15 @@ impl<'a> Planner<'a, '_> {
         let (tuning, states) = Context { may_use_structure: true, ..self.context(&*factory, &path) }
             .step("ladder", &mut rng, |context, rng| tune_ladder(context, pilot, rng))
             .map_err(|fault| self.halt(fault, &path))?;
-        let states = self.home(pilot).filter(|_| stage == 0).map_or(states, |home| vec![home; tuning.betas.len()]);
+        let on_every_rung = |state: &State| vec![state.clone(); tuning.betas.len()];
+        let starts = match self.home(pilot).filter(|_| stage == 0) {
+            Some(home) => vec![on_every_rung(&home)],
+            // If no particle can change its mode, chains that begin in different ones will show it.
+            None if pilot.apart_in.is_some() || stage > 0 => pilot.states.iter().map(on_every_rung).collect(),
+            None => vec![states],
+        };
         let notes = reason.map(|reason| format!("tempering: {reason}")).into_iter().collect();
-        Ok((self.after(pilot, Plan { starts: vec![states], stage, notes, ..self.tempered(path, tuning) }), factory))
+        Ok((self.after(pilot, Plan { starts, stage, notes, ..self.tempered(path, tuning) }), factory))
     }
 
     /// Tempers if it can, and otherwise carries on as before, with a warning.

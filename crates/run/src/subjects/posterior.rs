@@ -10,6 +10,7 @@ use graph::forward::{Fill, Forward};
 use graph::{Graph, LatentBlock, explain_impossible};
 use interface::symmetry::{Anchor, Symmetries};
 use interface::{Factory, Fault, Potential, Source, State};
+use math::optimise::minimise;
 use math::random::{Generator, normal, stream};
 use potential::taylor::{Expansion, Refusal};
 use potential::{Layout, Path, Reference, ReferenceDraws, Target};
@@ -31,6 +32,9 @@ const LATER_SPREADS: [f64; 7] = [1.0, 3.0, 0.1, 10.0, 0.5, 0.01, 100.0];
 const ATTEMPTS_FROM_PRIOR: usize = 10;
 /// A starting value is refused if it fits in none of so many draws of the other variables.
 const ATTEMPTS_AT_INIT: usize = 20;
+/// The descent to the top of a branch takes up to so many steps, unless a probe takes more work than this.
+const LEAD_STEPS: usize = 100;
+const MOST_COST_FOR_LEADS: f64 = 1e5;
 /// A simplex that was typed by hand sums to one within this.
 const SIMPLEX_TOLERANCE: f64 = 1e-6;
 
@@ -177,6 +181,26 @@ impl Starts for Posterior<'_> {
         self.target.layout.read(&self.start_slots(number, attempt, rng), &mut state);
         state
     }
+
+    /// The top of each branch.
+    fn leads(&self, rng: &mut Generator) -> Vec<State> {
+        let (graph, plain) = self.summed().map_or((&self.model.graph, &self.target), |own| (&own.graph, &own.target));
+        let mut start = self.start(0, 0, rng);
+        start.sites.truncate(plain.layout.sites.len());
+        let top = |branch: Graph| {
+            let mut potential =
+                self.compile(&Arc::new(branch), plain.layout.clone(), &Path::Posterior).ok()?.potential();
+            potential.set_sites(&start.sites);
+            let energy = |position: &[f64], gradient: &mut [f64]| {
+                let energy = potential.energy_at(position, 1.0);
+                potential.gradient(1.0, gradient);
+                energy
+            };
+            Some(State { position: minimise(energy, &start.position, LEAD_STEPS, |_, _| true).point, ..start.clone() })
+        };
+        let is_cheap = plain.potential().cost() < MOST_COST_FOR_LEADS;
+        if is_cheap { graph.branches().into_iter().filter_map(top).collect() } else { Vec::new() }
+    }
 }
 
 struct Referenced {
@@ -220,7 +244,7 @@ impl Subject for Posterior<'_> {
     }
 
     fn is_rugged(&self) -> bool {
-        self.summed().map_or(&self.model.graph, |summed| &summed.graph).is_rugged()
+        !self.summed().map_or(&self.model.graph, |summed| &summed.graph).waves_and_mixtures().is_empty()
     }
 
     fn narrowed(&self, reference: Reference) -> Reference {

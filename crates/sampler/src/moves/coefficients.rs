@@ -14,9 +14,8 @@ use crate::particle::Particle;
 
 /// The share of updates that leave the companion as it is, and so are nearly sure to move the coefficient.
 const PLAIN_SHARE: f64 = 0.2;
-/// The standard deviation of a local scale's step, on its unconstrained scale, is between these. Under a horseshoe, a
-/// coefficient comes in or goes out only by a step of several units.
-const SCALE_STEPS: (f64, f64) = (0.7, 7.0);
+/// The standard deviation of a local scale's step, on its unconstrained scale, is between these.
+const SCALE_STEPS: (f64, f64) = (0.7, 3.5);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Coefficients {

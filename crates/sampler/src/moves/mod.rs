@@ -4,6 +4,7 @@
 
 pub mod carry;
 pub mod coefficients;
+pub mod dirichlet;
 mod exchange;
 pub mod flight;
 pub mod hop;
@@ -54,6 +55,7 @@ macro_rules! kinds {
 // In the order that they run.
 kinds! {
     coefficients::Coefficients,
+    dirichlet::Dirichlet,
     orbit::Orbit,
     tour::Tour,
     slide::Slide,

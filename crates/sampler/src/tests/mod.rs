@@ -3,6 +3,7 @@
 //! The model has three overlapping components, so that a wrong jump cannot hide, and every rung's law is known.
 
 mod models;
+mod modes;
 mod motions;
 mod structured;
 
@@ -17,11 +18,15 @@ use math::mean;
 use math::random::{Generator, choose, fork, normal, stream};
 use potential::{Evaluator, Layout, Path, Reference, ReferenceDraws, Target};
 
+use crate::chain::Solo;
 use crate::metric::Metric;
 use crate::moves::AnyMove;
 use crate::moves::flight::REVERSED_ACCEPTANCE;
+use crate::moves::hop::{Chart, Hop};
 use crate::moves::leap::{Leap, Leaps};
+use crate::moves::redraw::Redraw;
 use crate::moves::slide::Slide;
+use crate::moves::sweep::Sweep;
 use crate::moves::tour::{Stride, Tour};
 use crate::warmup::untuned;
 use crate::{Bounce, Chain, ChainState, JumpKernel, Settings, Tuning};
@@ -207,10 +212,18 @@ fn every_bounce_and_kernel_keeps_the_joint_law() {
 /// Every move that may follow a flight, tuned badly on purpose. The sweep is in every test.
 fn other_moves() -> Vec<AnyMove> {
     let stride = |motion: usize| Stride { motion, chance: 0.8, scales: vec![0.2], correlation: -0.7, caution: 0.4 };
+    let hop = |sites: Vec<Vec<(f64, f64)>>| {
+        let chart =
+            |centre: f64, scale: f64| Chart::new(vec![centre; 2], Metric::diagonal(vec![scale; 2]), sites.clone());
+        AnyMove::Hop(Hop { charts: vec![chart(-1.0, 0.4), chart(0.7, 1.3)], anchor: None, tries: 3 })
+    };
     vec![
         AnyMove::Tour(Tour { strides: (0..3).map(stride).collect(), climbs: false }),
         AnyMove::Slide(Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 }),
         AnyMove::Slide(Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 }),
+        AnyMove::Redraw(Redraw(Sweep { kernel: JumpKernel::Sweep, site_steps: vec![1.0] })),
+        hop(Vec::new()),
+        hop(vec![vec![(1.0, 0.7), (3.0, 0.3)]]),
         AnyMove::Leaps(Leaps(vec![
             Leap::Together(vec![(0, 2.0)]),
             Leap::Across { site: 0, edges: vec![1.0, 2.0, 4.0], weights: vec![0.8, 0.2] },
@@ -231,6 +244,14 @@ fn every_move_keeps_the_law_of_every_rung() {
             assert!(z < LIMIT, "{any:?} on {} rungs: z = {z}", setup.tuning.betas.len());
         }
     }
+}
+
+#[test]
+fn a_solo_between_switches_keeps_the_law_of_every_rung() {
+    let mut setup = ladders().swap_remove(3);
+    let tuning = Arc::make_mut(&mut setup.tuning);
+    tuning.solo = Some(Solo { dynamics: tuning.dynamics[0][0].clone().with(other_moves()), switches: 1.6 });
+    assert!(setup.invariance() < LIMIT && setup.convergence() < LIMIT);
 }
 
 #[test]

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use graph::forward::Forward;
 use graph::testing::compile;
 use interface::State;
+use interface::symmetry::Symmetries;
 use math::random::Generator;
 use potential::{Layout, Path, Target};
 
@@ -65,6 +66,8 @@ impl Joint {
         let layout = Arc::new(Layout::new(&graph));
         let mut state = State::default();
         layout.read(&slots, &mut state);
-        (Arc::new(Target::new(&graph, layout, path).unwrap()), state)
+        let mut target = Target::new(&graph, layout, path).unwrap();
+        target.symmetries = symmetry::prove(&graph).map(|group| Arc::new(group) as Arc<dyn Symmetries>);
+        (Arc::new(target), state)
     }
 }

@@ -25,7 +25,7 @@ const REPLICATES: usize = 1500;
 const LEGS: f64 = 8.0;
 
 /// Makes moves, tuned badly, from what may depend on the data and not on the state.
-type Moves = fn(&mut dyn Potential, &State) -> Vec<AnyMove>;
+pub type Moves = fn(&mut dyn Potential, &State) -> Vec<AnyMove>;
 
 fn tour(potential: &mut dyn Potential, climbs: bool) -> Vec<AnyMove> {
     let catalogue = potential.catalogue().unwrap();
@@ -65,7 +65,7 @@ fn statistics(potential: &mut dyn Potential, state: &State, beta: f64) -> Vec<f6
 }
 
 /// The largest z-score of a statistic's mean change. `None` if there are no such moves.
-fn worst_z(drawn: &str, fitted: &str, beta: f64, moves: Moves) -> Option<f64> {
+pub fn worst_z(drawn: &str, fitted: &str, beta: f64, moves: Moves) -> Option<f64> {
     let joint = Joint::new(drawn);
     let from_prior = Path::Reference(Reference::default());
     let path = if beta == 1.0 { Path::Posterior } else { from_prior };

@@ -1,5 +1,6 @@
 //! Counts the distinct modes that the starts reach, and goes on starting while new ones appear.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use interface::symmetry::{Anchor, Symmetries};
@@ -29,6 +30,8 @@ const LOW_RIDGE: f64 = 0.05;
 const SHARES_OF_WAY: [f64; 5] = [0.5, 0.25, 0.75, 0.05, 0.95];
 /// The first anchor comes from so many draws about the best optimum.
 const ANCHOR_DRAWS: usize = 24;
+/// No start has so high a number.
+const NUMBER_OF_FIRST_LEAD: usize = 1 << 30;
 
 #[derive(Serialize, Deserialize)]
 pub struct Census {
@@ -38,8 +41,6 @@ pub struct Census {
     pub modes: Vec<Mode>,
     /// How all of those are labelled.
     pub anchor: Option<Anchor>,
-    /// The search ran with the sites summed out.
-    pub is_summed: bool,
     pub starts: usize,
     /// The share of starts that alone reached a mode that matters, which is about the chance that one more would
     /// reach a new one (Good, 1953).
@@ -69,6 +70,18 @@ impl Starts for WithoutSites<'_> {
     fn start(&self, number: usize, attempt: usize, rng: &mut Generator) -> State {
         State { sites: Vec::new(), ..self.0.start(number, attempt, rng) }
     }
+
+    fn leads(&self, rng: &mut Generator) -> Vec<State> {
+        self.0.leads(rng)
+    }
+}
+
+struct Leads(Vec<State>);
+
+impl Starts for Leads {
+    fn start(&self, number: usize, _: usize, _: &mut Generator) -> State {
+        self.0[number - NUMBER_OF_FIRST_LEAD].clone()
+    }
 }
 
 pub fn census(context: Context, starts: &dyn Starts, count: usize, rng: &mut Generator) -> Result<Census, Fault> {
@@ -95,6 +108,13 @@ fn search_widely(context: Context, starts: &dyn Starts, first: usize, rng: &mut 
     let first_work = work_in(&optima);
     let work_per_start = first_work / optima.len() as f64;
     let mut register = Register::new(context, optima, rng);
+    if context.diligence == Diligence::Suspicious {
+        let mut leads = starts.leads(rng);
+        leads.retain(|lead| lead.sites.len() == register.optima[0].state.sites.len());
+        let numbers = NUMBER_OF_FIRST_LEAD..NUMBER_OF_FIRST_LEAD + leads.len();
+        // A lead does not arrive by chance, so it says nothing of what is unseen.
+        register.add(further(context, "leads", &Leads(leads), numbers, rng)?, 2);
+    }
     let mut count = first;
     loop {
         let affordable = (register.allowance(context.diligence, first_work) / work_per_start) as usize;
@@ -102,18 +122,25 @@ fn search_widely(context: Context, starts: &dyn Starts, first: usize, rng: &mut 
         if more < first / 2 {
             break;
         }
-        let batch = context.step(&format!("starts from {count}"), rng, |context, rng| {
-            let quiet = Context { journal: JournalPage::default(), watcher: &(), ..context };
-            match search(quiet, starts, count..count + more, rng) {
-                Err(Fault::Interrupted) => Err(Fault::Interrupted),
-                found => Ok(found.unwrap_or_default()),
-            }
-        })?;
-        register.add(batch);
+        register.add(further(context, &format!("starts from {count}"), starts, count..count + more, rng)?, 1);
         count += more;
     }
     keep_heavy(&mut register.optima);
     Ok(register.close(count))
+}
+
+/// Climbs from more starts, as one step. The first starts have already shown what is wrong, if anything is.
+fn further(
+    context: Context,
+    step: &str,
+    starts: &dyn Starts,
+    numbers: Range<usize>,
+    rng: &mut Generator,
+) -> Result<Vec<Optimum>, Fault> {
+    context.step(step, rng, |context, rng| {
+        let quiet = Context { journal: JournalPage::default(), watcher: &(), ..context };
+        Ok(search(quiet, starts, numbers, rng).unwrap_or_default())
+    })
 }
 
 impl Census {
@@ -124,7 +151,7 @@ impl Census {
             potential.draw_sites(&mut optimum.state, rng)?;
             optimum.first.iter_mut().for_each(|first| first.sites.clone_from(&optimum.state.sites));
         }
-        Some(Self { is_summed: true, ..self })
+        Some(self)
     }
 }
 
@@ -138,17 +165,18 @@ impl Register {
             (group, anchor)
         });
         let mut register = Self { potential, frame, optima: Vec::new(), modes: Vec::new(), rng };
-        register.add(optima);
+        register.add(optima, 1);
         register
     }
 
-    fn add(&mut self, optima: Vec<Optimum>) {
+    /// Each counts as so many arrivals.
+    fn add(&mut self, optima: Vec<Optimum>, arrivals: usize) {
         for mut optimum in optima {
             if let Some((group, anchor)) = &self.frame {
                 let relabelling = group.nearest(&optimum.state, anchor);
                 optimum.first.iter_mut().chain([&mut optimum.state]).for_each(|state| group.apply(&relabelling, state));
             }
-            let is_repeat = optimum.is_sharp && !self.enter(&optimum);
+            let is_repeat = optimum.is_sharp && !self.enter(&optimum, arrivals);
             // The first start may be the user's.
             if !is_repeat || optimum.start == 0 {
                 self.optima.push(optimum);
@@ -157,7 +185,7 @@ impl Register {
     }
 
     /// Gives whether it is a new mode.
-    fn enter(&mut self, optimum: &Optimum) -> bool {
+    fn enter(&mut self, optimum: &Optimum, arrivals: usize) -> bool {
         let top = &optimum.state;
         let energy = self.potential.energy(top).at(1.0);
         let distances = self.modes.iter().map(|mode| mode.squared_distance(top)).enumerate();
@@ -165,12 +193,12 @@ impl Register {
             let mode = &mut self.modes[nearest];
             let is_level = (energy - mode.energy).abs() < LOW_RIDGE;
             if distance < SAME_PLACE || is_level && !mode.has_ridge_towards(top, energy, &mut *self.potential) {
-                mode.arrivals += 1;
+                mode.arrivals += arrivals;
                 return false;
             }
         }
         let metric = curvature(&mut *self.potential, top, DENSE_MASS, &mut self.rng);
-        self.modes.push(Mode { top: top.clone(), log_mass: optimum.log_mass, metric, energy, arrivals: 1 });
+        self.modes.push(Mode { top: top.clone(), log_mass: optimum.log_mass, metric, energy, arrivals });
         true
     }
 
@@ -199,13 +227,18 @@ impl Register {
         let matters = self.matters();
         self.modes.retain(matters);
         self.modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+        if std::env::var_os("TR").is_some() {
+            eprintln!(
+                "census {starts} starts, modes {:?}",
+                self.modes.iter().take(12).map(|m| (m.log_mass as f32, m.arrivals)).collect::<Vec<_>>()
+            );
+        } //TRACE
         let singles = self.modes.iter().filter(|mode| mode.arrivals == 1).count();
         Census {
             optima: self.optima,
             unseen: if self.modes.len() > 1 { singles as f64 / starts as f64 } else { 0.0 },
             modes: self.modes,
             anchor: self.frame.map(|frame| frame.1),
-            is_summed: false,
             starts,
         }
     }

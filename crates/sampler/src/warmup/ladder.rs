@@ -111,6 +111,8 @@ pub fn tune_ladder(context: Context, pilot: &Pilot, rng: &mut Generator) -> Resu
         None => 2.0 * libm::ceil(ROUNDS_PER_TRIP_SWITCH * best.switches_per_trip).min(MAX_ROUNDS_PER_DRAW),
     }
     .max(1.0) as usize;
+    let switches = tuning.switches_per_draw as f64;
+    tuning.solo = pilot.direct.as_ref().map(|direct| Solo { dynamics: direct.dynamics.clone(), switches });
     Ok((tuning, best.states(&betas)))
 }
 
@@ -125,10 +127,25 @@ pub fn tune_idle_ladder(
     let shape = Shape { block_size: PAIR, pace: LONGEST_LEG };
     let rungs = context.step("climb", rng, |context, rng| climb(context, pilot, &reference, rng))?;
     let first = try_shape(context, &place(&rungs, &reference, None), &rungs, shape, IDLE_SWITCHES[0], rng)?;
+    let is_affordable = |trial: &Trial| {
+        let work_per_draw = IDLE_TRIPS_PER_DRAW * trial.switches_per_trip * trial.work_per_switch;
+        work_per_draw <= IDLE_WORK_PER_DRAW.max(IDLE_MULTIPLE * direct.work_per_draw)
+    };
+    if !is_affordable(&first) {
+        return Ok(None);
+    }
     let betas = place(&first.rungs, &reference, None);
     let trial = try_shape(context, &betas, &first.rungs, shape, IDLE_SWITCHES[1], rng)?;
     let switches = IDLE_TRIPS_PER_DRAW * trial.switches_per_trip;
-    if switches * trial.work_per_switch > IDLE_WORK_PER_DRAW.max(IDLE_MULTIPLE * direct.work_per_draw) {
+    if std::env::var_os("TR").is_some() {
+        eprintln!(
+            "idle {} rungs {switches} switches, work {} direct {}",
+            betas.len(),
+            trial.work_per_switch,
+            direct.work_per_draw
+        );
+    } //TRACE
+    if !is_affordable(&trial) {
         return Ok(None);
     }
     let solo = Some(Solo { dynamics: direct.dynamics.clone(), switches });

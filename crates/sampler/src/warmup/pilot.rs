@@ -6,8 +6,7 @@ use math::dot;
 use math::random::{Generator, fork};
 use serde::{Deserialize, Serialize};
 
-use super::Context;
-use super::atlas::{MOST_COORDINATES, fit_hop};
+use super::atlas::{Atlas, FEW_COORDINATES, MOST_COORDINATES, chart_modes};
 use super::census::{Census, census};
 use super::curvature::curvature;
 use super::estimate::Draws;
@@ -20,15 +19,19 @@ use super::stuck::{Findings, investigate};
 use super::survey::survey;
 use super::tails::{MAX_SLIDES, check_tails, heavy_coordinates, lookouts, tail_slide};
 use super::walkers::{MAX_BREAKDOWNS, Sites, Walkers};
+use super::{Context, Diligence};
 use crate::dynamics::Dynamics;
 use crate::metric::Metric;
 use crate::moves::AnyMove;
-use crate::moves::hop::Hop;
 
 const WALKERS: usize = 4;
 /// Up to so many modes each get a walker, if their log mass is within this of the best.
 const MOST_SCOUTS: usize = 12;
 const WORTH_SCOUTING: f64 = 7.0;
+/// So few sites cost a hop little, and keeping them makes flight and a ladder cheaper.
+const FEW_SITES: usize = 8;
+/// A single mode is worth hopping about if its atlas needed so many patches.
+const PATCHES_OF_ARMS: usize = 3;
 /// The work in one try of a hop, in probes.
 const PROBES_PER_HOP: f64 = 3.0;
 /// After a walker has broken down, the pilot begins again from this many times as many starts.
@@ -36,9 +39,10 @@ const WIDER: usize = 15;
 /// A draw is worth between these shares of an effective one, in the slowest direction.
 const LEAST_WORTH: f64 = 0.2;
 const MOST_WORTH: f64 = 0.6;
-/// The work in recording a draw: for the row, and for each coordinate.
+/// The work in recording a draw: for the row, for each coordinate, and for each site.
 const RECORDING_A_ROW: f64 = 500.0;
 const RECORDING_A_VALUE: f64 = 60.0;
+const RECORDING_A_SITE: f64 = 15.0;
 /// The flight between two draws should take this many times that work.
 const FLIGHT_PER_RECORDING: f64 = 4.0;
 /// Each draw ends a leg, and legs cut below this share of their length would be mostly overhead.
@@ -70,7 +74,7 @@ pub struct Pilot {
     pub is_summed: bool,
     /// How the walkers are labelled, if the potential has symmetries.
     pub anchor: Option<Anchor>,
-    /// If there are several modes, and hops can carry a chain between them.
+    /// A leg of flight and then hops, if those are of use.
     pub direct: Option<Direct>,
     /// The number of starts, and the chance that one more would have found a new mode that matters.
     pub starts: usize,
@@ -79,6 +83,8 @@ pub struct Pilot {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Direct {
+    /// Otherwise it only helps a ladder.
+    pub suffices: bool,
     pub dynamics: Dynamics,
     pub work_per_draw: f64,
 }
@@ -102,18 +108,26 @@ fn attempt(
     let mut first = first_walkers(context, &census.optima, rng)?;
     first.spare_breakdowns = breakdowns;
     first.anchor.clone_from(&census.anchor);
-    let (walkers, schedule, unsettled, hop) = match scout_modes(context, &census, &first, rng)? {
-        Some((walkers, schedule, hop)) => (walkers, schedule, Vec::new(), Some(hop)),
-        None => {
-            let (mut walkers, mut schedule) = race(context, first, rng)?;
-            let unsettled = free_stuck_sites(walkers.context, &mut walkers, &mut schedule, rng)?;
-            let needs_hop = context.may_hop && (schedule.window.walkers_are_apart() || census.modes.len() > 1);
-            let hop =
-                needs_hop.then(|| fit_hop(walkers.context, &census, (&schedule.window.draws, &walkers.metric), rng));
-            (walkers, schedule, unsettled, hop.flatten())
-        }
-    };
-    Ok(conclude(&walkers, schedule, census, unsettled, hop))
+    if let Some((walkers, schedule, atlas)) = scout_modes(context, &census, &first, rng)? {
+        return Ok(conclude(&walkers, schedule, census, Vec::new(), Some(atlas)));
+    }
+    let (mut walkers, mut schedule) = race(context, first, rng)?;
+    let unsettled = free_stuck_sites(walkers.context, &mut walkers, &mut schedule, rng)?;
+    let window = &schedule.window;
+    let has_modes = window.walkers_are_apart() || census.modes.len() > 1;
+    let is_worth_charting = context.may_hop && (has_modes || may_have_arms(&walkers));
+    let atlas = is_worth_charting.then(|| chart_modes(walkers.context, &census, (&window.draws, &walkers.metric), rng));
+    let is_of_use =
+        |atlas: &Atlas| window.walkers_are_apart() || atlas.suffices && (has_modes || atlas.patches >= PATCHES_OF_ARMS);
+    let atlas = atlas.flatten().filter(is_of_use);
+    Ok(conclude(&walkers, schedule, census, unsettled, atlas))
+}
+
+/// A mixture whose components overlap has long thin arms, which a flight is slow to enter and a short run never sees.
+fn may_have_arms(walkers: &Walkers) -> bool {
+    let is_rugged = walkers.context.diligence == Diligence::Suspicious;
+    let has_sites = !walkers.site_steps.is_empty();
+    is_rugged && !has_sites && walkers.metric.dimension() <= FEW_COORDINATES
 }
 
 /// Where the search found several modes, charts them at once. `None` unless hops between them work.
@@ -122,31 +136,46 @@ fn scout_modes<'a>(
     census: &Census,
     first: &Walkers<'a>,
     rng: &Generator,
-) -> Result<Option<(Walkers<'a>, Schedule, Hop)>, Fault> {
-    let context = if census.is_summed { context.without_sites().unwrap_or(context) } else { context };
+) -> Result<Option<(Walkers<'a>, Schedule, Atlas)>, Fault> {
     if !context.may_hop || census.modes.len() < 2 || first.metric.dimension() > MOST_COORDINATES {
         return Ok(None);
     }
     let rng = &mut fork(&mut rng.clone());
     let heavy = census.modes.iter().filter(|mode| mode.log_mass > census.modes[0].log_mass - WORTH_SCOUTING);
     let count = heavy.count().clamp(WALKERS, MOST_SCOUTS);
-    let states = census.modes.iter().cycle().take(count).map(|mode| mode.top.clone()).collect();
-    let mut walkers = Walkers::new(context, states, first.metric.clone(), Vec::new(), false, rng);
-    walkers.sites = if census.is_summed { Sites::Summed } else { Sites::Swept };
+    let mut states: Vec<_> = census.modes.iter().cycle().take(count).map(|mode| mode.top.clone()).collect();
+    let summed = context.without_sites().filter(|_| first.site_steps.len() > FEW_SITES);
+    if summed.is_none() && !first.site_steps.is_empty() {
+        let mut potential = context.factory.potential();
+        if !states.iter_mut().all(|state| potential.draw_sites(state, rng).is_some()) {
+            return Ok(None);
+        }
+    }
+    let context = summed.unwrap_or(context);
+    let site_steps = vec![1.0; states[0].sites.len()];
+    let mut walkers = Walkers::new(context, states, first.metric.clone(), site_steps, false, rng);
+    walkers.sites = if summed.is_some() { Sites::Summed } else { Sites::Swept };
     walkers.anchor.clone_from(&census.anchor);
     walkers.spare_breakdowns = 0;
     let schedule = match scout(context, "scouts", &mut walkers) {
         Err(fault) if context.is_breakdown(&fault) => return Ok(None),
         result => result?,
     };
-    let hop = fit_hop(context, census, (&schedule.window.draws, &walkers.metric), rng);
-    Ok(hop.map(|hop| (walkers, schedule, hop)))
+    let atlas = chart_modes(context, census, (&schedule.window.draws, &walkers.metric), rng);
+    Ok(atlas.filter(|atlas| atlas.suffices).map(|atlas| (walkers, schedule, atlas)))
 }
 
-fn conclude(walkers: &Walkers, schedule: Schedule, census: Census, unsettled: Vec<usize>, hop: Option<Hop>) -> Pilot {
+fn conclude(
+    walkers: &Walkers,
+    schedule: Schedule,
+    census: Census,
+    unsettled: Vec<usize>,
+    atlas: Option<Atlas>,
+) -> Pilot {
     let context = walkers.context;
     let is_summed = walkers.sites == Sites::Summed;
-    let interval = context.settings.interval.unwrap_or_else(|| interval(&schedule, walkers));
+    let interval =
+        context.settings.interval.unwrap_or_else(|| interval(&schedule, walkers, census.optima[0].state.sites.len()));
     let work_per_leg = schedule.work_per_time() * walkers.leg;
     let work_per_draw = schedule.work_per_time() * interval;
     let window = schedule.window;
@@ -156,14 +185,16 @@ fn conclude(walkers: &Walkers, schedule: Schedule, census: Census, unsettled: Ve
     let guard = catalogue.and_then(|catalogue| funnel_guard(&catalogue, &walkers.metric.marginal_scales()));
     let helpers: Vec<_> = tail_slides.map(AnyMove::Slide).chain(guard).collect();
     let dynamics = walkers.dynamics(interval).with(helpers.clone());
-    let direct = hop.map(|hop| Direct {
+    let direct = atlas.map(|Atlas { hop, suffices, .. }| Direct {
+        suffices,
         work_per_draw: work_per_leg + hop.tries as f64 * PROBES_PER_HOP * walkers.potential().cost(),
         dynamics: walkers.dynamics(walkers.leg).with(helpers).with([AnyMove::Hop(hop)]),
     });
     let group = walkers.potential().symmetries();
     let anchor = group.map(|group| group.anchor(&window.draws.iter().flat_map(Draws::states).collect::<Vec<_>>()));
 
-    let apart_in = window.walkers_are_apart().then_some(window.mixing.disagreement.1);
+    let is_bridged = direct.is_some() && census.modes.len() > 1 && window.walkers_disagree();
+    let apart_in = (is_bridged || window.walkers_are_apart()).then_some(window.mixing.disagreement.1);
     let Mixing { means, mut deviations, .. } = window.mixing;
     for optimum in census.optima.iter().filter(|_| apart_in.is_some()) {
         let offsets = optimum.state.position.iter().zip(&means).map(|(value, mean)| (value - mean).abs());
@@ -239,11 +270,11 @@ fn free_stuck_sites(
 
 /// Draws are spaced so that the flight between them costs several times what recording one does, but no further
 /// apart than independence needs, and no closer than a first look at 1000 draws a chain can use.
-fn interval(Schedule { window, spacing, .. }: &Schedule, walkers: &Walkers) -> f64 {
+fn interval(Schedule { window, spacing, .. }: &Schedule, walkers: &Walkers, sites: usize) -> f64 {
     let dimension = walkers.metric.dimension();
     let independent = window.mixing.slowest * spacing;
     let flown = spacing * (window.draws.len() * window.length()) as f64;
-    let recording = RECORDING_A_ROW + RECORDING_A_VALUE * dimension as f64;
+    let recording = RECORDING_A_ROW + RECORDING_A_VALUE * dimension as f64 + RECORDING_A_SITE * sites as f64;
     let balanced = FLIGHT_PER_RECORDING * recording * flown / window.work.max(1.0);
     let interval = balanced.clamp(LEAST_WORTH * independent, MOST_WORTH * independent).min(MAX_SPACING);
     let has_sites = window.mixing.means.len() > dimension;

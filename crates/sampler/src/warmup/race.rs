@@ -94,6 +94,23 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
         let leader = leader.expect("flight is always an entrant");
         context.watcher.hear(entrants[leader].news(windows));
         windows += 1;
+        if std::env::var_os("TR").is_some() {
+            eprintln!(
+                "race {} outlook {:.3e} {:?}",
+                entrants[leader].step,
+                entrants[leader].outlook(),
+                entrants[leader].running.as_ref().map(|(w, s)| (
+                    s.spacing,
+                    s.window.work as u64,
+                    s.window.mixing.slowest as f32,
+                    s.window.mixing.slowest_variable,
+                    s.window.mixing.disagreement.0 as f32,
+                    s.window.change as f32,
+                    s.window.hurried,
+                    w.potential().cost()
+                ))
+            );
+        } //TRACE
         let Entrant { step, running, .. } = &mut entrants[leader];
         let has_settled = match running {
             Some((walkers, schedule)) => schedule.advance(context, step, walkers),
@@ -106,7 +123,7 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
                 .any(|(number, other)| number != leader && other.running.is_some() && other.outlook() < APART)
         };
         match has_settled {
-            Ok(true) => return Ok(entrants.swap_remove(leader).running.expect("it has settled")),
+            Ok(true) => return finish(context, entrants, leader),
             Ok(false) => {}
             Err(fault)
                 if context.is_breakdown(&fault)
@@ -118,6 +135,23 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
             Err(fault) => return Err(fault),
         }
     }
+}
+
+/// The winner must also bring together any walkers that were far apart under another entrant.
+fn finish<'a>(
+    context: Context,
+    mut entrants: Vec<Entrant<'a>>,
+    winner: usize,
+) -> Result<(Walkers<'a>, Schedule), Fault> {
+    let (mut walkers, mut schedule) = entrants.remove(winner).running.expect("it has settled");
+    let is_evidence = |(others, theirs): &&(Walkers, Schedule)| {
+        theirs.window.walkers_are_far_apart() && others.site_steps.len() == walkers.site_steps.len()
+    };
+    let apart = entrants.iter().filter_map(|entrant| entrant.running.as_ref()).find(is_evidence);
+    if let Some((others, _)) = apart.filter(|_| !schedule.window.walkers_are_apart()) {
+        context.journal.within("finish", |page| schedule.retry_from(page, &mut walkers, others.states()))?;
+    }
+    Ok((walkers, schedule))
 }
 
 fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entrant<'a>> {

@@ -12,6 +12,7 @@ use super::mixing::Mixing;
 use crate::moves::AnyMove;
 use crate::moves::carry::Carry;
 use crate::moves::coefficients::Coefficients;
+use crate::moves::dirichlet::{self, Dirichlet};
 use crate::moves::orbit::Orbit;
 use crate::moves::tour::{Stride, Tour, least_work};
 use crate::scores::{Score, Scores};
@@ -64,6 +65,8 @@ const VARIANCE_MARGIN: f64 = 0.1;
 pub struct Recipe {
     pub tour: Tour,
     regressions: Vec<usize>,
+    /// How many of the catalogue's arrays of simplexes it draws: none, or all.
+    simplexes: usize,
     /// Its place among the catalogue's fields. The orbit needs a state, and comes later.
     pub field: Option<usize>,
     orbit: Option<Orbit>,
@@ -116,7 +119,7 @@ pub fn helpers_of_flight(catalogue: &Catalogue, scales: &[f64], is_small: bool) 
     let strides = (0..catalogue.motions.len()).filter(helps).map(|number| Stride::untuned(catalogue, number, scales));
     let tour = Tour { strides: strides.collect(), climbs: false };
     let regressions = (0..catalogue.regressions.len()).filter(|_| !is_small).collect();
-    Recipe { tour, regressions, field: None, orbit: None }.moves().collect()
+    Recipe { tour, regressions, simplexes: 0, field: None, orbit: None }.moves().collect()
 }
 
 impl Recipe {
@@ -129,12 +132,18 @@ impl Recipe {
     fn new(catalogue: &Catalogue, field: Option<usize>, scales: &[f64]) -> Option<Self> {
         let mut in_field = vec![false; scales.len()];
         field.iter().flat_map(|&field| &catalogue.fields[field].coordinates).for_each(|&at| in_field[at] = true);
-        let mut is_reached = in_field.clone();
+        let mut is_drawn = vec![false; scales.len()];
+        catalogue
+            .simplexes
+            .iter()
+            .flat_map(|array| &array.coordinates)
+            .for_each(|own| is_drawn[own.clone()].fill(true));
+        let mut is_reached: Vec<_> = in_field.iter().zip(&is_drawn).map(|(a, b)| a | b).collect();
         let mut strides = Vec::new();
         for (number, motion) in catalogue.motions.iter().enumerate() {
             let is_plain = motion.kind == MotionKind::Plain;
-            // An orbit does what a motion within its field would.
-            if motion.moved.iter().any(|&at| !in_field[at]) {
+            // An orbit or a draw does what a motion within its coordinates would.
+            if motion.moved.iter().any(|&at| !in_field[at] && !is_drawn[at]) {
                 strides.push(Stride::untuned(catalogue, number, scales));
                 motion.leaders.iter().for_each(|&at| is_reached[at] |= is_plain);
             }
@@ -147,7 +156,13 @@ impl Recipe {
             }
         }
         let tour = Tour { strides, climbs: false };
-        is_reached.iter().all(|&is_reached| is_reached).then_some(Self { tour, regressions, field, orbit: None })
+        is_reached.iter().all(|&is_reached| is_reached).then_some(Self {
+            tour,
+            regressions,
+            simplexes: catalogue.simplexes.len(),
+            field,
+            orbit: None,
+        })
     }
 
     /// The work in one round of its moves, if they go well.
@@ -160,7 +175,8 @@ impl Recipe {
             let fits = usize::from(!is_alone) + 2 * field.carried.len().div_ceil(CARRIED_PER_PAIR);
             fits as f64 * fitting_work(field, potential) + 2.0 * gradient_work(field, potential)
         });
-        strides.chain(regressions).chain(orbit).sum::<f64>() + potential.sweep_cost()
+        let simplexes = catalogue.simplexes[..self.simplexes].iter().map(|array| dirichlet::work(array, potential));
+        strides.chain(regressions).chain(simplexes).chain(orbit).sum::<f64>() + potential.sweep_cost()
     }
 
     /// Takes its first tuning from a typical state, and the spread of each coordinate.
@@ -193,7 +209,8 @@ impl Recipe {
     pub fn moves(&self) -> impl Iterator<Item = AnyMove> {
         let tour = (!self.tour.strides.is_empty()).then(|| AnyMove::Tour(self.tour.clone()));
         let regressions = self.regressions.iter().map(|&regression| AnyMove::Coefficients(Coefficients { regression }));
-        tour.into_iter().chain(regressions).chain(self.orbit.clone().map(AnyMove::Orbit))
+        let simplexes = (0..self.simplexes).map(|array| AnyMove::Dirichlet(Dirichlet { array }));
+        tour.into_iter().chain(regressions).chain(simplexes).chain(self.orbit.clone().map(AnyMove::Orbit))
     }
 
     /// Gives whether it changed so much that the window says little about how it now mixes.
@@ -208,7 +225,7 @@ impl Recipe {
         let centre = State { position: mixing.means[..scales.len()].to_vec(), sites: draws[0].sites[0].clone() };
         self.centre_on(potential, &centre, scales);
         let Some(orbit) = &mut self.orbit else { return false };
-        let are_others_moved = !self.regressions.is_empty() || !centre.sites.is_empty();
+        let are_others_moved = !self.regressions.is_empty() || self.simplexes > 0 || !centre.sites.is_empty();
         let chances = self.tour.strides.iter().map(|stride| stride.chance);
         orbit.refits = (f64::from(are_others_moved) + chances.sum::<f64>()).min(1.0);
         let mut factors = Vec::new();

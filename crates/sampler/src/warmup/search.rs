@@ -68,6 +68,11 @@ const START_OVERHEAD: f64 = 5000.0;
 pub trait Starts: Sync {
     /// Start `number`. It is asked for again, with `attempt` counting up, while the density there is zero.
     fn start(&self, number: usize, attempt: usize, rng: &mut Generator) -> State;
+
+    /// Points that may be near modes which no start would reach.
+    fn leads(&self, _rng: &mut Generator) -> Vec<State> {
+        Vec::new()
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,6 +1,6 @@
 //! Runs the walkers, window after window, until their metric has settled and a window covers the slowest variable.
 
-use interface::Fault;
+use interface::{Fault, State};
 use serde::{Deserialize, Serialize};
 
 use super::search::NEGLIGIBLE;
@@ -111,6 +111,39 @@ impl Schedule {
         Ok(false)
     }
 
+    /// Walkers may cross between modes while they are being tuned, and then be tuned to one. So this tries their final
+    /// tuning from states that were apart. If those stay apart, and have mass, the walkers keep them.
+    pub fn retry_from(
+        &mut self,
+        page: JournalPage,
+        walkers: &mut Walkers,
+        mut states: Vec<State>,
+    ) -> Result<(), Fault> {
+        let settled = walkers.rest();
+        let place_at = |walkers: &mut Walkers, states: &[State]| {
+            walkers.go_on_from(settled.clone());
+            states.iter().enumerate().for_each(|(walker, state)| walkers.place(walker, state.clone()));
+        };
+        for round in 0..states.len() {
+            place_at(walkers, &states);
+            let length = self.full_length / SHORTENING;
+            let window =
+                page.within(&format!("retry {round}"), |page| walkers.window(page, 1.0, length, self.spacing))?;
+            if !window.walkers_are_far_apart() {
+                break;
+            }
+            let has_moved_walker = drop_negligible(walkers, &window);
+            states = walkers.states();
+            if !has_moved_walker {
+                place_at(walkers, &states);
+                self.window = window;
+                return Ok(());
+            }
+        }
+        walkers.go_on_from(settled);
+        Ok(())
+    }
+
     /// Whether the latest window shows how the walkers will mix, or they have had their chance to show it.
     pub fn is_telling(&self) -> bool {
         let Window { hurried, change, has_new_moves, .. } = self.window;
@@ -196,12 +229,16 @@ impl Window {
     }
 
     /// Whether the walkers' means differ by more than their own spread can explain.
-    fn walkers_disagree(&self) -> bool {
+    pub fn walkers_disagree(&self) -> bool {
         self.mixing.disagreement.0 > 1.0
     }
 
+    pub fn walkers_are_far_apart(&self) -> bool {
+        self.mixing.separation >= SEPARATE
+    }
+
     pub fn walkers_are_apart(&self) -> bool {
-        self.mixing.separation >= SEPARATE || self.walkers_disagree() && !self.is_too_short()
+        self.walkers_are_far_apart() || self.walkers_disagree() && !self.is_too_short()
     }
 }
 
@@ -215,8 +252,12 @@ fn drop_negligible(walkers: &mut Walkers, window: &Window) -> bool {
     let best = (0..masses.len()).max_by(|&a, &b| masses[a].total_cmp(&masses[b])).unwrap_or(0);
     let variables = window.mixing.means.len() as f64;
     let noise = NOISE_OF_ENERGY * variables.sqrt() + NOISE_OF_VOLUME * walkers.metric.dimension() as f64;
-    let light: Vec<_> =
-        (0..masses.len()).filter(|&walker| masses[walker] < masses[best] - NEGLIGIBLE - noise).collect();
+    // A walker whose steps are all refused seems to have no room, so then its energy must speak against it too.
+    let is_higher = |walker: usize| window.free_energies[walker] > window.free_energies[best] + NEGLIGIBLE;
+    let is_light = |&walker: &usize| {
+        masses[walker] < masses[best] - NEGLIGIBLE - noise && (walkers.recipe.is_none() || is_higher(walker))
+    };
+    let light: Vec<_> = (0..masses.len()).filter(is_light).collect();
     light.iter().for_each(|&walker| walkers.replace(walker, best));
     !light.is_empty()
 }

@@ -71,7 +71,7 @@ pub struct Walkers<'a> {
 }
 
 /// All that the walkers' next window depends on.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Rest {
     chains: Vec<ChainState>,
     metric: Metric,

@@ -4,3 +4,4 @@ pub mod blind;
 pub mod classes;
 pub mod hierarchy;
 pub mod regression;
+pub mod simplexes;
