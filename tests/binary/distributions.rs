@@ -108,3 +108,20 @@ fn vector_laws_have_their_moments_forward_and_through_the_sampler() {
         check_mean(&map(&draws["v[2]"], |v| v * v), 3.0, "v[2] squared").unwrap();
     }
 }
+
+#[test]
+fn a_shape_that_overflows_gives_the_limit_of_its_law() {
+    let scratch = Scratch::new();
+    scratch.write("point.json", r#"{"u": 2000}"#);
+    let log_density = |law: &str| {
+        scratch.write("m.model", format!("u ~ normal(2000, 1); [0, 3] ~ {law}"));
+        scratch.ok("check m.model --at point.json --json").json()["log_density"].as_f64().unwrap()
+    };
+    for (law, limit) in [
+        ("neg_binomial_2(2, exp(u))", "poisson(2)"),
+        ("neg_binomial_2_log(0.5, exp(u))", "poisson_log(0.5)"),
+        ("student_t(exp(u), 1, 2)", "normal(1, 2)"),
+    ] {
+        assert!((log_density(law) - log_density(limit)).abs() < 1e-9, "{law}");
+    }
+}

@@ -33,7 +33,8 @@ pub(super) static FAMILIES: &[Family] = &[
             support: real,
             open: false,
             log_density: |x, p| {
-                let (nu, half) = (&p[0], &p[0] * 0.5);
+                let nu = saturated(&p[0]);
+                let half = &nu * 0.5;
                 let kernel = ((x - &p[1]) * (1.0 / &p[2] / nu.apply(Sqrt))).apply(Log1pSquare);
                 half.log_rising_excess(&0.5.into()) - (p[2].log() + LOG_SQRT_TAU) - (half + 0.5) * kernel
             },
@@ -239,6 +240,16 @@ fn from_survival(log_survival: Expr) -> LogTails {
 }
 
 /// The tails of a symmetric law, from the log of the one further from its centre.
+/// A shape that is so large has left its law at the limit, to every digit. Holding it there keeps it from overflowing.
+pub(super) fn saturated(shape: &Expr) -> Expr {
+    const LARGEST: f64 = 1e100;
+    if !shape.is_continuous() || shape.range().high <= LARGEST {
+        return shape.clone();
+    }
+    let log = shape.log();
+    (&log - (&log - libm::log(LARGEST)).softplus()).exp()
+}
+
 fn beyond(z: f64, log_tail: f64) -> Tails {
     if z < 0.0 { Tails::from_lower(log_tail) } else { Tails::from_upper(log_tail) }
 }

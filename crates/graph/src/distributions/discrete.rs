@@ -8,7 +8,7 @@ use math::special::{Tails, beta_tails, gamma_tails};
 use rand::RngExt;
 
 use super::Domain::{Count, NonNegative, Positive, Probability, Real, Whole};
-use super::continuous::positive;
+use super::continuous::{positive, saturated};
 use super::{Bounds, Cdf, Draw, Family, Form, Scalar};
 
 const fn counts(
@@ -102,12 +102,13 @@ pub(super) static FAMILIES: &[Family] = &[
         form: counts(
             positive,
             |x, p| {
+                let phi = saturated(&p[1]);
                 // The log of a mean that rests at zero has no slope there, though the density has.
                 let log_ratio = match p[0].may_be_zero() {
-                    true => (&p[0] / &p[1]).apply(Log1p),
-                    false => (p[0].log() - p[1].log()).softplus(),
+                    true => (&p[0] / &phi).apply(Log1p),
+                    false => (p[0].log() - phi.log()).softplus(),
                 };
-                negative_binomial(x, &p[0].log(), &p[1], &log_ratio)
+                negative_binomial(x, &p[0].log(), &phi, &log_ratio)
             },
             |p, rng| draw_negative_binomial(p[0], p[1], rng),
             |x, p| negative_binomial_tails(x, p[0], p[1]),
@@ -118,7 +119,10 @@ pub(super) static FAMILIES: &[Family] = &[
         parameters: &[("eta", Real), ("phi", Positive)],
         form: counts(
             positive,
-            |x, p| negative_binomial(x, &p[0], &p[1], &(&p[0] - p[1].log()).softplus()),
+            |x, p| {
+                let phi = saturated(&p[1]);
+                negative_binomial(x, &p[0], &phi, &(&p[0] - phi.log()).softplus())
+            },
             |p, rng| draw_negative_binomial(exp(p[0]), p[1], rng),
             |x, p| negative_binomial_tails(x, exp(p[0]), p[1]),
         ),

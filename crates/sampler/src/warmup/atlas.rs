@@ -84,9 +84,6 @@ pub fn chart_modes(
     }
     let acceptances = draws.iter().map(|own| acceptance(&hop, potential, own, &pool, rng));
     let least = acceptances.fold(1.0, f64::min);
-    if std::env::var_os("TR").is_some() {
-        eprintln!("hop {} charts, least {least}", hop.charts.len());
-    } //TRACE
     (least >= HELPFUL_ACCEPTANCE).then_some(())?;
     hop.tries = libm::round(ACCEPTED_PER_LEG / least.max(SUFFICIENT_ACCEPTANCE)) as usize;
     Some(Atlas { suffices: least >= SUFFICIENT_ACCEPTANCE, patches: hop.charts.len() - first_charts, hop })

@@ -227,12 +227,6 @@ impl Register {
         let matters = self.matters();
         self.modes.retain(matters);
         self.modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
-        if std::env::var_os("TR").is_some() {
-            eprintln!(
-                "census {starts} starts, modes {:?}",
-                self.modes.iter().take(12).map(|m| (m.log_mass as f32, m.arrivals)).collect::<Vec<_>>()
-            );
-        } //TRACE
         let singles = self.modes.iter().filter(|mode| mode.arrivals == 1).count();
         Census {
             optima: self.optima,

@@ -137,14 +137,6 @@ pub fn tune_idle_ladder(
     let betas = place(&first.rungs, &reference, None);
     let trial = try_shape(context, &betas, &first.rungs, shape, IDLE_SWITCHES[1], rng)?;
     let switches = IDLE_TRIPS_PER_DRAW * trial.switches_per_trip;
-    if std::env::var_os("TR").is_some() {
-        eprintln!(
-            "idle {} rungs {switches} switches, work {} direct {}",
-            betas.len(),
-            trial.work_per_switch,
-            direct.work_per_draw
-        );
-    } //TRACE
     if !is_affordable(&trial) {
         return Ok(None);
     }

@@ -94,23 +94,6 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
         let leader = leader.expect("flight is always an entrant");
         context.watcher.hear(entrants[leader].news(windows));
         windows += 1;
-        if std::env::var_os("TR").is_some() {
-            eprintln!(
-                "race {} outlook {:.3e} {:?}",
-                entrants[leader].step,
-                entrants[leader].outlook(),
-                entrants[leader].running.as_ref().map(|(w, s)| (
-                    s.spacing,
-                    s.window.work as u64,
-                    s.window.mixing.slowest as f32,
-                    s.window.mixing.slowest_variable,
-                    s.window.mixing.disagreement.0 as f32,
-                    s.window.change as f32,
-                    s.window.hurried,
-                    w.potential().cost()
-                ))
-            );
-        } //TRACE
         let Entrant { step, running, .. } = &mut entrants[leader];
         let has_settled = match running {
             Some((walkers, schedule)) => schedule.advance(context, step, walkers),
