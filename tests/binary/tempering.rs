@@ -17,6 +17,7 @@ fn chains_that_all_start_in_one_mode_find_the_weights_of_all() {
         ("two_roots", "--swap-rate 2 --block-size 3"),
         ("two_roots", "--temperatures 8 --block-size 8"),
         ("mixture24", ""),
+        ("mixture24", "--no-structure"),
     ];
     for (name, flags) in runs {
         scratch.ok(&format!("sample models/{name}.model --init {name}.init.json --sampler bps-pt {flags} --seed 1 --ess 1500 -o run --force"));

@@ -60,4 +60,11 @@ impl Settings {
             || [self.refresh_rate, self.jump_rate, self.interval].iter().any(Option::is_some);
         !self.no_structure && !sets_flight
     }
+
+    /// Whoever sets a control of the ladder wants the ladder alone.
+    pub fn sets_ladder(&self) -> bool {
+        let sets_rungs = self.betas.is_some() || self.temperatures.is_some();
+        let sets_blocks = self.partitions.is_some() || self.block_size.is_some();
+        sets_rungs || sets_blocks || self.switch_time.is_some() || self.swap_rate.is_some()
+    }
 }

@@ -255,6 +255,7 @@ impl<'a> Planner<'a, '_> {
         let may_use_structure = !arrays.is_empty() && options.sampler != Sampler::BpsPt;
         let watcher = &Forecaster::new(self.subject, options, self.control.observer);
         let stays_at_init = options.sampler == Sampler::Bps && options.init.is_some();
+        let is_ladder_alone = options.settings.sets_ladder() || options.path == PathKind::Power;
         let is_free = options.settings.allows_structure() && is_exact;
         let summed = is_free.then(|| self.subject.summed_factory(&Path::Posterior)).flatten();
         let context = Context {
@@ -262,7 +263,7 @@ impl<'a> Planner<'a, '_> {
             may_use_structure,
             summed: summed.as_deref(),
             may_collapse: is_free && options.sampler != Sampler::BpsPt && !self.keeps_sites,
-            may_hop: is_free && options.sampler == Sampler::Auto && !self.keeps_sites,
+            may_hop: is_free && options.sampler != Sampler::Bps && !is_ladder_alone && !self.keeps_sites,
             diligence: match () {
                 () if stays_at_init => Diligence::FirstStartsOnly,
                 () if self.subject.is_rugged() => Diligence::Suspicious,

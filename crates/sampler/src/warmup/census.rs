@@ -211,13 +211,17 @@ impl Register {
     fn allowance(&self, diligence: Diligence, first_work: f64) -> f64 {
         let matters = self.matters();
         let is_single = |mode: &&Mode| mode.arrivals == 1;
-        let has_several = self.modes.iter().filter(|mode| matters(mode)).count() > 1;
+        let heavy = self.modes.iter().filter(|mode| matters(mode)).count();
+        // Where most climbs end in a funnel, the optima of the rest are accidents.
+        let arrivals: usize = self.modes.iter().map(|mode| mode.arrivals).sum();
+        let blunt = self.optima.iter().filter(|optimum| !optimum.is_sharp).count();
+        let is_rough = self.modes.len() > 1 && arrivals > blunt && self.modes.iter().any(|mode| is_single(&mode));
         match diligence {
             Diligence::FirstStartsOnly => 0.0,
             _ if self.modes.len() > 1 && self.modes.iter().filter(is_single).any(&matters) => {
                 FRUITFUL_WORK.max(FRUITFUL_MULTIPLE * first_work)
             }
-            _ if has_several || self.modes.len() > 1 && self.modes.iter().any(|mode| is_single(&mode)) => ROUGH_WORK,
+            _ if heavy > 1 || is_rough => ROUGH_WORK,
             Diligence::Suspicious => SUSPICIOUS_WORK,
             Diligence::AsNeeded => 0.0,
         }

@@ -181,7 +181,7 @@ fn conclude(
     let window = schedule.window;
     let heavy = heavy_coordinates(context, &lookouts(context, &window), &walkers.metric.marginal_scales());
     let tail_slides = heavy.iter().take(MAX_SLIDES).map(|&coordinate| tail_slide(coordinate, &window.draws));
-    let catalogue = context.catalogue(walkers.potential()).filter(|_| walkers.has_only_flight());
+    let catalogue = context.catalogue(walkers.potential()).filter(|_| walkers.recipe.is_none());
     let guard = catalogue.and_then(|catalogue| funnel_guard(&catalogue, &walkers.metric.marginal_scales()));
     let helpers: Vec<_> = tail_slides.map(AnyMove::Slide).chain(guard).collect();
     let dynamics = walkers.dynamics(interval).with(helpers.clone());

@@ -170,9 +170,9 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
     if let Some(joint) = joint.filter(|joint| joint.has_links) {
         let drawing = FEWEST_ROUNDS * joint.cost;
         entrants.push(entrant("redrawn windows".to_owned(), None, Sites::Redrawn, flying_at_best(potential) + drawing));
-        for (number, (at_best, recipe)) in recipes {
+        if let Some((_, (at_best, recipe))) = recipes.into_iter().next() {
             entrants.push(entrant(
-                format!("redrawn windows of recipe {number}"),
+                "redrawn windows of a recipe".to_owned(),
                 Some(recipe),
                 Sites::Redrawn,
                 at_best + drawing,

@@ -101,7 +101,7 @@ impl Stride {
     }
 }
 
-/// For a flight with no slides. A window seldom shows the neck of a funnel or a heavy tail, where it would be stuck.
+/// For a flight. A window seldom shows the neck of a funnel, where it would be stuck and a fitted slide is too rough.
 pub fn funnel_guard(catalogue: &Catalogue, scales: &[f64]) -> Option<AnyMove> {
     let is_non_centred = |number: &usize| catalogue.motions[*number].kind == MotionKind::NonCentred;
     let stride = |number: usize| Stride {

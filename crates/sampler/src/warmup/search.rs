@@ -59,9 +59,10 @@ const SETTLING_STEPS: usize = 40;
 const STEPS_BETWEEN_LOOKS: usize = 32;
 /// The share of a coordinate that rounding leaves meaningful.
 const RESOLUTION: f64 = 1e-12;
-/// The work in a step of a descent, in probes and besides, and in setting out.
+/// The work in a step of a descent, in probes, and besides, and for each coordinate; and in setting out.
 const PROBES_PER_STEP: f64 = 3.0;
 const STEP_OVERHEAD: f64 = 300.0;
+const OVERHEAD_PER_COORDINATE: f64 = 30.0;
 const START_OVERHEAD: f64 = 5000.0;
 
 /// Where searches begin.
@@ -266,7 +267,8 @@ impl<'a> Climber<'a> {
         let log_chance = self.draw_sites(&mut state, 1.0);
         let log_mass = log_volume - self.potential.energy(&state).at(1.0) - log_chance;
         let steps = self.gradients + if is_mode { 0 } else { SETTLING_ROUNDS * SETTLING_STEPS };
-        let work = steps as f64 * (PROBES_PER_STEP * self.potential.cost() + STEP_OVERHEAD)
+        let step_overhead = STEP_OVERHEAD + OVERHEAD_PER_COORDINATE * state.position.len() as f64;
+        let work = steps as f64 * (PROBES_PER_STEP * self.potential.cost() + step_overhead)
             + (rounds * sweeps) as f64 * self.potential.sweep_cost()
             + START_OVERHEAD;
         let is_sharp = arrival == Arrival::AtMode && state.sites.is_empty();

@@ -252,12 +252,8 @@ fn drop_negligible(walkers: &mut Walkers, window: &Window) -> bool {
     let best = (0..masses.len()).max_by(|&a, &b| masses[a].total_cmp(&masses[b])).unwrap_or(0);
     let variables = window.mixing.means.len() as f64;
     let noise = NOISE_OF_ENERGY * variables.sqrt() + NOISE_OF_VOLUME * walkers.metric.dimension() as f64;
-    // A walker whose steps are all refused seems to have no room, so then its energy must speak against it too.
-    let is_higher = |walker: usize| window.free_energies[walker] > window.free_energies[best] + NEGLIGIBLE;
-    let is_light = |&walker: &usize| {
-        masses[walker] < masses[best] - NEGLIGIBLE - noise && (walkers.recipe.is_none() || is_higher(walker))
-    };
-    let light: Vec<_> = (0..masses.len()).filter(is_light).collect();
+    let light: Vec<_> =
+        (0..masses.len()).filter(|&walker| masses[walker] < masses[best] - NEGLIGIBLE - noise).collect();
     light.iter().for_each(|&walker| walkers.replace(walker, best));
     !light.is_empty()
 }

@@ -284,10 +284,6 @@ impl<'a> Walkers<'a> {
         };
     }
 
-    pub fn has_only_flight(&self) -> bool {
-        self.recipe.is_none() && self.slides.is_empty()
-    }
-
     pub fn states(&self) -> Vec<State> {
         self.chains.iter().map(|chain| chain.state(0).clone()).collect()
     }
