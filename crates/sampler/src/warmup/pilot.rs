@@ -28,6 +28,8 @@ const WALKERS: usize = 4;
 /// Up to so many modes each get a walker, if their log mass is within this of the best.
 const MOST_SCOUTS: usize = 12;
 const WORTH_SCOUTING: f64 = 7.0;
+/// The walkers have left an optimum if one of its counts is this many of their standard deviations away.
+const ABANDONED: f64 = 10.0;
 /// So few sites cost a hop little, and keeping them makes flight and a ladder cheaper.
 const FEW_SITES: usize = 8;
 /// A single mode is worth hopping about if its atlas needed so many patches.
@@ -113,6 +115,7 @@ fn attempt(
     }
     let (mut walkers, mut schedule) = race(context, first, rng)?;
     let unsettled = free_stuck_sites(walkers.context, &mut walkers, &mut schedule, rng)?;
+    return_to_abandoned(walkers.context, &mut walkers, &mut schedule, &census.optima)?;
     let window = &schedule.window;
     let has_modes = window.walkers_are_apart() || census.modes.len() > 1;
     let is_worth_charting = context.may_hop && (has_modes || may_have_arms(&walkers));
@@ -266,6 +269,28 @@ fn free_stuck_sites(
         |(site, mode): &&(usize, State)| states.iter().any(|state| state.sites[*site] == mode.sites[*site]);
     unsettled.extend(modes.iter().filter(is_still_held).map(|(site, _)| site));
     Ok(unsettled)
+}
+
+/// Walkers that cross between the modes of a count only now and then may all end up in one, and seem to agree. If they
+/// have left a heavy optimum so, half of them go back to it.
+fn return_to_abandoned(
+    context: Context,
+    walkers: &mut Walkers,
+    schedule: &mut Schedule,
+    optima: &[Optimum],
+) -> Result<(), Fault> {
+    let Mixing { means, deviations, .. } = &schedule.window.mixing;
+    let is_abandoned = |optimum: &&Optimum| {
+        let of_sites = means.iter().zip(deviations).skip(optimum.state.position.len());
+        let is_far =
+            |(value, (mean, deviation)): (&f64, (&f64, &f64))| (value - mean).abs() > ABANDONED * deviation.max(1.0);
+        optimum.log_mass > optima[0].log_mass - WORTH_SCOUTING && optimum.state.sites.iter().zip(of_sites).any(is_far)
+    };
+    if let Some(optimum) = optima.iter().find(is_abandoned).filter(|_| !schedule.window.walkers_are_apart()) {
+        (WALKERS / 2..WALKERS).for_each(|walker| walkers.place(walker, optimum.state.clone()));
+        *schedule = settle(context, "windows after a return", walkers)?;
+    }
+    Ok(())
 }
 
 /// Draws are spaced so that the flight between them costs several times what recording one does, but no further
