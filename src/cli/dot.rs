@@ -35,7 +35,13 @@ impl<'a> Drawing<'a> {
     fn add(&mut self, statements: &'a [Statement], model: &Model) {
         for statement in statements {
             match &statement.kind {
-                StatementKind::Data(names) => self.nodes.extend(names.iter().map(|name| (&name.text[..], "shape=box"))),
+                StatementKind::Data(names) => {
+                    self.nodes.extend(names.iter().map(|name| (&name.name.text[..], "shape=box")))
+                }
+                StatementKind::If(branches) => branches.iter().for_each(|branch| self.add(&branch.body, model)),
+                StatementKind::Function(function) => {
+                    self.define(&function.name.text, "shape=plaintext", function.expressions())
+                }
                 StatementKind::For { body, .. } => self.add(body, model),
                 StatementKind::Target(term) => self.define("target", "shape=box, style=filled", [term]),
                 StatementKind::Define { left, right, .. } => {

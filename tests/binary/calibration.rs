@@ -80,6 +80,22 @@ fn a_series_is_calibrated() {
 }
 
 #[test]
+fn an_ordinal_regression_is_calibrated() {
+    let model = "data y; b ~ normal(0, 1); c[1:3] ~ normal(0, 2) ordered; y ~ ordered_logistic(b * sin(1:12), c)";
+    assert!(miscalibration(model, model, &["b", "c[1]", "c[3]"]) < LIMIT);
+}
+
+#[test]
+fn censoring_is_calibrated_and_leaving_it_out_is_not() {
+    let priors = "shape ~ lognormal(0.3, 0.3); scale ~ lognormal(0, 0.5); limit = (1:12) / 6";
+    let simulated = format!("{priors}; t[1:12] ~ weibull(shape, scale); y = t < limit ? t : log(-scale)");
+    let fitted = format!("data y; {priors}; y ~ weibull(shape, scale) C[limit, ]");
+    assert!(miscalibration(&simulated, &fitted, &["shape", "scale"]) < LIMIT);
+    let mistaken = format!("data y; {priors}; y ~ weibull(shape, scale)");
+    assert!(miscalibration(&simulated, &mistaken, &["scale"]) > LIMIT);
+}
+
+#[test]
 fn a_wrong_likelihood_is_caught() {
     assert!(miscalibration(REGRESSION, &REGRESSION.replace(", s)", ", 1.5 * s)"), &["s"]) > LIMIT);
 }

@@ -25,9 +25,7 @@ fn log_densities_agree_whether_latent_observed_or_called() {
             (format!("x[1:{count}] ~ {law}"), json!({ "x": points })),
             (format!("u ~ flat(); x = {points}; x ~ {law}"), json!({"u": 0})),
         ];
-        let discrete = ["bernoulli", "categorical", "discrete", "binomial", "poisson", "neg_"]
-            .iter()
-            .any(|start| name.starts_with(start));
+        let discrete = row["discrete"] == true;
         let call =
             format!("u ~ flat(); target += {name}_{}({points}, {arguments}", if discrete { "lpmf" } else { "lpdf" });
         spellings.extend((!law.contains("T[")).then(|| (call, json!({"u": 0}))));
@@ -50,13 +48,36 @@ fn draws_follow_the_cdf_forward_and_through_the_sampler() {
     }
 }
 
+/// Whether its last parameter can be continuous in its tails.
+fn can_be_latent(law: &str) -> bool {
+    !["discrete_range", "hypergeometric", "skew_normal", "von_mises"].iter().any(|name| law.starts_with(name))
+}
+
+#[test]
+fn tails_agree_far_out_with_constant_or_latent_parameters() {
+    let scratch = Scratch::new();
+    let mut faults = Vec::new();
+    for (law, row) in laws() {
+        let (name, arguments) = law.split_once('(').unwrap();
+        for (side, points) in row["tails"].as_object().unwrap() {
+            for point in points.as_array().unwrap() {
+                let latent = can_be_latent(&law).then(|| arguments.replacen(')', " * u)", 1));
+                for arguments in latent.into_iter().chain([arguments.to_owned()]) {
+                    let model = format!("u ~ flat(); target += {name}_{side}({}, {arguments}", point[0]);
+                    let (ours, theirs) = (log_density(&scratch, &model, json!({"u": 1})), point[1].as_f64().unwrap());
+                    let is_near = (ours - theirs).abs() < 1e-7 * (1.0 + theirs.abs());
+                    faults.extend((!is_near).then(|| format!("{model}: {ours} is not {theirs}")));
+                }
+            }
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
 #[test]
 fn a_truncation_by_latent_variables_has_the_same_mass_as_by_constants() {
     let scratch = Scratch::new();
-    let built_in = ["normal(", "lognormal(", "logistic(", "cauchy(", "exponential(", "weibull("];
-    for (law, row) in
-        laws().into_iter().filter(|(law, _)| law.contains("T[") && built_in.iter().any(|name| law.starts_with(name)))
-    {
+    for (law, row) in laws().into_iter().filter(|(law, _)| law.contains("T[") && can_be_latent(law)) {
         let points: Value = row["cdf"].as_array().unwrap().iter().map(|point| point[0].clone()).collect();
         let model = format!("u ~ flat(); x = {points}; x ~ {}", law.replacen(')', " * u)", 1));
         assert!(

@@ -22,6 +22,17 @@ const VALUES: &[(&str, f64)] = &[
     ("exp(log1p_exp(log(two)))", 3.0), ("exp(lgamma(two + 3))", 24.0), ("Phi(two)", 0.977_249_868_051_820_8),
     ("exp(log_mix(0.25, log(two), log(6)))", 5.0), ("exp(uniform_lpdf([1, 3], 0, two + 2))", 0.0625), ("exp(poisson_lpmf(-1, two))", 0.0),
     ("1e-3 * two + .5 # a comment", 0.502), ("(1 +\n two) * // another\n 3", 9.0), ("sum([1,\n two\n])", 3.0), ("min(two, inf)", 2.0),
+    ("exp(log_diff_exp(log(5), log(two)))", 3.0), ("exp(log1m(two / 8))", 0.75), ("exp(log1m_exp(-log(two)))", 0.5),
+    ("exp(log_inv_logit(log(two)))", 2.0 / 3.0), ("inv_cloglog(log(log(two)))", 0.5), ("inv_Phi(1.95 / two)", 1.959_963_984_540_054),
+    ("exp(lbeta(two, 3))", 1.0 / 12.0), ("exp(lchoose(5, two))", 10.0), ("atan(two - 1)", PI / 4.0), ("floor(-1.25 * two)", -3.0),
+    ("round(1.25 * two) - 10 * round(-1.25 * two)", 33.0), ("prod([3, two, 5])", 30.0), ("variance([0, two, 4])", 4.0),
+    ("median([9, two, 1, 4])", 3.0), ("quantile([9, two, 1, 4, 0], [0.1, 1]) @ [1, 10]", 90.4),
+    ("sort_asc([7, two, 9, 1, 8, 3, 0]) @ 10^(6 - (0:6))", 123_789.0), ("sum([sort_asc([3, two * k, 5])[2] for k in 1:3])", 12.0),
+    ("sum(rep_vector(two, 3))", 6.0), ("sum(rep_matrix(two, 2, 3))", 12.0), ("rep_matrix([1, two], 3)[2, 3]", 2.0),
+    ("sum(identity_matrix(3) * two)", 6.0), ("transpose(m * two)[3, 1]", 6.0), ("diagonal(m * two) @ [1, 10]", 102.0),
+    ("(diag_matrix([3, two]) @ m)[2, 1]", 8.0), ("sum(add_diag(m, two)) + add_diag(m, [1, two])[2, 2]", 32.0),
+    ("diag_pre_multiply([1, two], m)[2, 3]", 12.0), ("quad_form_diag(m[:, 1:2], [3, two])[2, 1]", 24.0),
+    ("multiply_lower_tri_self_transpose(m * two)[2, 1]", 16.0), ("exp(exponential_lccdf([1, 2], two))", 0.002_478_752_176_666_358_5),
 ];
 
 #[test]

@@ -20,6 +20,7 @@ mod modes;
 mod readings;
 mod releases;
 mod results;
+mod statements;
 mod statistics;
 mod structure;
 mod support;

@@ -13,6 +13,11 @@ from scipy.special import expit, softmax
 
 WEIGHTS = np.array([2, 5, 3])
 
+
+def ordinal(noise: Any) -> Any:
+    return stats.rv_discrete(values=([1, 2, 3, 4], np.diff(noise.cdf([-np.inf, -1, 0.5, 2, np.inf]))))
+
+
 # As a model writes it, the same in SciPy, and bounds to try it truncated to.
 LAWS: list[tuple[str, Any, tuple[float, float]]] = [
     ("normal(1, 2)", stats.norm(1, 2), (21, 23)),
@@ -41,7 +46,21 @@ LAWS: list[tuple[str, Any, tuple[float, float]]] = [
     ("poisson_log(6)", stats.poisson(np.exp(6)), (-np.inf, 390)),
     ("neg_binomial_2(6, 1.5)", stats.nbinom(1.5, 1.5 / 7.5), (2, 30)),
     ("neg_binomial_2_log(1, 4)", stats.nbinom(4, 4 / (4 + np.e)), (1, np.inf)),
+    ("beta_proportion(0.3, 9)", stats.beta(2.7, 6.3), (0.5, 0.8)),
+    ("chi_square(5)", stats.chi2(5), (9, np.inf)),
+    ("gumbel(1, 2)", stats.gumbel_r(1, 2), (-3, 0)),
+    ("pareto(2, 3.5)", stats.pareto(3.5, 0, 2), (3, 20)),
+    ("skew_normal(1, 2, -4)", stats.skewnorm(-4, 1, 2), (-2, 1.5)),
+    ("von_mises(1, 2.5)", stats.vonmises(2.5, 1), (-1, 0.5)),
+    ("neg_binomial(3, 0.5)", stats.nbinom(3, 1 / 3), (4, np.inf)),
+    ("geometric(0.2)", stats.geom(0.2, -1), (2, 15)),
+    ("beta_binomial(20, 1.5, 4)", stats.betabinom(20, 1.5, 4), (3, 12)),
+    ("hypergeometric(12, 15, 9)", stats.hypergeom(24, 15, 12), (7, np.inf)),
+    ("ordered_logistic(0.4, [-1, 0.5, 2])", ordinal(stats.logistic(0.4)), (2, np.inf)),
+    ("ordered_probit(0.4, [-1, 0.5, 2])", ordinal(stats.norm(0.4)), (1, 3)),
 ]
+# The tails are tried where each has these masses.
+MASSES = [1e-12, 1e-4, 0.3]
 
 
 def describe(text: str, law: Any, low: float, high: float) -> dict[str, Any]:
@@ -53,8 +72,19 @@ def describe(text: str, law: Any, low: float, high: float) -> dict[str, Any]:
     return {
         "law": text if bounds == ", " else f"{text} T[{bounds}]",
         "cdf": np.column_stack([points, (above - law.sf(points)) / (above - beyond)]).tolist(),
+        "discrete": discrete,
         "log_density": float(log_density.sum()),
+        "tails": {} if bounds != ", " else tails(law),
     }
+
+
+def tails(law: Any) -> dict[str, list[list[float]]]:
+    """Each side's log mass, at points on that side. A point that a double cannot tell from an end is left out."""
+    is_angle = getattr(law, "dist", None) is not None and law.dist.name == "vonmises"
+    low, high = law.mean() + np.array([-np.pi, np.pi]) if is_angle else law.support()
+    below = [[float(x), float(law.logcdf(x))] for x in law.ppf(MASSES) if not 0 < x - low < 1e-6 * abs(low)]
+    above = [[float(x), float(law.logsf(x))] for x in law.isf(MASSES) if high - x > 1e-6]
+    return {"lcdf": below, "lccdf": above}
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ impl Nature {
             written: any(|nature| nature.written),
             abrupt: any(|nature| nature.abrupt)
                 || matches!(op, Op::Guard(..))
-                || continuous && matches!(op, Op::Compare(..)),
+                || continuous && matches!(op, Op::Compare(..) | Op::Apply(Floor)),
             rests,
             zero: range.holds(0.0) && may_be_zero(op, inputs).unwrap_or(rests),
             infinite,
@@ -59,7 +59,7 @@ fn rests(op: &Op, inputs: &[Expr]) -> bool {
             inputs.iter().all(rests) || inputs.iter().any(|input| input.may_be_zero() || input.may_be_infinite())
         }
         Op::Lookup { .. } => rests(&inputs[0]),
-        Op::Compare(..) | Op::Guard(..) => true,
+        Op::Compare(..) | Op::Guard(..) | Op::Apply(Floor) => true,
         Op::Dense(matrix) => {
             rests(&inputs[0]) || (0..matrix.rows()).any(|row| matrix.row(row).iter().all(|&value| value == 0.0))
         }
@@ -99,6 +99,7 @@ fn may_meet_pole(primitive: Primitive, input: &Expr) -> bool {
     match primitive {
         Log | Log1mExp | Reciprocal => input.may_be_zero(),
         Power(exponent) => exponent < 0.0 && input.may_be_zero(),
+        NormalQuantile => input.nature().rests,
         Log1p => input.nature().rests && input.range().holds(-1.0),
         LogGamma | StirlingError => input.nature().rests && !input.is_positive(),
         _ => false,

@@ -78,6 +78,7 @@ impl Range {
             Primitive::Sqrt | Primitive::Log => self.low.max(0.0),
             Primitive::Power(exponent) if !is_whole(exponent) => self.low.max(0.0),
             Primitive::Reciprocal if self.low >= 0.0 => return Self::new(1.0 / self.high, 1.0 / self.low.abs(), false),
+            Primitive::NormalQuantile => return Self::REAL,
             Primitive::Log1mExp => return Self::new(f64::NEG_INFINITY, 0.0, false),
             Primitive::LogGamma | Primitive::StirlingError if self.low <= 0.0 => return Self::REAL,
             _ => self.low,

@@ -2,6 +2,7 @@
 
 use math::blend::Blend;
 use math::lanes::Lanes;
+use math::primitive::Primitive;
 use math::special::power;
 
 use crate::node::{ByKey, Expr};
@@ -17,6 +18,7 @@ impl Range {
     pub(super) fn after(op: &Op, inputs: &[Expr], len: usize, of: impl Fn(usize) -> Self) -> Self {
         let a = of(0);
         match op {
+            Op::Apply(Primitive::Floor) => Self::new(a.low.floor(), a.high.floor(), true),
             Op::Apply(primitive) => a.through(*primitive),
             Op::Blend(blend) => {
                 let (b, at) = (of(1), |a: f64, b: f64| Lanes::once(a, |a| blend.value(a, b.into())));

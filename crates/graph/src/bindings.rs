@@ -5,17 +5,28 @@ use std::sync::Arc;
 
 use algebra::Expr;
 use data::{Dataset, Origin};
+use syntax::ModelError;
+use syntax::tree::Declared;
 
 /// What the codes of a text column mean: code `k` is the `k`th label.
 #[derive(Debug)]
 pub struct Levels {
     pub column: String,
     pub labels: Arc<[String]>,
+    /// The model gives their order.
+    pub is_stated: bool,
 }
 
 impl Levels {
     pub fn label_of(&self, code: f64) -> Option<&str> {
         self.labels.get((code as usize).wrapping_sub(1)).map(String::as_str)
+    }
+
+    pub fn code_of(&self, label: &str) -> Option<f64> {
+        // The model's text has been cleaned of typographic signs, and the data has not.
+        let exact = self.labels.iter().position(|known| known == label);
+        let place = exact.or_else(|| self.labels.iter().position(|known| syntax::clean(known) == label));
+        place.map(|place| place as f64 + 1.0)
     }
 
     /// A label with another code there, if most labels of the shorter list are in both.
@@ -45,10 +56,40 @@ pub struct Bindings {
 impl Bindings {
     pub fn new(dataset: Dataset) -> Self {
         let bind = |(name, array): (String, data::Array)| {
-            let levels = array.labels.map(|labels| Arc::new(Levels { column: name.clone(), labels: labels.into() }));
+            let levels = array
+                .labels
+                .map(|labels| Arc::new(Levels { column: name.clone(), labels: labels.into(), is_stated: false }));
             (name, Given { shape: array.shape, column: Expr::constant(array.values), levels, origin: array.origin })
         };
         Self { given: dataset.arrays.into_iter().map(bind).collect(), offered: dataset.unused }
+    }
+
+    /// Codes a column by the levels that the model states for it, if it does.
+    pub fn state_levels(&mut self, Declared { name, levels }: &Declared) -> Result<(), ModelError> {
+        let mut codes = HashMap::new();
+        for (level, code) in levels.iter().zip(1u32..) {
+            if codes.insert(level.text.as_str(), f64::from(code)).is_some() {
+                return Err(ModelError::new("this level is stated twice", level.span));
+            }
+        }
+        let Some(given) = self.given.get_mut(&name.text).filter(|_| !levels.is_empty()) else { return Ok(()) };
+        let recode = |(position, &value): (usize, &f64)| {
+            let text = given.levels.as_ref().and_then(|own| own.label_of(value));
+            let label = text.map_or_else(|| value.to_string(), str::to_owned);
+            // The model's text has been cleaned of typographic signs, and the data has not.
+            let code = codes.get(label.as_str()).or_else(|| codes.get(&syntax::clean(&label)[..]));
+            code.copied().or(value.is_nan().then_some(value)).ok_or_else(|| {
+                let place = given.origin.place(position);
+                let message =
+                    format!("`{}` is `{}` in {place}, which is not one of its levels", name.text, label.escape_debug());
+                ModelError::new(message, name.span)
+            })
+        };
+        let values = given.column.values().expect("data is constant");
+        given.column = Expr::constant(values.iter().enumerate().map(recode).collect::<Result<_, _>>()?);
+        let labels = levels.iter().map(|level| level.text.clone()).collect();
+        given.levels = Some(Arc::new(Levels { column: name.text.clone(), labels, is_stated: true }));
+        Ok(())
     }
 
     pub fn text_columns(&self) -> impl Iterator<Item = &Levels> {
@@ -57,23 +98,26 @@ impl Bindings {
 
     /// Gives two text columns one set of codes, and with them the columns that already share theirs.
     pub fn share_codes(&mut self, first: &Levels, second: &Levels) {
-        let shared = merged(&first.labels, &second.labels);
+        let shared = if second.is_stated && !first.is_stated { merged(second, first) } else { merged(first, second) };
+        let is_stated = first.is_stated || second.is_stated;
         for given in self.given.values_mut() {
             let is_tied = |own: &Arc<Levels>| [first, second].iter().any(|tied| Arc::ptr_eq(&own.labels, &tied.labels));
             if let Some(own) = given.levels.clone().filter(is_tied) {
                 given.column = recoded(&given.column, &own.labels, &shared);
-                given.levels = Some(Arc::new(Levels { column: own.column.clone(), labels: shared.clone() }));
+                given.levels = Some(Arc::new(Levels { column: own.column.clone(), labels: shared.clone(), is_stated }));
             }
         }
     }
 }
 
 /// All the labels, sorted, unless one list has an order of its own, as an R factor may. Then the first leads.
-fn merged(first: &[String], second: &[String]) -> Arc<[String]> {
+fn merged(first: &Levels, second: &Levels) -> Arc<[String]> {
+    let is_stated = first.is_stated;
+    let (first, second) = (&first.labels, &second.labels);
     let known: std::collections::HashSet<&String> = first.iter().collect();
     let mut labels: Vec<String> =
         first.iter().chain(second.iter().filter(|label| !known.contains(label))).cloned().collect();
-    if first.is_sorted() && second.is_sorted() {
+    if !is_stated && first.is_sorted() && second.is_sorted() {
         labels.sort();
     }
     labels.into()

@@ -152,6 +152,25 @@ impl Primitive {
                 let density = inverse * FRAC_1_PI;
                 [costly!(x.map(|x| libm::atan2(1.0, -x) / PI)), density, (density * inverse).weigh(x * -2.0)]
             }
+            Self::NormalQuantile => {
+                let score = x.map(special::normal_quantile);
+                let slope = (score * score * 0.5).exp() * (1.0 / normal::PEAK);
+                [score, slope, score * slope * slope]
+            }
+            Self::Atan => {
+                let slope = 1.0 / (x * x + 1.0);
+                [costly!(x.map(libm::atan)), slope, (slope * slope).weigh(x * -2.0)]
+            }
+            Self::Asinh => {
+                let slope = 1.0 / (x * x + 1.0).sqrt();
+                [costly!(x.map(libm::asinh)), slope, (slope * slope * slope).weigh(-x)]
+            }
+            Self::LogBesselI0 => [
+                costly!(x.map(|x| special::log_bessel_i0(x)[0])),
+                x.map(|x| special::log_bessel_i0(x)[1]),
+                x.map(|x| special::log_bessel_i0(x)[2]),
+            ],
+            Self::Floor => [x.map(libm::floor), zero, zero],
         }
     }
 }
@@ -182,10 +201,10 @@ mod tests {
     use crate::simd::Portable;
 
     #[rustfmt::skip]
-    const ALL: [Primitive; 29] = [
+    const ALL: [Primitive; 32] = [
         Identity, Square, Exp, ExpM1, Log, Log1p, Log1pSquare, Log1mExp, Sqrt, Reciprocal, Power(3.0), Power(4.0),
         Power(1.5), Power(0.3), Power(-2.0), Power(-1.5), Abs, Sin, Cos, Tanh, Sigmoid, Softplus, LogGamma, NormalCdf,
-        LogNormalCdf, CauchyCdf, StirlingError, NormalLogOdds, LogInvCloglog,
+        LogNormalCdf, CauchyCdf, StirlingError, NormalLogOdds, LogInvCloglog, Atan, Asinh, LogBesselI0,
     ];
 
     fn at(primitive: Primitive, x: f64) -> [f64; 3] {
@@ -235,6 +254,17 @@ mod tests {
                 }
             }
         }
+    }
+
+    #[test]
+    fn the_normal_quantile_undoes_the_cdf_with_its_derivatives() {
+        for score in [-37.0, -8.0, -1.0, -1e-3, 0.3, 4.0] {
+            let [chance, density, bend] = at(NormalCdf, score);
+            let [back, slope, curvature] = at(NormalQuantile, chance);
+            assert!((back - score).abs() < 1e-11 && (slope * density - 1.0).abs() < 1e-9, "{score}");
+            assert!(score < -30.0 || (curvature * density.powi(3) / bend + 1.0).abs() < 1e-8, "{score}");
+        }
+        assert_eq!([0.0, 1.0].map(|chance| at(NormalQuantile, chance)[0]), [f64::NEG_INFINITY, f64::INFINITY]);
     }
 
     #[test]

@@ -2,7 +2,7 @@
 //!
 //! The ranges over an interval follow from that, and are exact: between turning points each is monotone.
 
-use std::f64::consts::{FRAC_1_PI, PI};
+use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, PI};
 
 use crate::interval::Interval;
 use crate::lanes::Lanes;
@@ -40,6 +40,13 @@ pub enum Primitive {
     /// log Φ(x) − log Φ(−x).
     NormalLogOdds,
     CauchyCdf,
+    NormalQuantile,
+    Atan,
+    Asinh,
+    /// log I₀(x), of the modified Bessel function.
+    LogBesselI0,
+    /// Never of a continuous variable in a density, as it has no bound.
+    Floor,
 }
 
 /// The derivative of this order has a local extreme here, of this value.
@@ -111,6 +118,7 @@ impl Primitive {
     #[inline(always)]
     fn turns(self) -> &'static [Turn] {
         const CAUCHY_BEND: f64 = 3.0 * SQRT_3 / (8.0 * PI);
+        const ASINH_BEND: f64 = 2.0 / (3.0 * SQRT_3);
         macro_rules! turns {
             ($($turn:expr),*) => { const { &[$(turn($turn.0, $turn.1, $turn.2)),*] } };
         }
@@ -142,6 +150,12 @@ impl Primitive {
             Self::CauchyCdf => {
                 turns![(1, 0.0, FRAC_1_PI), (2, -1.0 / SQRT_3, CAUCHY_BEND), (2, 1.0 / SQRT_3, -CAUCHY_BEND)]
             }
+            Self::NormalQuantile => turns![(1, 0.5, 1.0 / normal::PEAK)],
+            Self::Atan => {
+                turns![(1, 0.0, 1.0), (2, -1.0 / SQRT_3, PI * CAUCHY_BEND), (2, 1.0 / SQRT_3, -PI * CAUCHY_BEND)]
+            }
+            Self::Asinh => turns![(1, 0.0, 1.0), (2, -FRAC_1_SQRT_2, ASINH_BEND), (2, FRAC_1_SQRT_2, -ASINH_BEND)],
+            Self::LogBesselI0 => turns![(0, 0.0, 0.0), (2, 0.0, 0.5)],
             _ => &[],
         }
     }

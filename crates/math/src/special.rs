@@ -68,6 +68,52 @@ pub fn log_normal_cdf(x: f64) -> f64 {
     }
 }
 
+/// By Newton's method on the log of the nearer tail. That is concave, so the steps close in from one side.
+pub fn normal_quantile(chance: f64) -> f64 {
+    const MOST_STEPS: usize = 30;
+    if chance > 0.5 {
+        return -normal_quantile(1.0 - chance);
+    }
+    let wanted = log(chance);
+    let mut score = -(-2.0 * log(2.0 * chance)).sqrt();
+    for _ in 0..MOST_STEPS {
+        let tail = log_normal_cdf(score);
+        let step = (wanted - tail) * exp(tail + 0.5 * score * score + LOG_SQRT_TAU);
+        if step.is_nan() || step.abs() <= f64::EPSILON * (1.0 + score.abs()) {
+            break;
+        }
+        score += step;
+    }
+    score
+}
+
+/// `log I₀(x)` and two derivatives: by the power series, and by the asymptotic one once that has every digit.
+pub fn log_bessel_i0(x: f64) -> [f64; 3] {
+    const LARGE: f64 = 20.0;
+    let size = x.abs();
+    let is_large = size > LARGE;
+    // Each sum is of the terms times a power of their number.
+    let mut sums = [1.0, 0.0, 0.0];
+    let (mut term, mut number) = (1.0, 0.0);
+    while term > 1e-18 * sums[0] && number < 2.0 * LARGE {
+        number += 1.0;
+        let odd = 2.0 * number - 1.0;
+        term *= if is_large { odd * odd / (8.0 * size * number) } else { 0.25 * size * size / (number * number) };
+        sums = [sums[0] + term, sums[1] + number * term, sums[2] + number * number * term];
+    }
+    let mean = sums[1] / sums[0];
+    let variance = sums[2] / sums[0] - mean * mean;
+    match () {
+        () if is_large => [
+            size - 0.5 * log(size) - LOG_SQRT_TAU + log(sums[0]),
+            (1.0 - (0.5 + mean) / size).copysign(x),
+            (0.5 + mean + variance) / (size * size),
+        ],
+        () if size < 1e-8 => [0.25 * x * x, 0.5 * x, 0.5],
+        () => [log(sums[0]), 2.0 * mean / x, (4.0 * variance - 2.0 * mean) / (x * x)],
+    }
+}
+
 /// φ(z) / Φ(−z), far in the tail.
 fn far_normal_hazard(z: f64) -> f64 {
     z + (1..=16).rev().fold(0.0, |rest, level| f64::from(level) / (rest + z))

@@ -313,6 +313,7 @@ fn work(primitive: Primitive) -> f64 {
         Log | Log1p | Log1pSquare | Sqrt | Reciprocal => 5.0,
         Exp | ExpM1 | Sigmoid | Softplus | Tanh | Log1mExp => 12.0,
         LogInvCloglog | LogNormalCdf | NormalLogOdds => 30.0,
-        Power(_) | Sin | Cos | LogGamma | StirlingError | NormalCdf | CauchyCdf => 80.0,
+        Power(_) | Sin | Cos | LogGamma | StirlingError | NormalCdf | CauchyCdf | Atan | Asinh | Floor => 80.0,
+        NormalQuantile | LogBesselI0 => 800.0,
     }
 }

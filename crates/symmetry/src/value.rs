@@ -103,8 +103,8 @@ impl Value {
         Self::Generic(match op {
             Op::Apply(Identity) => return self.clone(),
             Op::Apply(Square) => x * x,
-            Op::Apply(Abs | Cos | Log1pSquare) => even(),
-            Op::Apply(Sin | Tanh | Reciprocal | NormalLogOdds) => x * even(),
+            Op::Apply(Abs | Cos | Log1pSquare | LogBesselI0) => even(),
+            Op::Apply(Sin | Tanh | Atan | Asinh | Reciprocal | NormalLogOdds) => x * even(),
             Op::Apply(Sigmoid | NormalCdf | CauchyCdf) => Residue::HALF + x * even(),
             Op::Apply(Softplus) => Residue::HALF * x + even(),
             Op::Apply(Power(exponent)) if exponent % 2.0 == 0.0 => even(),

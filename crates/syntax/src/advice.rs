@@ -90,18 +90,28 @@ fn habit(line: &str, found: &str) -> Option<String> {
     } else if STAN_TYPES.contains(&first_word) && !line.contains('~') {
         "variables are not declared, as they are in Stan: `data y` reads data, and `x ~ normal(0, 1) T[0, ]` \
          makes a positive variable"
-    } else if packed.contains(")T(") || packed.contains(")I(") {
-        "truncation is written with square brackets: `T[0, ]`"
+    } else if packed.contains(")T(") || packed.contains(")I(") || packed.contains(")C(") {
+        "truncation is written with square brackets, `T[0, ]`, and so is censoring, `C[0, ]`"
     } else if line.contains("%*%") {
         "the matrix product is `@`"
     } else if line.contains(".*") || line.contains("./") {
         "`*` and `/` already work element by element"
     } else if line.contains("**") {
         "a power is written `x^2`"
-    } else if packed.contains(",]") && !packed.contains("T[") || packed.contains("[,") || packed.contains("[]") {
+    } else if packed.contains(",]") && !packed.contains("T[") && !packed.contains("C[")
+        || packed.contains("[,")
+        || packed.contains("[]")
+    {
         "a whole dimension is `:`, as in `m[i, :]`; a whole array is just its name"
-    } else if matches!(first_word, "if" | "else" | "while") {
-        "there are no `if` statements; choose between values with `condition ? a : b`"
+    } else if found == "=" && line.split_once('(').is_some_and(|(_, inside)| inside.contains('=')) && first_word != "if"
+    {
+        "arguments have no names, and go in the order of the manual; to compare, write `==`"
+    } else if matches!(first_word, "if" | "else") {
+        "a choice is written `if a == b { ... } else { ... }`, with braces"
+    } else if first_word == "while" {
+        "the only loop is `for i in 1:N { ... }`"
+    } else if matches!(first_word, "fn" | "function" | "def" | "return") {
+        "a function is `fn f(a, b) = a + b`, or `fn f(a) { let b = ...; b * b }`, with no `~` and no `return`"
     } else if line.contains("/*") {
         "a comment starts with `#` or `//`, and runs to the end of its line"
     } else if matches!(found, "\"" | "'" | "“" | "‘") {

@@ -4,7 +4,9 @@ use pest::Parser as _;
 use pest::error::{ErrorVariant, InputLocation};
 
 use crate::operators::{Token, nest};
-use crate::tree::{Draw, Expression, ExpressionKind, Index, Name, Statement, StatementKind};
+use crate::tree::{
+    Branch, Censoring, Declared, Draw, Expression, ExpressionKind, Function, Index, Name, Statement, StatementKind,
+};
 use crate::{MAX_NESTING, ModelError, Span, advice};
 
 #[derive(pest_derive::Parser)]
@@ -40,10 +42,16 @@ fn expectation(rules: &[Rule]) -> &'static str {
         "a statement"
     } else if any(&[Rule::infix]) {
         "an operator, or the end of the expression"
-    } else if any(&[Rule::truncation, Rule::ordered, Rule::EOI]) {
+    } else if any(&[Rule::truncation, Rule::censoring, Rule::ordered, Rule::EOI]) {
         "the end of the statement"
     } else if any(&[Rule::expression, Rule::term, Rule::prefix, Rule::index]) {
         "a value"
+    } else if any(&[Rule::label]) {
+        "a label in double quotes"
+    } else if any(&[Rule::body]) {
+        "`{`"
+    } else if any(&[Rule::parameters]) {
+        "`(`"
     } else if any(&[Rule::call]) {
         "a distribution, such as `normal(0, 1)`"
     } else {
@@ -71,13 +79,20 @@ fn statements<'a>(pairs: impl Iterator<Item = Pair<'a>>) -> Parsed<Vec<Statement
     pairs.filter(|pair| pair.as_rule() != Rule::EOI).map(statement).collect()
 }
 
+fn without_keywords(pair: Pair<'_>) -> impl Iterator<Item = Pair<'_>> {
+    use Rule::{data_word, else_word, fn_word, for_word, if_word, in_word, let_word, target_word};
+    let keywords = [data_word, let_word, for_word, in_word, target_word, fn_word, if_word, else_word];
+    pair.into_inner().filter(move |part| !keywords.contains(&part.as_rule()))
+}
+
 fn statement(pair: Pair) -> Parsed<Statement> {
     let span = span(&pair);
     let rule = pair.as_rule();
-    let keywords = [Rule::data_word, Rule::let_word, Rule::for_word, Rule::in_word, Rule::target_word];
-    let mut parts = pair.into_inner().filter(|part| !keywords.contains(&part.as_rule()));
+    let mut parts = without_keywords(pair);
     let kind = match rule {
-        Rule::data => StatementKind::Data(parts.map(name).collect()),
+        Rule::data => StatementKind::Data(parts.map(declared).collect()),
+        Rule::function => StatementKind::Function(function(parts)?.into()),
+        Rule::choice => StatementKind::If(parts.map(branch).collect::<Parsed<_>>()?),
         Rule::target => StatementKind::Target(expression(child(&mut parts))?),
         Rule::loop_over => StatementKind::For {
             variable: name(child(&mut parts)),
@@ -96,20 +111,71 @@ fn statement(pair: Pair) -> Parsed<Statement> {
     Ok(Statement { kind, span })
 }
 
+fn declared(pair: Pair) -> Declared {
+    let mut parts = without_keywords(pair);
+    let level = |label: Pair| Name { text: label.as_str().trim_matches('"').to_owned(), span: span(&label) };
+    Declared { name: name(child(&mut parts)), levels: parts.map(level).collect() }
+}
+
+fn function<'a>(mut parts: impl Iterator<Item = Pair<'a>>) -> Parsed<Function> {
+    let own_name = name(child(&mut parts));
+    let parameters = child(&mut parts).into_inner().map(name).collect();
+    let mut locals = Vec::new();
+    loop {
+        let part = child(&mut parts);
+        let result = match part.as_rule() {
+            Rule::local => {
+                locals.push(local(part)?);
+                continue;
+            }
+            Rule::definition => inner_expression(part)?,
+            _ => expression(part)?,
+        };
+        return Ok(Function { name: own_name, parameters, locals, result });
+    }
+}
+
+fn local(pair: Pair) -> Parsed<(Name, Expression)> {
+    let mut parts = without_keywords(pair);
+    let left = expression(child(&mut parts))?;
+    let ExpressionKind::Name(text) = left.kind else {
+        let error = ModelError::new("in a function, `let` defines a whole name", left.span);
+        return Err(error.help("build an array at once, as in `[f(k) for k in 1:K]`"));
+    };
+    Ok((Name { text, span: left.span }, inner_expression(child(&mut parts))?))
+}
+
+fn branch(pair: Pair) -> Parsed<Branch> {
+    if pair.as_rule() == Rule::body {
+        return Ok(Branch { condition: None, body: statements(pair.into_inner())? });
+    }
+    let mut parts = without_keywords(pair);
+    let condition = Some(expression(child(&mut parts))?);
+    Ok(Branch { condition, body: statements(child(&mut parts).into_inner())? })
+}
+
 fn draw(left: Expression, pair: Pair) -> Parsed<Draw> {
     let mut parts = pair.into_inner();
     let (distribution, arguments) = call(child(&mut parts))?;
-    let mut draw = Draw { left, distribution, arguments, lower: None, upper: None, ordered: None };
+    let mut draw = Draw { left, distribution, arguments, lower: None, upper: None, censoring: None, ordered: None };
     for part in parts {
-        if part.as_rule() == Rule::ordered {
-            draw.ordered = Some(span(&part));
-        }
-        for bound in part.into_inner() {
-            let side = if bound.as_rule() == Rule::lower { &mut draw.lower } else { &mut draw.upper };
-            *side = Some(inner_expression(bound)?);
+        let span = span(&part);
+        match part.as_rule() {
+            Rule::ordered => draw.ordered = Some(span),
+            Rule::truncation => [draw.lower, draw.upper] = bounds(part)?,
+            _ => draw.censoring = Some(bounds(part).map(|[lower, upper]| Censoring { lower, upper, span })?),
         }
     }
     Ok(draw)
+}
+
+fn bounds(pair: Pair) -> Parsed<[Option<Expression>; 2]> {
+    let mut bounds = [None, None];
+    for bound in pair.into_inner() {
+        let side = usize::from(bound.as_rule() == Rule::upper);
+        bounds[side] = Some(inner_expression(bound)?);
+    }
+    Ok(bounds)
 }
 
 fn call(pair: Pair) -> Parsed<(Name, Vec<Expression>)> {

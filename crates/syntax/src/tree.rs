@@ -1,5 +1,7 @@
 //! The syntax tree.
 
+use std::sync::Arc;
+
 use crate::Span;
 
 #[derive(Clone, Debug)]
@@ -16,14 +18,46 @@ pub struct Statement {
 
 #[derive(Debug)]
 pub enum StatementKind {
-    Data(Vec<Name>),
+    Data(Vec<Declared>),
+    Function(Arc<Function>),
+    /// The first branch whose condition holds runs. The last may have none.
+    If(Vec<Branch>),
     Draw(Box<Draw>),
-    Define { left: Expression, right: Expression, recorded: bool },
+    Define {
+        left: Expression,
+        right: Expression,
+        recorded: bool,
+    },
     Target(Expression),
-    For { variable: Name, range: Expression, body: Vec<Statement> },
+    For {
+        variable: Name,
+        range: Expression,
+        body: Vec<Statement>,
+    },
 }
 
-/// `left ~ distribution(arguments) T[lower, upper] ordered`.
+/// A name of the data, and its levels if they are stated.
+#[derive(Debug)]
+pub struct Declared {
+    pub name: Name,
+    pub levels: Vec<Name>,
+}
+
+#[derive(Debug)]
+pub struct Function {
+    pub name: Name,
+    pub parameters: Vec<Name>,
+    pub locals: Vec<(Name, Expression)>,
+    pub result: Expression,
+}
+
+#[derive(Debug)]
+pub struct Branch {
+    pub condition: Option<Expression>,
+    pub body: Vec<Statement>,
+}
+
+/// `left ~ distribution(arguments) T[lower, upper] C[lower, upper] ordered`.
 #[derive(Debug)]
 pub struct Draw {
     pub left: Expression,
@@ -31,7 +65,15 @@ pub struct Draw {
     pub arguments: Vec<Expression>,
     pub lower: Option<Expression>,
     pub upper: Option<Expression>,
+    pub censoring: Option<Censoring>,
     pub ordered: Option<Span>,
+}
+
+#[derive(Debug)]
+pub struct Censoring {
+    pub lower: Option<Expression>,
+    pub upper: Option<Expression>,
+    pub span: Span,
 }
 
 #[derive(Debug)]
@@ -141,18 +183,37 @@ impl Expression {
     }
 }
 
-impl Draw {
-    /// The expressions on the right of the `~`.
-    pub fn inputs(&self) -> impl Iterator<Item = &Expression> {
-        self.arguments.iter().chain(&self.lower).chain(&self.upper)
+impl Function {
+    pub fn expressions(&self) -> impl Iterator<Item = &Expression> {
+        self.locals.iter().map(|local| &local.1).chain([&self.result])
     }
 }
 
-/// The names in the `data` statements, in order.
+impl Draw {
+    /// The arguments, and the bounds of any truncation.
+    pub fn operands(&self) -> impl Iterator<Item = &Expression> {
+        self.arguments.iter().chain(&self.lower).chain(&self.upper)
+    }
+
+    /// The expressions on the right of the `~`.
+    pub fn inputs(&self) -> impl Iterator<Item = &Expression> {
+        self.operands().chain(self.censoring.iter().flat_map(|own| own.lower.iter().chain(&own.upper)))
+    }
+
+    /// Whether nothing follows the distribution.
+    pub fn is_plain(&self) -> bool {
+        self.lower.is_none() && self.upper.is_none() && self.censoring.is_none() && self.ordered.is_none()
+    }
+}
+
+/// What the `data` statements declare, in order.
+pub fn declarations(statements: &[Statement]) -> impl Iterator<Item = &Declared> {
+    statements.iter().flat_map(|statement| match &statement.kind {
+        StatementKind::Data(declared) => &declared[..],
+        _ => &[],
+    })
+}
+
 pub fn data_names(statements: &[Statement]) -> Vec<String> {
-    let names = |statement: &Statement| match &statement.kind {
-        StatementKind::Data(names) => names.iter().map(|name| name.text.clone()).collect(),
-        _ => Vec::new(),
-    };
-    statements.iter().flat_map(names).collect()
+    declarations(statements).map(|declared| declared.name.text.clone()).collect()
 }

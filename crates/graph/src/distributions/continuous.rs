@@ -4,12 +4,12 @@ use std::f64::consts::{FRAC_2_PI, LN_2, PI};
 
 use algebra::Expr;
 use libm::{exp, log, pow, sqrt, tan};
-use math::primitive::Primitive::{Abs, CauchyCdf, Log1mExp, Log1pSquare, LogNormalCdf, NormalLogOdds, Sqrt};
+use math::primitive::Primitive::*;
 use math::random::{exponential, log_gamma, normal, uniform};
-use math::special::{LOG_SQRT_TAU, Tails, beta_tails, gamma_tails};
+use math::special::{LOG_SQRT_TAU, Tails, beta_tails, gamma_tails, log_normal_cdf};
 
 use super::Domain::{Positive, Real};
-use super::{Bounds, Cdf, Draw, Family, Form, LogTails, Scalar};
+use super::{Bounds, Cdf, Draw, Family, Form, LogTails, Scalar, incomplete};
 
 pub(super) static FAMILIES: &[Family] = &[
     Family { name: "flat", parameters: &[], form: Form::Flat },
@@ -22,7 +22,7 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| normal_density(&(x - &p[0]), &p[1]),
             draw: Draw::Value(|p, rng| p[0] + p[1] * normal(rng)),
-            cdf: Cdf::Graph(|x, p| normal_tails(standardise(x, p))),
+            cdf: Cdf::Both(|x, p| normal_tails(standardise(x, p)), |x, p| normal_numbers((x - p[0]) / p[1])),
         }),
     },
     Family {
@@ -39,11 +39,18 @@ pub(super) static FAMILIES: &[Family] = &[
                 half.log_rising_excess(&0.5.into()) - (p[2].log() + LOG_SQRT_TAU) - (half + 0.5) * kernel
             },
             draw: Draw::Value(|p, rng| p[1] + p[2] * normal(rng) * sqrt(p[0] / 2.0 / exp(log_gamma(p[0] / 2.0, rng)))),
-            cdf: Cdf::Numeric(|x, p| {
-                let z = (x - p[1]) / p[2];
-                let both = beta_tails(p[0] / 2.0, 0.5, 1.0 / (1.0 + z * z / p[0]), 1.0 / (1.0 + p[0] / (z * z)));
-                beyond(z, both.lower - LN_2)
-            }),
+            cdf: Cdf::Both(
+                |x, p| {
+                    let nu = saturated(&p[0]);
+                    let logit = (standardise(x, &p[1..]) / nu.apply(Sqrt)).apply(Asinh) * 2.0;
+                    incomplete::beta(&(&nu * 0.5), &(&nu * 0.5), &logit)
+                },
+                |x, p| {
+                    let z = (x - p[1]) / p[2];
+                    let both = beta_tails(p[0] / 2.0, 0.5, 1.0 / (1.0 + z * z / p[0]), 1.0 / (1.0 + p[0] / (z * z)));
+                    beyond(z, both.lower - LN_2)
+                },
+            ),
         }),
     },
     Family {
@@ -82,7 +89,15 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| -((x - &p[0]).apply(Abs) / &p[1]) - (p[1].log() + LN_2),
             draw: Draw::Value(|p, rng| p[0] + p[1] * (exponential(rng) - exponential(rng))),
-            cdf: Cdf::Numeric(|x, p| beyond(x - p[0], -(x - p[0]).abs() / p[1] - LN_2)),
+            cdf: Cdf::Both(
+                |x, p| {
+                    symmetric(standardise(x, p), |z| {
+                        let within = (2.0 - (-z.max(&0.0.into())).exp().opaque()).opaque().log();
+                        z.min(&0.0.into()) + within - LN_2
+                    })
+                },
+                |x, p| beyond(x - p[0], -(x - p[0]).abs() / p[1] - LN_2),
+            ),
         }),
     },
     Family {
@@ -94,7 +109,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| normal_density(x, &p[0]) + LN_2,
             draw: Draw::Value(|p, rng| p[0] * normal(rng).abs()),
-            cdf: Cdf::Numeric(|x, p| gamma_tails(0.5, 0.5 * (x / p[0]) * (x / p[0]))),
+            cdf: Cdf::Both(
+                |x, p| folded((x / &p[0]).apply(NormalLogOdds)),
+                |x, p| gamma_tails(0.5, 0.5 * (x / p[0]) * (x / p[0])),
+            ),
         }),
     },
     Family {
@@ -106,10 +124,16 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| -(x / &p[0]).apply(Log1pSquare) - (p[0].log() - log(FRAC_2_PI)),
             draw: Draw::Value(|p, rng| p[0] * tan(PI / 2.0 * uniform(rng))),
-            cdf: Cdf::Numeric(|x, p| Tails {
-                lower: log(FRAC_2_PI * libm::atan2(x, p[0])),
-                upper: log(FRAC_2_PI * libm::atan2(p[0], x)),
-            }),
+            cdf: Cdf::Both(
+                |x, p| {
+                    let angle = |slope: Expr| (slope.apply(Atan) * FRAC_2_PI).log();
+                    LogTails::new(angle(x / &p[0]), (-(x / &p[0])).apply(CauchyCdf).log() + LN_2)
+                },
+                |x, p| Tails {
+                    lower: log(FRAC_2_PI * libm::atan2(x, p[0])),
+                    upper: log(FRAC_2_PI * libm::atan2(p[0], x)),
+                },
+            ),
         }),
     },
     Family {
@@ -121,7 +145,7 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |x, p| p[0].log() - x * &p[0],
             draw: Draw::Value(|p, rng| exponential(rng) / p[0]),
-            cdf: Cdf::Graph(|x, p| from_survival(-(x * &p[0]))),
+            cdf: Cdf::Both(|x, p| LogTails::of_survival(-(x * &p[0])), |x, p| Tails::from_upper(-x * p[0])),
         }),
     },
     Family {
@@ -133,7 +157,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: true,
             log_density: |x, p| normal_density(&(x.log() - &p[0]), &p[1]) - x.log(),
             draw: Draw::Free(|p, rng| p[0] + p[1] * normal(rng)),
-            cdf: Cdf::Graph(|x, p| normal_tails(standardise(&x.log(), p))),
+            cdf: Cdf::Both(
+                |x, p| normal_tails(standardise(&x.log(), p)),
+                |x, p| normal_numbers((log(x) - p[0]) / p[1]),
+            ),
         }),
     },
     Family {
@@ -143,9 +170,12 @@ pub(super) static FAMILIES: &[Family] = &[
             discrete: false,
             support: positive,
             open: true,
-            log_density: |x, p| &p[0] * p[1].log() - p[0].lgamma() + (&p[0] - 1.0) * x.log() - x * &p[1],
+            log_density: gamma_density,
             draw: Draw::Free(|p, rng| log_gamma(p[0], rng) - log(p[1])),
-            cdf: Cdf::Numeric(|x, p| gamma_tails(p[0], x * p[1])),
+            cdf: Cdf::Both(
+                |x, p| incomplete::gamma(&p[0], &(x.log() + p[1].log())),
+                |x, p| gamma_tails(p[0], x * p[1]),
+            ),
         }),
     },
     Family {
@@ -157,7 +187,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: true,
             log_density: |x, p| &p[0] * p[1].log() - p[0].lgamma() - (&p[0] + 1.0) * x.log() - &p[1] / x,
             draw: Draw::Free(|p, rng| log(p[1]) - log_gamma(p[0], rng)),
-            cdf: Cdf::Numeric(|x, p| gamma_tails(p[0], p[1] / x).flipped()),
+            cdf: Cdf::Both(
+                |x, p| incomplete::gamma(&p[0], &(p[1].log() - x.log())).flipped(),
+                |x, p| gamma_tails(p[0], p[1] / x).flipped(),
+            ),
         }),
     },
     Family {
@@ -169,7 +202,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: true,
             log_density: |x, p| p[0].log() - x.log() + log_hazard(x, p) - log_hazard(x, p).exp(),
             draw: Draw::Value(|p, rng| p[1] * pow(exponential(rng), 1.0 / p[0])),
-            cdf: Cdf::Graph(|x, p| from_survival(-log_hazard(x, p).exp())),
+            cdf: Cdf::Both(
+                |x, p| LogTails::new(log_hazard(x, p).apply(LogInvCloglog), -log_hazard(x, p).exp()),
+                |x, p| Tails::from_upper(-pow(x / p[1], p[0])),
+            ),
         }),
     },
     Family {
@@ -181,7 +217,10 @@ pub(super) static FAMILIES: &[Family] = &[
             open: false,
             log_density: |_, p| -(&p[1] - &p[0]).log(),
             draw: Draw::Value(|p, rng| p[0] + (p[1] - p[0]) * uniform(rng)),
-            cdf: Cdf::Numeric(|x, p| Tails::from_lower(log((x - p[0]) / (p[1] - p[0])))),
+            cdf: Cdf::Graph(|x, p| {
+                let log_width = (&p[1] - &p[0]).log();
+                LogTails::new((x - &p[0]).log() - &log_width, (&p[1] - x).log() - log_width)
+            }),
         }),
     },
     Family {
@@ -191,17 +230,14 @@ pub(super) static FAMILIES: &[Family] = &[
             discrete: false,
             support: |_| Bounds::between(0.0, 1.0),
             open: true,
-            log_density: |x, p| {
-                let normaliser = (&p[0] + &p[1]).lgamma() - p[0].lgamma() - p[1].lgamma();
-                normaliser + (&p[0] - 1.0) * x.log() + (&p[1] - 1.0) * (1.0 - x).log()
-            },
+            log_density: beta_density,
             draw: Draw::Free(|p, rng| log_gamma(p[0], rng) - log_gamma(p[1], rng)),
-            cdf: Cdf::Numeric(|x, p| beta_tails(p[0], p[1], x, 1.0 - x)),
+            cdf: Cdf::Both(|x, p| incomplete::beta(&p[0], &p[1], &logit(x)), |x, p| beta_tails(p[0], p[1], x, 1.0 - x)),
         }),
     },
 ];
 
-fn real(_: &[Expr]) -> Bounds {
+pub(super) fn real(_: &[Expr]) -> Bounds {
     Bounds::default()
 }
 
@@ -209,13 +245,25 @@ pub(super) fn positive(_: &[Expr]) -> Bounds {
     Bounds { lower: Some(0.0.into()), upper: None }
 }
 
-fn standardise(x: &Expr, location_and_scale: &[Expr]) -> Expr {
+pub(super) fn standardise(x: &Expr, location_and_scale: &[Expr]) -> Expr {
     (x - &location_and_scale[0]) / &location_and_scale[1]
 }
 
 /// The square stays apart from the scale, so that a sum of squares can be collapsed.
-fn normal_density(deviation: &Expr, sigma: &Expr) -> Expr {
+pub(super) fn normal_density(deviation: &Expr, sigma: &Expr) -> Expr {
     deviation.square() / sigma.square() * -0.5 - (sigma.log() + LOG_SQRT_TAU)
+}
+
+pub(super) fn gamma_density(x: &Expr, p: &[Expr]) -> Expr {
+    &p[0] * p[1].log() - p[0].lgamma() + (&p[0] - 1.0) * x.log() - x * &p[1]
+}
+
+pub(super) fn beta_density(x: &Expr, p: &[Expr]) -> Expr {
+    (&p[0] - 1.0) * x.log() + (&p[1] - 1.0) * (1.0 - x).log() - log_beta(&p[0], &p[1])
+}
+
+pub fn log_beta(a: &Expr, b: &Expr) -> Expr {
+    a.lgamma() + b.lgamma() - (a + b).lgamma()
 }
 
 /// The log of a Weibull law's cumulative hazard.
@@ -223,23 +271,27 @@ fn log_hazard(x: &Expr, p: &[Expr]) -> Expr {
     &p[0] * (x.log() - p[1].log())
 }
 
-fn log_tails(below: Expr, above: Expr) -> LogTails {
-    LogTails { log_odds: &below - &above, below, above }
-}
-
 fn symmetric(z: Expr, log_cdf: impl Fn(Expr) -> Expr) -> LogTails {
-    log_tails(log_cdf(z.clone()), log_cdf(-z))
+    LogTails::new(log_cdf(z.clone()), log_cdf(-z))
 }
 
 fn normal_tails(z: Expr) -> LogTails {
     LogTails { log_odds: z.apply(NormalLogOdds), ..symmetric(z, |z| z.apply(LogNormalCdf)) }
 }
 
-fn from_survival(log_survival: Expr) -> LogTails {
-    log_tails(log_survival.apply(Log1mExp), log_survival)
+fn normal_numbers(z: f64) -> Tails {
+    Tails { lower: log_normal_cdf(z), upper: log_normal_cdf(-z) }
 }
 
-/// The tails of a symmetric law, from the log of the one further from its centre.
+/// The tails of the size of a symmetric variable, from its own log odds at a point above its centre.
+fn folded(log_odds: Expr) -> LogTails {
+    LogTails::new((-&log_odds).apply(Log1mExp) - (-&log_odds).softplus(), LN_2 - log_odds.softplus())
+}
+
+pub fn logit(chance: &Expr) -> Expr {
+    chance.before(Sigmoid).unwrap_or_else(|| chance.log() - (1.0 - chance).log())
+}
+
 /// A shape that is so large has left its law at the limit, to every digit. Holding it there keeps it from overflowing.
 pub(super) fn saturated(shape: &Expr) -> Expr {
     const LARGEST: f64 = 1e100;
@@ -250,6 +302,7 @@ pub(super) fn saturated(shape: &Expr) -> Expr {
     (&log - (&log - libm::log(LARGEST)).softplus()).exp()
 }
 
+/// The tails of a symmetric law, from the log of the one further from its centre.
 fn beyond(z: f64, log_tail: f64) -> Tails {
     if z < 0.0 { Tails::from_lower(log_tail) } else { Tails::from_upper(log_tail) }
 }

@@ -3,6 +3,7 @@
 use algebra::Expr;
 use math::random::Generator;
 
+use super::ordinal::{self, Ordinal};
 use super::{Argument, Bounds, Condition, Domain, Draw, Family, Form, vector};
 
 /// For `multi_normal`, the second argument is the covariance's Cholesky factor.
@@ -63,11 +64,26 @@ impl Law {
         Self { family: self.family, arguments, kept: self.kept.select(draws) }
     }
 
+    /// The untruncated law of one draw, given each argument's values for it.
+    pub(super) fn at_values(&self, mut values: &[f64]) -> Self {
+        let fixed = |argument: &Argument| {
+            let own = values.split_off(..argument.width).expect("every argument has its values");
+            Argument { column: Expr::constant(own.to_vec()), ..*argument }
+        };
+        Self { family: self.family, arguments: self.arguments.iter().map(fixed).collect(), kept: Bounds::default() }
+    }
+
+    /// Where a given value may lie, before any truncation.
+    pub fn observed_support(&self) -> Bounds {
+        if self.family.is_periodic() && self.kept.is_unbounded() { Bounds::default() } else { self.support() }
+    }
+
     /// The support before any truncation.
     pub fn support(&self) -> Bounds {
         match &self.family.form {
             Form::Scalar(scalar) => (scalar.support)(&self.columns()),
             Form::Categorical { .. } => Bounds::between(1.0, self.arguments[0].width as f64),
+            Form::Ordinal { .. } => Bounds::between(1.0, self.arguments[1].width as f64 + 1.0),
             Form::Dirichlet => Bounds { lower: Some(0.0.into()), upper: None },
             Form::Flat | Form::MultiNormal => Bounds::default(),
         }
@@ -82,6 +98,7 @@ impl Law {
         let density = match (&self.family.form, &self.arguments[..]) {
             (Form::Scalar(scalar), _) => (scalar.log_density)(x, &self.columns()),
             (Form::Categorical { logit }, [weights]) => vector::categorical_density(x, weights, *logit),
+            (&Form::Ordinal { probit }, [predictor, cuts]) => Ordinal { predictor, cuts, probit }.log_density(x),
             (Form::Dirichlet, [alpha]) => vector::dirichlet_density(x, alpha),
             (Form::MultiNormal, [mean, factor]) if let Some(factor) = factor.column.values() => {
                 vector::multi_normal_density(x, mean, factor)
@@ -108,6 +125,7 @@ impl Law {
             }
             Form::Flat => out[0] = f64::NAN,
             Form::Categorical { logit } => out[0] = vector::draw_categorical(arguments, *logit, rng),
+            Form::Ordinal { probit } => out[0] = ordinal::draw(arguments[0], &arguments[1..], *probit, rng),
             Form::Dirichlet => vector::draw_dirichlet(arguments, rng, out),
             Form::MultiNormal => {
                 let (mean, factor) = arguments.split_at(out.len());

@@ -1,16 +1,23 @@
-//! The distributions. A scalar one is a single entry in [`continuous`] or [`discrete`].
+//! The distributions. A scalar one is a single entry in [`continuous`], [`derived`] or [`discrete`].
 
 mod argument;
 mod bounds;
 mod continuous;
+mod derived;
 mod discrete;
+mod incomplete;
 mod law;
+mod ordinal;
+mod tails;
 mod truncation;
 mod vector;
 
 pub use argument::Argument;
 pub use bounds::{Bounds, Condition};
+pub use continuous::{log_beta, logit};
+pub use discrete::log_choose;
 pub use law::Law;
+pub use ordinal::rising;
 pub use vector::{cholesky, log_normalised};
 
 use algebra::Expr;
@@ -29,6 +36,10 @@ pub enum Form {
     Flat,
     Categorical {
         logit: bool,
+    },
+    /// A category from a predictor and cut points.
+    Ordinal {
+        probit: bool,
     },
     Dirichlet,
     MultiNormal,
@@ -51,11 +62,19 @@ pub enum Draw {
     Free(fn(&[f64], &mut Generator) -> f64),
 }
 
+/// The tails at a point inside the support.
+pub type GraphTails = fn(&Expr, &[Expr]) -> LogTails;
+pub type NumericTails = fn(f64, &[f64]) -> Tails;
+
 pub enum Cdf {
-    /// As graph nodes, so a truncation may depend on latent variables.
-    Graph(fn(&Expr, &[Expr]) -> LogTails),
+    /// As graph nodes, so they may depend on latent variables.
+    Graph(GraphTails),
     /// For constants only.
-    Numeric(fn(f64, &[f64]) -> Tails),
+    Numeric(NumericTails),
+    /// The second is quicker, or has more digits.
+    Both(GraphTails, NumericTails),
+    /// The support is finite, and its chances are added up.
+    Summed,
 }
 
 /// The logs of the mass below a point and above it, and their difference in a form that does not cancel.
@@ -80,12 +99,10 @@ pub enum Domain {
 
 impl Family {
     pub fn is_discrete(&self) -> bool {
-        matches!(self.form, Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. })
-    }
-
-    /// Whether a truncation of it may depend on latent variables.
-    pub fn has_graph_cdf(&self) -> bool {
-        matches!(self.form, Form::Scalar(Scalar { cdf: Cdf::Graph(_), .. }))
+        matches!(
+            self.form,
+            Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. } | Form::Ordinal { .. }
+        )
     }
 
     /// Whether one draw is a vector.
@@ -95,6 +112,11 @@ impl Family {
 
     pub fn takes_vectors(&self) -> bool {
         !matches!(self.form, Form::Scalar(_) | Form::Flat)
+    }
+
+    /// Its density repeats beyond the support that a latent variable is given, so an observation may lie anywhere.
+    pub fn is_periodic(&self) -> bool {
+        self.name == "von_mises"
     }
 
     /// Such as `normal_lpdf`.
@@ -109,7 +131,8 @@ impl Family {
 }
 
 pub fn families() -> impl Iterator<Item = &'static Family> {
-    continuous::FAMILIES.iter().chain(discrete::FAMILIES).chain(vector::FAMILIES)
+    let scalar = [continuous::FAMILIES, derived::FAMILIES, discrete::FAMILIES];
+    scalar.into_iter().chain([vector::FAMILIES, ordinal::FAMILIES]).flatten()
 }
 
 pub fn family(name: &str) -> Option<&'static Family> {

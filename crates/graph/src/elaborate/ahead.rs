@@ -30,8 +30,7 @@ impl Elaborator<'_> {
     fn make_ahead(&mut self, statement: &Statement) -> Option<Ahead> {
         let StatementKind::Draw(draw) = &statement.kind else { return None };
         let family = distributions::family(&draw.distribution.text)?;
-        let is_plain = draw.lower.is_none() && draw.upper.is_none() && draw.ordered.is_none();
-        (is_plain && matches!(family.form, Form::Scalar(_)) && !family.is_discrete()).then_some(())?;
+        (draw.is_plain() && matches!(family.form, Form::Scalar(_)) && !family.is_discrete()).then_some(())?;
         // The transform must not depend on the arguments, which are not known yet.
         let unknown = Argument { column: Expr::latent([0].into(), false, Range::REAL), width: 1, normalised: false };
         let law = Law { family, arguments: vec![unknown; family.parameters.len()], kept: Bounds::default() };

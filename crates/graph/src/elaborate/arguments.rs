@@ -1,6 +1,6 @@
 //! Lines a distribution's arguments up with the values that it is the law of.
 
-use algebra::{Expr, Guard};
+use algebra::Expr;
 use syntax::tree::Expression;
 use syntax::{ModelError, Span};
 
@@ -23,7 +23,7 @@ pub fn natural_shape<'a>(family: &Family, operands: impl Iterator<Item = &'a Ope
     let mut operands = operands;
     match family.form {
         Form::Categorical { .. } => None,
-        Form::Dirichlet | Form::MultiNormal => operands.next(),
+        Form::Dirichlet | Form::MultiNormal | Form::Ordinal { .. } => operands.next(),
         _ => operands.max_by_key(|(value, _)| (value.size() != 1, value.shape.len())),
     }
 }
@@ -50,12 +50,16 @@ impl Elaborator<'_> {
             }
             return Ok(Law { family, arguments, kept: Bounds::default() });
         }
-        let (value, span) = &operands[0];
+        let place = usize::from(matches!(family.form, Form::Ordinal { .. }));
+        for operand in &operands[..place] {
+            arguments.push(scalar(self.for_each_draw(operand, layout)?));
+        }
+        let (value, span) = &operands[place];
         let width = value.shape.last().copied().unwrap_or(1);
         let size = layout.shape.iter().product::<usize>();
         let one_each = family.draws_vectors() && value.shape == layout.shape;
         if width == 0 || value.shape.len() > 1 && !one_each || value.shape.is_empty() && !value.column.is_constant() {
-            let name = family.parameters[0].0;
+            let name = family.parameters[place].0;
             let shape = describe(&value.shape);
             return Err(
                 ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span).into()
@@ -77,7 +81,7 @@ impl Elaborator<'_> {
             false => value.column.clone(),
         };
         arguments.push(Argument { column, width, normalised: value.normalised });
-        if let Some(covariance) = operands.get(1) {
+        if let Some(covariance) = operands.get(place + 1) {
             arguments.push(Argument { width: width * width, ..scalar(self.covariance_factor(covariance, width)?) });
         }
         Ok(Law { family, arguments, kept: Bounds::default() })
@@ -98,54 +102,5 @@ impl Elaborator<'_> {
         }
         let factor = cholesky(values, size).ok_or_else(|| refuse("symmetric and positive definite".to_owned()))?;
         Ok(Expr::constant(factor))
-    }
-
-    /// `d_lpdf(x, ...)`: the log density, summed over arrays, and minus infinity outside the support.
-    pub fn log_density(&mut self, family: &'static Family, arguments: &[Expression], span: Span) -> Outcome<Value> {
-        let operands = self.operands(arguments)?;
-        let varies = operands.iter().any(|(value, _)| value.varies);
-        let copies = if varies { self.frames.passes() } else { 1 };
-        let widest = if family.takes_vectors() { None } else { natural_shape(family, operands.iter()) };
-        let (widest, widest_span) = widest.unwrap_or(&operands[0]);
-        let layout = Layout { shape: &widest.shape, span: *widest_span, copies };
-        let len = limits::elements([widest.size(), copies], span)?;
-        if len == 0 {
-            return Ok(Value::scalar(0.0));
-        }
-        let law = self.law(family, &operands[1..], layout)?;
-        let mut x = self.for_each_draw(&operands[0], layout)?.broadcast(len);
-        let spans: Vec<_> = operands[1..].iter().map(|operand| operand.1).collect();
-        if let Some(levels) = &operands[0].0.labels {
-            x = self.outcome_of_text(&law, x, levels, operands[0].1)?;
-        }
-        self.check_whole(&law, &x, layout, operands[0].1)?;
-        let mut total = Expr::from(0.0);
-        let per_pass = |column: Expr| if column.len() == 1 { column } else { column.sum_runs(copies) };
-        for condition in self.parameter_conditions(&law, &spans, layout)? {
-            let Some(margin) = condition.margin() else { continue };
-            let column = margin.guard(Guard::Parameter, span);
-            total = total + if column.len() % copies == 0 { per_pass(column) } else { column.sum() };
-        }
-        let mut inside = Expr::from(1.0);
-        for condition in law.support().conditions(&x, law.excludes_its_ends()).into_iter().flatten() {
-            match condition.margin() {
-                None => {}
-                Some(margin) if condition.is_continuous() => {
-                    total = total + per_pass(margin.guard(Guard::Support, span));
-                }
-                Some(_) => inside = inside * condition.indicator(),
-            }
-        }
-        if !inside.is(1.0) {
-            // Outside the support the formula may be undefined, so it is given a value from inside.
-            let support = law.support();
-            let harmless = support
-                .lower
-                .or(support.upper)
-                .map_or(Expr::from(0.0), |end| end + 0.5 * f64::from(law.excludes_its_ends()));
-            x = Expr::choose(&inside, &x, &harmless);
-            total = total + per_pass(inside.log());
-        }
-        Ok(Value::new(Vec::new(), total + law.log_density(&x).sum_runs(copies), varies))
     }
 }

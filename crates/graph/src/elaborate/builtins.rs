@@ -9,8 +9,8 @@ use syntax::tree::{Expression, ExpressionKind, Name};
 use syntax::{ModelError, Span};
 
 use super::value::{Value, combine, describe};
-use super::{Elaborator, Outcome, suggestions};
-use crate::distributions::{self, log_normalised};
+use super::{Elaborator, Outcome, array_functions, law_functions, suggestions};
+use crate::distributions::{log_beta, log_choose, log_normalised, logit};
 
 #[derive(Clone, Copy)]
 enum Function {
@@ -42,14 +42,27 @@ const FUNCTIONS: &[(&str, Function)] = &[
     ("cos", Elements(1, |a| a[0].apply(Cos))),
     ("tanh", Elements(1, |a| a[0].apply(Tanh))),
     ("inv_logit", Elements(1, |a| a[0].apply(Sigmoid))),
-    ("logit", Elements(1, |a| a[0].before(Sigmoid).unwrap_or_else(|| a[0].log() - (1.0 - &a[0]).log()))),
+    ("logit", Elements(1, |a| logit(&a[0]))),
     ("log1p_exp", Elements(1, |a| a[0].softplus())),
     ("lgamma", Elements(1, |a| a[0].lgamma())),
     ("Phi", Elements(1, |a| a[0].apply(NormalCdf))),
     ("log_mix", Elements(3, |a| (a[0].log() + &a[1]).blend(&((1.0 - &a[0]).log() + &a[2]), Blend::LogAddExp))),
+    ("log_diff_exp", Elements(2, |a| &a[0] + (&a[1] - &a[0]).apply(Log1mExp))),
+    ("log1m", Elements(1, |a| (-&a[0]).apply(Log1p))),
+    ("log1m_exp", Elements(1, |a| a[0].apply(Log1mExp))),
+    ("log_inv_logit", Elements(1, |a| -(-&a[0]).softplus())),
+    ("inv_cloglog", Elements(1, |a| -(-a[0].exp()).apply(ExpM1))),
+    ("inv_Phi", Elements(1, |a| a[0].before(NormalCdf).unwrap_or_else(|| a[0].apply(NormalQuantile)))),
+    ("lbeta", Elements(2, |a| log_beta(&a[0], &a[1]))),
+    ("lchoose", Elements(2, |a| log_choose(&a[0], &a[1]))),
+    ("atan", Elements(1, |a| a[0].apply(Atan))),
+    ("floor", Elements(1, |a| a[0].apply(Floor))),
+    ("round", Elements(1, |a| round(&a[0]))),
+    ("prod", Reduction(0, product)),
+    ("variance", Reduction(2, variance)),
     ("sum", Reduction(0, Expr::sum_runs)),
     ("mean", Reduction(1, mean)),
-    ("sd", Reduction(2, standard_deviation)),
+    ("sd", Reduction(2, |column, runs| variance(column, runs).apply(Sqrt))),
     ("min", Either(Expr::min)),
     ("max", Either(Expr::max)),
     ("log_sum_exp", Either(|a, b| a.blend(b, Blend::LogAddExp))),
@@ -69,14 +82,27 @@ fn mean(column: &Expr, runs: usize) -> Expr {
     column.sum_runs(runs) / (column.len() / runs) as f64
 }
 
-fn standard_deviation(column: &Expr, runs: usize) -> Expr {
-    let count = column.len() / runs;
-    let centre = if runs == 1 { mean(column, 1) } else { mean(column, runs).repeat_each(count) };
-    ((column - centre).square().sum_runs(runs) / (count - 1) as f64).apply(Sqrt)
+/// Halves go away from zero.
+fn round(x: &Expr) -> Expr {
+    let upward = |x: &Expr| (x.max(&0.0.into()) + 0.5).apply(Floor);
+    x.values().map_or_else(
+        || upward(x) - upward(&-x),
+        |values| Expr::constant(values.iter().copied().map(libm::round).collect()),
+    )
 }
 
-fn names<'a>() -> impl Iterator<Item = &'a str> {
-    FUNCTIONS.iter().map(|function| function.0)
+fn product(column: &Expr, runs: usize) -> Expr {
+    if column.is_empty() { Expr::from(1.0).broadcast(runs) } else { column.reduce_runs(runs, |a, b| a * b) }
+}
+
+fn variance(column: &Expr, runs: usize) -> Expr {
+    let count = column.len() / runs;
+    let centre = if runs == 1 { mean(column, 1) } else { mean(column, runs).repeat_each(count) };
+    (column - centre).square().sum_runs(runs) / (count - 1) as f64
+}
+
+fn names() -> impl Iterator<Item = &'static str> {
+    FUNCTIONS.iter().map(|function| function.0).chain(array_functions::names())
 }
 
 /// Whether each element of a call's result comes from the same element of its arguments.
@@ -93,13 +119,20 @@ pub fn check_count(name: &str, wanted: usize, given: usize, span: Span) -> Resul
 
 impl Elaborator<'_> {
     pub fn call(&mut self, name: &Name, arguments: &[Expression], span: Span) -> Outcome<Value> {
+        if let Some(called) = self.own_function(&name.text) {
+            return self.call_own(&called, arguments, span);
+        }
+        if let Some(function) = array_functions::find(&name.text) {
+            return self.call_on_arrays(function, arguments, span);
+        }
+        if let Some(wanted) = law_functions::parse_name(&name.text) {
+            return self.call_law(name, wanted, arguments, span);
+        }
         let Some(&(_, function)) = FUNCTIONS.iter().find(|function| function.0 == name.text) else {
-            let family = name.text.rsplit_once('_').and_then(|(family, _)| distributions::family(family));
-            let family = family
-                .filter(|family| family.density_name() == name.text)
-                .ok_or_else(|| suggestions::unknown_function(name, names()))?;
-            check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
-            return self.log_density(family, arguments, span);
+            return Err(self
+                .call_out_of_order(name)
+                .unwrap_or_else(|| suggestions::unknown_function(name, names()))
+                .into());
         };
         let wanted = match function {
             Elements(count, _) => count,
@@ -110,7 +143,7 @@ impl Elaborator<'_> {
         check_count(&name.text, wanted, arguments.len(), span)?;
         // The length of data is known even where some of it is missing.
         if let (Length, ExpressionKind::Name(name)) = (function, &arguments[0].kind)
-            && let Some(&array) = self.array_of.get(name)
+            && let Some(array) = self.visible_array(name)
         {
             self.arrays[array].used = true;
             return Ok(length(&self.arrays[array].shape));

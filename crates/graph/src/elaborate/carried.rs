@@ -2,26 +2,32 @@
 
 use syntax::tree::{Expression, ExpressionKind, Index, Operator, Statement, StatementKind};
 
-#[derive(Default)]
+use super::functions::Functions;
+
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    /// Whether a `~` on this name defines nothing.
+    pub observed: &'a dyn Fn(&str) -> bool,
+    pub functions: &'a Functions,
+}
+
 struct Accesses<'a> {
+    context: Context<'a>,
     reads: Vec<(&'a str, &'a [Index])>,
     writes: rustc_hash::FxHashMap<&'a str, Vec<&'a [Index]>>,
     /// Names that take a new value within one pass.
     locals: Vec<&'a str>,
 }
 
-/// `observed` says that a `~` on this name defines nothing. When in doubt the answer is yes, which costs only time.
-pub fn is_carried(variable: &str, body: &[Statement], observed: &dyn Fn(&str) -> bool) -> bool {
-    let mut accesses = Accesses::default();
-    accesses.statements(body, observed);
-    !accesses.carried_names(variable).is_empty()
+/// When in doubt the answer is yes, which costs only time.
+pub fn is_carried(variable: &str, body: &[Statement], context: Context) -> bool {
+    !Accesses::of(body, context).carried_names(variable).is_empty()
 }
 
 /// The draw of a loop in which all that is carried is a latent vector, and each pass reads only earlier elements of it.
 /// Its elements can be made before the loop, and then all the passes can run at once.
-pub fn recurrence<'a>(variable: &str, body: &'a [Statement], observed: &dyn Fn(&str) -> bool) -> Option<&'a Statement> {
-    let mut accesses = Accesses::default();
-    accesses.statements(body, observed);
+pub fn recurrence<'a>(variable: &str, body: &'a [Statement], context: Context) -> Option<&'a Statement> {
+    let accesses = Accesses::of(body, context);
     let [name] = accesses.carried_names(variable)[..] else { return None };
     let [[written]] = accesses.writes[name][..] else { return None };
     let place = body.iter().position(|statement| !matches!(statement.kind, StatementKind::Define { .. }))?;
@@ -37,8 +43,7 @@ pub fn recurrence<'a>(variable: &str, body: &'a [Statement], observed: &dyn Fn(&
     let Index::At(written) = written else { return None };
     let own = offset(written)?;
     let reads_up_to = |statements: &[Statement], latest: f64| {
-        let mut accesses = Accesses::default();
-        accesses.statements(statements, observed);
+        let accesses = Accesses::of(statements, context);
         let mut reads = accesses.reads.iter().filter(|read| read.0 == name);
         reads.all(|read| matches!(read.1, [index] if last_offset(index).is_some_and(|offset| offset <= latest)))
     };
@@ -68,6 +73,12 @@ fn offset_of(expression: &Expression) -> Option<(Option<&str>, f64)> {
 }
 
 impl<'a> Accesses<'a> {
+    fn of(statements: &'a [Statement], context: Context<'a>) -> Self {
+        let mut accesses = Self { context, reads: Vec::new(), writes: Default::default(), locals: Vec::new() };
+        accesses.statements(statements);
+        accesses
+    }
+
     fn carried_names(&self, variable: &str) -> Vec<&'a str> {
         let stays_in_pass = |read: &[Index], write: &[Index]| {
             read.iter().zip(write).any(|(read, write)| match (offset_form(read), offset_form(write)) {
@@ -86,15 +97,21 @@ impl<'a> Accesses<'a> {
         names
     }
 
-    fn statements(&mut self, statements: &'a [Statement], observed: &dyn Fn(&str) -> bool) {
+    fn statements(&mut self, statements: &'a [Statement]) {
         for statement in statements {
             match &statement.kind {
-                StatementKind::Data(_) => {}
+                StatementKind::Data(_) | StatementKind::Function(_) => {}
+                StatementKind::If(branches) => {
+                    for branch in branches {
+                        branch.condition.iter().for_each(|condition| self.read(condition));
+                        self.statements(&branch.body);
+                    }
+                }
                 StatementKind::Target(term) => self.read(term),
                 StatementKind::For { variable, range, body } => {
                     self.locals.push(&variable.text);
                     self.read(range);
-                    self.statements(body, observed);
+                    self.statements(body);
                 }
                 StatementKind::Define { left, right, recorded } => {
                     match left.as_element() {
@@ -105,7 +122,7 @@ impl<'a> Accesses<'a> {
                 }
                 StatementKind::Draw(draw) => {
                     match draw.left.as_element() {
-                        Some((name, _)) if !observed(name) => self.write(&draw.left),
+                        Some((name, _)) if !(self.context.observed)(name) => self.write(&draw.left),
                         _ => self.read(&draw.left),
                     }
                     draw.inputs().for_each(|input| self.read(input));
@@ -124,6 +141,11 @@ impl<'a> Accesses<'a> {
     fn read(&mut self, expression: &'a Expression) {
         if let ExpressionKind::Comprehension { variable, .. } = &expression.kind {
             self.locals.push(&variable.text);
+        }
+        if let ExpressionKind::Call(name, _) = &expression.kind
+            && let Some(called) = self.context.functions.get(&name.text)
+        {
+            self.reads.extend(called.reads.iter().map(|name| (name.as_str(), &[][..])));
         }
         match expression.as_element() {
             Some((name, indices)) => {

@@ -14,10 +14,9 @@ use crate::distributions::{Family, Form};
 impl Elaborator<'_> {
     /// The array and the indices of the simplex, if the statement has that form.
     pub fn picked_simplex<'d>(&self, draw: &'d Draw, family: &Family) -> Option<(usize, &'d [Index])> {
-        let is_plain = draw.lower.is_none() && draw.upper.is_none() && draw.ordered.is_none();
         let is_categorical = matches!(family.form, Form::Categorical { logit: false });
         let is_sampled = self.purpose == Purpose::Sample && self.diagnosis.is_none() && self.ahead.is_none();
-        (is_plain && is_categorical && is_sampled).then_some(())?;
+        (draw.is_plain() && is_categorical && is_sampled).then_some(())?;
         let outcomes = self.array(draw.left.as_element()?.0)?;
         (outcomes.origin.is_some() && outcomes.as_whole()?.is_constant()).then_some(())?;
         let (name, indices) = draw.arguments[0].as_element().filter(|(name, _)| self.frames.get(name).is_none())?;

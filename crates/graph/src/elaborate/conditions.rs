@@ -10,7 +10,7 @@ use syntax::{ModelError, Span};
 use super::Elaborator;
 use super::arguments::Layout;
 use super::value::unravel;
-use crate::distributions::{Condition, Domain, Form, Law};
+use crate::distributions::{self, Condition, Domain, Form, Law};
 use crate::{Role, Term};
 
 /// The first row in which a condition fails whatever the variables are.
@@ -94,6 +94,14 @@ impl Elaborator<'_> {
             }
             open.push(total);
         }
+        if let (Form::Ordinal { .. }, [_, cuts]) = (&family.form, &law.arguments[..])
+            && let Some(rising) = distributions::rising(cuts)
+        {
+            if first_failure(&rising).is_some() {
+                return Err(ModelError::new(format!("the cut points of `{}` must increase", family.name), spans[1]));
+            }
+            open.push(rising);
+        }
         let bounds = law.bounds();
         if let (Some(lower), Some(upper)) = (bounds.lower, bounds.upper) {
             let room = Condition::new(&lower, &upper, !family.is_discrete());
@@ -153,8 +161,10 @@ impl Elaborator<'_> {
         span: Span,
         element: &dyn Fn(&Self, usize) -> String,
     ) -> Result<(), ModelError> {
-        let sides =
-            [(law.support(), law.excludes_its_ends(), law.family.name), (law.kept.clone(), false, "the truncation")];
+        let sides = [
+            (law.observed_support(), law.excludes_its_ends(), law.family.name),
+            (law.kept.clone(), false, "the truncation"),
+        ];
         for (bounds, strict, source) in sides {
             for (side, condition) in bounds.conditions(x, strict).into_iter().enumerate() {
                 let Some(condition) = condition.filter(|condition| !condition.is_proven()) else { continue };
@@ -171,7 +181,8 @@ impl Elaborator<'_> {
                         number(x, row),
                         end.values().map_or(range, |values| values.at(row))
                     );
-                    let zero_based = matches!(law.family.form, Form::Categorical { .. }) && x.range().low == 0.0;
+                    let zero_based = matches!(law.family.form, Form::Categorical { .. } | Form::Ordinal { .. })
+                        && x.range().low == 0.0;
                     let help = zero_based
                         .then(|| "categories run from 1 to K, and these look 0-based; add 1 to them".to_owned());
                     return Err(ModelError::new(message, span).maybe_help(help));

@@ -39,7 +39,7 @@ impl Elaborator<'_> {
             self.count_observations(draw.left.span, family, to.positions.len());
             return Ok(());
         }
-        let operands = self.operands(draw.inputs())?;
+        let operands = self.operands(draw.operands())?;
         let (left, made_ahead) = match self.ahead.take_if(|ahead| ahead.statement == self.statement) {
             Some(ahead) => (Left::Elements(ahead.destination), Some(ahead.block)),
             None => (self.left(&draw.left, family, natural_shape(family, operands.iter()))?, None),
@@ -50,23 +50,39 @@ impl Elaborator<'_> {
         let mut law = self.law(family, arguments, layout)?;
         law.kept = self.truncation(draw, family, bounds, layout)?;
         let run = self.ordered_run(draw, &law, &operands, layout)?;
+        let censored = self.censoring_bounds(draw, family, layout)?;
         let len = layout.copies * shape.iter().product::<usize>();
         if len == 0 {
             return Ok(());
         }
         let spans: Vec<_> = arguments.iter().map(|argument| argument.1).collect();
         let conditions = self.parameter_conditions(&law, &spans, layout)?;
-        let groups =
-            if made_ahead.is_some() { vec![(true, None)] } else { self.groups(&left, &law, len / law.width(), run)? };
+        let groups = if made_ahead.is_some() {
+            vec![(true, None)]
+        } else {
+            self.groups(&left, &law, &censored, len / law.width(), run)?
+        };
         for (latent, draws) in groups {
             let whole = draws.is_none();
-            let (law, width) = (draws.as_ref().map_or_else(|| law.clone(), |draws| law.select(draws)), law.width());
+            let has_own_bounds =
+                !law.kept.is_unbounded() && (whole || law.kept.iter().any(|bound| bound.uniform().is_none()));
+            let (mut law, width) = (draws.as_ref().map_or_else(|| law.clone(), |draws| law.select(draws)), law.width());
+            let censored = draws.as_ref().map_or_else(|| censored.clone(), |draws| censored.select(draws));
             let rows: Option<Vec<_>> =
                 draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
             let chosen = |to: &Destination| {
                 rows.as_ref()
                     .map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect())
             };
+            let element =
+                |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
+            if latent && !censored.is_unbounded() {
+                let count = rows.as_ref().map_or(len, Vec::len);
+                law = self.censor(draw, law, &censored, layout, count, &element)?;
+                self.count_observations(draw.left.span, family, count);
+            } else if latent && has_own_bounds && draw.censoring.is_none() {
+                self.truncated_missing.push(self.graph.blocks.len());
+            }
             let role =
                 if latent { Role::Prior(made_ahead.unwrap_or(self.graph.blocks.len())) } else { Role::Likelihood };
             let x = match &left {
@@ -91,8 +107,6 @@ impl Elaborator<'_> {
                     draw.left.span,
                 )?;
             }
-            let element =
-                |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
             if let Some(mut diagnosis) = self.diagnosis.take() {
                 diagnosis.examine(self.statement, &law, &x, |row| element(self, row));
                 self.diagnosis = Some(diagnosis);
@@ -230,7 +244,14 @@ impl Elaborator<'_> {
     }
 
     /// Splits the draws by whether they are latent, and by which of their bounds are infinite.
-    fn groups(&self, left: &Left, law: &Law, draws: usize, run: usize) -> Result<Vec<Group>, ModelError> {
+    fn groups(
+        &self,
+        left: &Left,
+        law: &Law,
+        censored: &Bounds,
+        draws: usize,
+        run: usize,
+    ) -> Result<Vec<Group>, ModelError> {
         let width = law.width();
         let latent = |draw: usize| match left {
             Left::Constant(..) => Ok(false),
@@ -256,7 +277,10 @@ impl Elaborator<'_> {
             bound.as_ref().and_then(Expr::values).is_none_or(|values| values.at(draw).is_finite())
         };
         let kind = |draw: usize| {
-            Ok::<_, ModelError>((latent(draw)?, finite(&law.kept.lower, draw), finite(&law.kept.upper, draw)))
+            let is_latent = latent(draw)?;
+            let truncated = [&law.kept.lower, &law.kept.upper].map(|bound| finite(bound, draw));
+            let censored = [&censored.lower, &censored.upper].map(|bound| is_latent && finite(bound, draw));
+            Ok::<_, ModelError>((is_latent, truncated, censored))
         };
         let first = kind(0)?;
         if (1..draws).try_fold(true, |same, draw| kind(draw).map(|kind| same && kind == first))? {
@@ -319,20 +343,5 @@ impl Elaborator<'_> {
             ));
         }
         self.require(&rising, role)
-    }
-
-    fn log_kept_mass(&self, law: &Law) -> Result<Expr, ModelError> {
-        let name = law.family.name;
-        let mass = law.log_kept_mass().ok_or_else(|| {
-            let message = format!("the mass that this truncation keeps depends on latent variables, and the CDF of `{name}` is not built in");
-            let able = crate::distributions::families().filter(|family| family.has_graph_cdf());
-            let names: Vec<_> = able.map(|family| family.name).collect();
-            ModelError::new(message, self.statement)
-                .help(format!("make the parameters and bounds constant, or use one of {}", names.join(", ")))
-        })?;
-        match mass.values().is_some_and(|values| values.iter().any(|mass| !mass.is_finite())) {
-            true => Err(ModelError::new(format!("this truncation keeps none of the mass of `{name}`"), self.statement)),
-            false => Ok(mass),
-        }
     }
 }

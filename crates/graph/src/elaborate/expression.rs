@@ -130,7 +130,7 @@ impl Elaborator<'_> {
             for step in 0..count {
                 let number = numbers.column.take((0..numbers.copies(passes)).map(|pass| pass * count + step));
                 let locals = vec![(variable.clone(), Value::new(Vec::new(), number, numbers.varies))];
-                self.frames.push(Frame { passes, outer: None, vectorised: None, locals });
+                self.frames.push(Frame { passes, outer: None, vectorised: None, is_loop: true, locals });
                 items.push((self.evaluate(element)?, element.span));
                 self.frames.pop();
             }
@@ -139,7 +139,7 @@ impl Elaborator<'_> {
         let total = limits::check(passes as f64 * count as f64, limits::MAX_PASSES, "passes of a loop", span)?;
         let outer = (passes > 1).then(|| (0..total).map(|pass| (pass / count) as u32).collect());
         let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers.spread(count, passes), true))];
-        self.frames.push(Frame { passes: total, outer, vectorised: Some(span), locals });
+        self.frames.push(Frame { passes: total, outer, vectorised: Some(span), is_loop: true, locals });
         let item = self.evaluate(element)?;
         self.frames.pop();
         limits::check(item.shape.len() as f64 + 1.0, limits::MAX_RANK, "dimensions", span)?;
@@ -219,46 +219,13 @@ impl Elaborator<'_> {
         Ok(Value { labels, normalised: a.normalised && b.normalised && test.shape.is_empty(), ..chosen })
     }
 
-    /// Evaluates each side only in the passes that a constant condition gives it.
-    fn branch(
-        &mut self,
-        condition: &Expr,
-        then: (impl FnOnce(&mut Self) -> Outcome<Value>, Span),
-        otherwise: (impl FnOnce(&mut Self) -> Outcome<Value>, Span),
-    ) -> Outcome<Value> {
-        let (None, Some(flags)) = (condition.uniform(), condition.values()) else {
-            return if condition.is(0.0) { otherwise.0(self) } else { then.0(self) };
-        };
-        let (yes, no): (Vec<u32>, Vec<u32>) = (0..flags.len() as u32).partition(|&pass| flags[pass as usize] != 0.0);
-        let counts = [yes.len(), no.len()];
-        let (a, b) = (self.within_passes(yes, then.0)?, self.within_passes(no, otherwise.0)?);
-        if a.shape != b.shape {
-            return Err(self.ragged(value::mismatch((&a.shape, then.1), (&b.shape, otherwise.1))));
-        }
-        let size = a.size();
-        limits::elements([size, flags.len()], then.1)?;
-        let filled = |value: &Value, count: usize| value.spread(size, count).broadcast(size * count);
-        let mut next = [0, counts[0]];
-        let rows = flags.iter().flat_map(|&flag| {
-            let next = &mut next[usize::from(flag == 0.0)];
-            *next += 1;
-            (*next - 1) * size..*next * size
-        });
-        let column = Expr::concat(vec![filled(&a, counts[0]), filled(&b, counts[1])]).take(rows);
-        Ok(Value { labels: self.levels_of_all([&a, &b])?, ..Value::new(a.shape.clone(), column, true) })
-    }
-
     /// The levels of values that are put together, if they are all text.
-    fn levels_of_all<'v>(&self, values: impl IntoIterator<Item = &'v Value> + Clone) -> Outcome<Option<Arc<Levels>>> {
+    pub fn levels_of_all<'v>(
+        &self,
+        values: impl IntoIterator<Item = &'v Value> + Clone,
+    ) -> Outcome<Option<Arc<Levels>>> {
         let levels = self.common_levels(values.clone().into_iter().map(|value| &value.labels))?;
         Ok(levels.filter(|_| values.into_iter().all(|value| value.labels.is_some())))
-    }
-
-    fn within_passes(&mut self, passes: Vec<u32>, work: impl FnOnce(&mut Self) -> Outcome<Value>) -> Outcome<Value> {
-        self.frames.push(Frame { passes: passes.len(), outer: Some(passes), vectorised: None, locals: Vec::new() });
-        let value = work(self)?;
-        self.frames.pop();
-        Ok(value)
     }
 
     /// The matrix or dot product.
@@ -268,6 +235,8 @@ impl Elaborator<'_> {
         // A number stands for an array of length one.
         let (rows, inner) = match a.shape[..] {
             [] => (None, 1),
+            // A file cannot give the width of a matrix with no rows.
+            [0] if b.size() > 0 => (Some(0), b.shape.first().copied().unwrap_or(1)),
             [inner] => (None, inner),
             [rows, inner] => (Some(rows), inner),
             _ => (None, usize::MAX),
@@ -305,7 +274,7 @@ impl Elaborator<'_> {
 }
 
 /// One where the value is not zero.
-fn truth(column: &Expr, span: Span) -> Expr {
+pub fn truth(column: &Expr, span: Span) -> Expr {
     let range = column.range();
     if range.whole && range.low >= 0.0 && range.high <= 1.0 {
         column.clone()

@@ -31,6 +31,7 @@ impl Elaborator<'_> {
         }
         self.graph.records = self.arrays.iter().filter_map(Array::record).collect();
         self.lint();
+        self.caution_truncated_missing();
         let Graph { blocks, terms, walls, records, .. } = &mut self.graph;
         let counts = |term: &Term| match term.role {
             Role::Prior(block) => {

@@ -1,6 +1,7 @@
 //! Turns the guards of `_lpdf` calls into walls, and refuses whatever else would make the density jump.
 
 use algebra::{ByKey, Comparison, Expr, Guard, Op, walk};
+use math::primitive::Primitive;
 use syntax::{ModelError, Span};
 
 use crate::Term;
@@ -32,6 +33,10 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
                 return Err(
                     jump("this condition depends on a continuous variable", span.unwrap_or(term.span)).help(help)
                 );
+            }
+            Op::Apply(Primitive::Floor) if node.is_continuous() => {
+                return Err(jump("this rounds a continuous variable", term.span)
+                    .help("a recorded quantity may be rounded freely"));
             }
             Op::Guard(Guard::Support, span) if enclosed => {
                 return Err(jump("the support of this density depends on a continuous variable", *span));

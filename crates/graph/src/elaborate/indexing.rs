@@ -78,7 +78,7 @@ impl Elaborator<'_> {
 
     pub fn index(&mut self, base: &Expression, indices: &[Index], span: Span) -> Outcome<Value> {
         if let ExpressionKind::Name(name) = &base.kind
-            && let Some(&array) = self.array_of.get(name)
+            && let Some(array) = self.visible_array(name)
         {
             return self.read_array(array, indices, span);
         }
@@ -140,7 +140,7 @@ impl Elaborator<'_> {
             return Err(ModelError::new(message, span).into());
         }
         let axis = |(dimension, &len): (usize, &usize)| match indices.get(dimension) {
-            Some(index) => self.axis(index, len),
+            Some(index) => self.axis(index, len, (name, dimension)),
             None => Ok(Axis::all(len, span)),
         };
         shape.iter().enumerate().map(axis).collect()
@@ -159,9 +159,12 @@ impl Elaborator<'_> {
         Ok(())
     }
 
-    /// `len` ends a range that is left open.
-    pub fn axis(&mut self, index: &Index, len: usize) -> Outcome<Axis> {
+    /// `len` ends a range that is left open. `owner` is the array's name and the dimension.
+    pub fn axis(&mut self, index: &Index, len: usize, owner: (&str, usize)) -> Outcome<Axis> {
         match index {
+            Index::At(Expression { kind: ExpressionKind::Label(label), span }) => {
+                Ok(Axis { value: self.label_as_index(label, *span, owner)?, span: *span })
+            }
             Index::At(expression) => Ok(Axis { value: self.evaluate(expression)?, span: expression.span }),
             Index::Open { from, to, span } => {
                 let mut end = |end: &Option<Expression>, missing: usize| match end {
@@ -235,6 +238,9 @@ impl Elaborator<'_> {
         let layout = if array.layout().len() == axes.len() { array.layout() } else { &[1] };
         let starts = positions(axes, copies, layout);
         let read = |positions: Vec<u32>, pass_of: &dyn Fn(usize) -> usize| {
+            if self.tolerates_missing && array.origin.is_some() && array.is_constant() {
+                return Ok(self.data.given[&array.name].column.take_rows(positions.into()));
+            }
             array.read(positions).map_err(|(which, position)| self.hole(array, position as usize, pass_of(which), span))
         };
         if len == 0 || axes.iter().all(|axis| axis.value.column.is_constant()) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use algebra::{Comparison, Expr};
 use syntax::tree::{Expression, Operator};
-use syntax::{self, ModelError, Span};
+use syntax::{ModelError, Span};
 
 use super::indexing::Axis;
 use super::value::Value;
@@ -16,7 +16,7 @@ use crate::distributions::{Form, Law};
 const ANSWERS: [[&str; 2]; 4] = [["yes", "no"], ["y", "n"], ["t", "f"], ["true", "false"]];
 
 pub fn misplaced_label(span: Span) -> ModelError {
-    ModelError::new("a label can only be compared with a text column", span)
+    ModelError::new("a label can only be compared with a text column, or index an array", span)
         .help("write the comparison with `==` or `!=`, as in `sex == \"female\"`")
 }
 
@@ -36,16 +36,13 @@ impl Elaborator<'_> {
         let Some(levels) = &column.labels else {
             return Err(misplaced_label(span).also(column_span, "this holds numbers").into());
         };
-        // The model's text has been cleaned of typographic signs, and the data has not.
-        let exact = levels.labels.iter().position(|known| known == label);
-        let place = exact.or_else(|| levels.labels.iter().position(|known| syntax::clean(known) == label));
-        if place.is_none() {
+        let code = levels.code_of(label);
+        if code.is_none() {
             let nearest = suggest(label, levels.labels.iter().map(String::as_str));
             let message = format!("no row of `{}` has the label `{}`", levels.column, label.escape_debug());
             self.caution(span, || (message, nearest.unwrap_or("`bpsl check` lists its labels".to_owned())));
         }
-        let code = place.map_or(0.0, |place| place as f64 + 1.0);
-        Ok(column.map(|codes| codes.compare(comparison, &code.into(), None)))
+        Ok(column.map(|codes| codes.compare(comparison, &code.unwrap_or(0.0).into(), None)))
     }
 
     /// The numbers that text stands for as the outcome of a law.
@@ -57,10 +54,48 @@ impl Elaborator<'_> {
         if let Form::Categorical { .. } = law.family.form {
             let value = Value { labels: Some(levels.clone()), ..Value::scalar(&codes) };
             self.claim_weights(&law.arguments[0], Axis { value, span })?;
+        } else if let Form::Ordinal { .. } = law.family.form {
+            self.caution_alphabetical_scale(levels, span);
         } else if law.family.name != "discrete_range" {
             self.caution_text_as_quantity(span);
         }
         Ok(codes)
+    }
+
+    fn caution_alphabetical_scale(&mut self, levels: &Levels, span: Span) {
+        if !levels.is_stated && levels.labels.is_sorted() {
+            let message = format!("the labels of `{}` are taken in alphabetical order", levels.column);
+            let help = format!("state their order, as in `data {} in [\"low\", \"high\"]`", levels.column);
+            self.caution(span, || (message, help));
+        }
+    }
+
+    /// A label as an index. Before any column has indexed that dimension, the label itself says which column is meant.
+    pub fn label_as_index(
+        &self,
+        label: &str,
+        span: Span,
+        (array, dimension): (&str, usize),
+    ) -> Result<Value, ModelError> {
+        let known = self.visible_array(array).and_then(|number| self.arrays[number].labels.get(dimension)?.as_ref());
+        let all = self.data.given.values().filter_map(|given| given.levels.as_ref());
+        let candidates: Vec<_> = known.map_or_else(|| all.collect(), |levels| vec![levels]);
+        let mut holders = candidates.iter().filter_map(|&levels| Some((levels, levels.code_of(label)?)));
+        let shown = label.escape_debug();
+        let Some((levels, code)) = holders.next() else {
+            let message = match known {
+                Some(levels) => format!("`{array}` is indexed by `{}`, which has no label `{shown}`", levels.column),
+                None => format!("no text column has the label `{shown}`"),
+            };
+            let labels = candidates.iter().flat_map(|levels| levels.labels.iter().map(String::as_str));
+            return Err(ModelError::new(message, span).maybe_help(suggest(label, labels)));
+        };
+        if let Some((rival, _)) = holders.find(|(other, _)| other.labels != levels.labels) {
+            let message = format!("both `{}` and `{}` have the label `{shown}`", levels.column, rival.column);
+            return Err(ModelError::new(message, span)
+                .help(format!("put this below a statement that indexes `{array}` by one of them")));
+        }
+        Ok(Value { labels: Some(levels.clone()), ..Value::scalar(code) })
     }
 
     /// One or zero for each code of a column of yes and no.

@@ -5,20 +5,25 @@
 
 mod ahead;
 mod arguments;
+mod array_functions;
 mod arrays;
+mod branches;
 mod builtins;
 mod carried;
 mod category;
+mod censoring;
 mod conditions;
 mod draw;
 mod expression;
 mod finish;
 mod frames;
+mod functions;
 mod guards;
 mod impossible;
 mod indexing;
 mod labels;
 mod latent;
+mod law_functions;
 mod limits;
 mod lint;
 mod names;
@@ -34,7 +39,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub use self::suggestions::suggest;
 
 use data::Dataset;
-use syntax::tree::Statement;
+use syntax::tree::{Statement, declarations};
 use syntax::{ModelError, Span};
 
 use self::arrays::Array;
@@ -78,6 +83,13 @@ struct Elaborator<'a> {
     cautioned: FxHashSet<Span>,
     claims: Claims,
     frames: Frames,
+    functions: Arc<functions::Functions>,
+    /// The number of the function whose body is running.
+    running: Option<usize>,
+    /// Missing data reads as NaN, for a bound that is ignored in those rows.
+    tolerates_missing: bool,
+    /// Blocks of missing data with a truncation of their own.
+    truncated_missing: Vec<usize>,
     ahead: Option<ahead::Ahead>,
     budget: Budget,
     /// The statement that is running.
@@ -91,7 +103,9 @@ pub fn elaborate(
     dataset: Dataset,
     purpose: Purpose,
 ) -> Result<Graph, ModelError> {
-    Ok(run_to_end(text, statements, Bindings::new(dataset), purpose, Reading::Simplified)?.graph)
+    let mut data = Bindings::new(dataset);
+    declarations(statements).try_for_each(|declared| data.state_levels(declared))?;
+    Ok(run_to_end(text, statements, data, purpose, Reading::Simplified)?.graph)
 }
 
 /// The terms and walls of a compiled model again, with no identity applied and no condition taken as proven.
@@ -150,6 +164,10 @@ fn run_to_end(
             claims: Claims::default(),
             ahead: None,
             frames: Frames::default(),
+            functions: Arc::default(),
+            running: None,
+            tolerates_missing: false,
+            truncated_missing: Vec::new(),
             budget,
             statement: Span::default(),
             graph: Graph { purpose, data: data.clone(), ..Graph::default() },

@@ -10,6 +10,11 @@ impl Elaborator<'_> {
         self.array_of.get(name).map(|&number| &self.arrays[number])
     }
 
+    /// The array that a name means here, where no local hides it.
+    pub fn visible_array(&self, name: &str) -> Option<usize> {
+        self.array_of.get(name).copied().filter(|_| !self.frames.has(name))
+    }
+
     pub fn add_array(&mut self, array: Array) -> usize {
         self.array_of.insert(array.name.clone(), self.arrays.len());
         self.arrays.push(array);
@@ -50,8 +55,9 @@ impl Elaborator<'_> {
     /// Refuses a name that is already in use.
     pub fn require_new(&self, name: &str, span: Span) -> Result<(), ModelError> {
         let local = self.frames.names().find(|local| local.text == name).map(|local| local.span);
+        // A function's own names may hide the model's.
         local
-            .or(self.array(name).map(|array| array.span))
+            .or(self.array(name).filter(|_| self.running.is_none()).map(|array| array.span))
             .map_or(Ok(()), |first| Err(defined_twice(name, "", span, first)))
     }
 }

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use algebra::{Expr, Op};
 use rustc_hash::{FxHashMap, FxHashSet};
-use syntax::Span;
 use syntax::tree::{Expression, ExpressionKind, Index};
+use syntax::{ModelError, Span};
 
 use super::indexing::Axis;
 use super::value::unravel;
@@ -182,7 +182,8 @@ impl Elaborator<'_> {
     fn parameters_of(&self, slot: usize) -> Vec<(Expr, usize)> {
         let Some(block) = self.graph.blocks.get(self.graph.block_of(slot)) else { return Vec::new() };
         let is_own = |argument: &&Argument| {
-            argument.column.len() > 1 && !matches!(block.law.family.form, Form::Categorical { .. })
+            argument.column.len() > 1
+                && !matches!(block.law.family.form, Form::Categorical { .. } | Form::Ordinal { .. })
         };
         let own_row = |argument: &Argument| (argument.column.clone(), block.element_of(slot) % argument.column.len());
         block.law.arguments.iter().filter(is_own).map(own_row).collect()
@@ -206,7 +207,8 @@ impl Elaborator<'_> {
                     self.arrays[array].ancestors.append(&mut inherited);
                 }
                 (_, ExpressionKind::Call(function, arguments))
-                    if !builtins::keeps_places(function, arguments.len()) => {}
+                    if !builtins::keeps_places(function, arguments.len())
+                        && self.own_function(&function.text).is_none() => {}
                 _ => pending.extend(expression.children()),
             }
         }
@@ -238,6 +240,13 @@ impl Elaborator<'_> {
 
 fn require_same_codes(first: &Arc<Levels>, second: &Arc<Levels>) -> Outcome<()> {
     let is_same = Arc::ptr_eq(&first.labels, &second.labels) || first.labels == second.labels;
+    let agree = first.labels.iter().zip(second.labels.iter()).all(|(a, b)| a == b);
+    if first.is_stated && second.is_stated && !agree {
+        let (a, b) = (&first.column, &second.column);
+        let error =
+            ModelError::general(format!("`{a}` and `{b}` must share their codes, but their stated levels differ"));
+        return Err(error.help("state the same levels for both, in the same order").into());
+    }
     if is_same { Ok(()) } else { Err(Stop::ShareCodes(first.clone(), second.clone())) }
 }
 

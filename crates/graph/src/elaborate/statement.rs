@@ -27,7 +27,9 @@ impl Elaborator<'_> {
         for Statement { kind, span } in statements {
             self.statement = *span;
             match kind {
-                StatementKind::Data(names) => names.iter().try_for_each(|name| self.declare_data(name))?,
+                StatementKind::Data(names) => names.iter().try_for_each(|own| self.declare_data(&own.name))?,
+                StatementKind::Function(function) => self.define_function(function)?,
+                StatementKind::If(branches) => self.choose(branches)?,
                 StatementKind::Draw(draw) => self.draw(draw)?,
                 StatementKind::Define { left, right, recorded } => self.define(left, right, *recorded)?,
                 StatementKind::Target(term) => self.target(term)?,
@@ -127,7 +129,7 @@ impl Elaborator<'_> {
                     .help("write a range, such as `1:N`")
                     .into());
             }
-            let axis = self.axis(index, len.unwrap_or(0))?;
+            let axis = self.axis(index, len.unwrap_or(0), (name, dimension))?;
             if !axis.value.column.is_constant() {
                 return Err(
                     ModelError::new("an index on the left cannot depend on a latent variable", axis.span).into()
@@ -214,11 +216,13 @@ impl Elaborator<'_> {
         let observed = |name: &str| {
             self.purpose != Purpose::Simulate && self.array(name).is_some_and(|array| array.as_whole().is_some())
         };
+        let functions = self.functions.clone();
+        let context = carried::Context { observed: &observed, functions: &functions };
         let known = self.unrolled.get(&span).copied();
         let may_run_ahead = known.is_none() && self.frames.is_empty() && total >= LONG_RECURRENCE;
-        let recurrence = may_run_ahead.then(|| carried::recurrence(&variable.text, body, &observed)).flatten();
+        let recurrence = may_run_ahead.then(|| carried::recurrence(&variable.text, body, context)).flatten();
         if known.is_none() && recurrence.is_none() {
-            self.unrolled.insert(span, carried::is_carried(&variable.text, body, &observed));
+            self.unrolled.insert(span, carried::is_carried(&variable.text, body, context));
         }
         if total == 0 {
             return Ok(());
@@ -231,7 +235,7 @@ impl Elaborator<'_> {
         let outer = (counts.len() > 1).then(|| steps.clone().map(|(pass, _)| pass as u32).collect());
         let numbers = Expr::constant(steps.map(|(pass, step)| from.at(pass) + step as f64).collect());
         let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers, total > 1))];
-        self.frames.push(Frame { passes: total, outer, vectorised: Some(span), locals });
+        self.frames.push(Frame { passes: total, outer, vectorised: Some(span), is_loop: true, locals });
         match recurrence {
             Some(statement) => self.run_recurrence(statement, body, span)?,
             None => self.run(body)?,
@@ -258,7 +262,7 @@ impl Elaborator<'_> {
                 Expr::constant(going.iter().map(|&pass| from.at(pass as usize) + step as f64).collect()).shrunk();
             let locals = vec![(variable.clone(), Value::new(Vec::new(), numbers.clone(), numbers.len() > 1))];
             let outer = (going.len() < counts.len()).then(|| going.clone());
-            self.frames.push(Frame { passes: going.len(), outer, vectorised: None, locals });
+            self.frames.push(Frame { passes: going.len(), outer, vectorised: None, is_loop: true, locals });
             self.budget.step(span)?;
             self.run(body)?;
             self.frames.pop();

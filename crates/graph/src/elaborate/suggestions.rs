@@ -3,6 +3,7 @@
 use syntax::ModelError;
 use syntax::tree::Name;
 
+use super::law_functions::parse_name;
 use crate::distributions::{self, Family};
 
 /// A word shorter than this is too near other words of mathematics, as `tan` is to `tanh`, for a typo to be guessed.
@@ -44,8 +45,7 @@ const FOREIGN: &[(&str, &str)] = &[
     ("step", "`x >= 0`"),
     ("equals", "`a == b`"),
     ("c", "`[1, 2, 3]`"),
-    ("rep", "`[x for i in 1:N]`"),
-    ("rep_vector", "`[x for i in 1:N]`"),
+    ("rep", "`rep_vector(x, N)`"),
     ("inprod", "`dot(a, b)`"),
     ("dot_product", "`dot(a, b)`"),
     ("ilogit", "`inv_logit(x)`"),
@@ -54,16 +54,10 @@ const FOREIGN: &[(&str, &str)] = &[
     ("ln", "`log(x)`"),
     ("loggam", "`lgamma(x)`"),
     ("cumsum", "`cumulative_sum(x)`"),
-    ("log1m", "`log1p(-x)`"),
     ("log2", "`log(x) / log(2)`"),
-    ("log_inv_logit", "`log(inv_logit(x))`"),
     ("log1m_inv_logit", "`log(1 - inv_logit(x))`"),
-    ("log1m_exp", "`log(1 - exp(x))`"),
-    ("log_diff_exp", "`log(exp(a) - exp(b))`"),
-    ("inv_cloglog", "`1 - exp(-exp(x))`"),
     ("sqr", "`square(x)`, or `sqrt(x)` for the root"),
     ("tan", "`sin(x) / cos(x)`"),
-    ("neg_binomial", "`neg_binomial_2(alpha / beta, alpha)`, by its mean and dispersion"),
     ("size", "`length(x)`"),
     ("num_elements", "`length(x)`"),
 ];
@@ -128,11 +122,12 @@ fn about_distribution(text: &str) -> Option<String> {
         ));
     }
     let (stem, ending) = text.rsplit_once('_')?;
-    let density = meant_family(stem)?.density_name();
+    let family = meant_family(stem)?;
+    let (name, density) = (family.name, family.density_name());
     match ending {
-        _ if TAIL_ENDINGS.contains(&ending) => Some(
-            "the only CDFs built in are `Phi` and `inv_logit`; write the tail out, as in `log(1 - Phi(z))`".to_owned(),
-        ),
+        _ if TAIL_ENDINGS.contains(&ending) && parse_name(&format!("{name}_lcdf")).is_some() => {
+            Some(format!("the logs of its tails are `{name}_lcdf` and `{name}_lccdf`"))
+        }
         "pdf" | "pmf" => Some(format!("here that is `exp({density}(...))`")),
         _ => DENSITY_ENDINGS.iter().any(|known| is_slip(ending, known)).then(|| format!("did you mean `{density}`?")),
     }

@@ -8,7 +8,7 @@ use algebra::{ByKey, Comparison, Expr, Op, walk};
 use math::blend::Blend;
 use math::primitive::Primitive;
 use math::random::{stream, uniform};
-use math::special::{LOG_SQRT_TAU, log_normal_cdf, stirling_error};
+use math::special::{self, LOG_SQRT_TAU, log_normal_cdf, stirling_error};
 use math::times;
 
 use super::number::Number;
@@ -221,6 +221,12 @@ fn apply(primitive: Primitive, x: Number) -> Number {
         Primitive::NormalLogOdds if x.value().abs() < 1.0 => (2.0 * libm::atanh(libm::erf(x.value() / SQRT_2))).into(),
         Primitive::NormalLogOdds => normal_cdf(x).ln() - normal_cdf(-x).ln(),
         Primitive::CauchyCdf => symmetric_cdf(x, |distance| (libm::atan2(1.0, distance) / PI).into()),
+        Primitive::NormalQuantile if x.value() > 0.5 => -apply(primitive, one - x),
+        Primitive::NormalQuantile => special::normal_quantile(x.value()).into(),
+        Primitive::Atan => libm::atan(x.value()).into(),
+        Primitive::Asinh => libm::asinh(x.value()).into(),
+        Primitive::LogBesselI0 => special::log_bessel_i0(x.value())[0].into(),
+        Primitive::Floor => libm::floor(x.value()).into(),
     }
 }
 

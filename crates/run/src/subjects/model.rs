@@ -116,7 +116,7 @@ impl Model {
 
     /// How each text column is coded: in full, or only its first levels.
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
-        let describe = |Levels { column: name, labels: levels }: &Levels| {
+        let describe = |Levels { column: name, labels: levels, .. }: &Levels| {
             let shown = if in_full { levels.len() } else { LEVELS_SHOWN };
             let codes: Vec<_> = levels
                 .iter()

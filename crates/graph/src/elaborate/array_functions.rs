@@ -1,0 +1,242 @@
+//! The functions that build, rearrange and sort vectors and matrices.
+
+use algebra::Expr;
+use algebra::range::is_whole;
+use syntax::tree::Expression;
+use syntax::{ModelError, Span};
+
+use super::arguments::Operand;
+use super::builtins::check_count;
+use super::value::{Value, combine, describe};
+use super::{Elaborator, Outcome, limits};
+
+/// A name, the fewest and most arguments, and the rule.
+pub struct ArrayFunction(&'static str, [usize; 2], fn(&Call) -> Outcome<Value>);
+
+const FUNCTIONS: &[ArrayFunction] = &[
+    ArrayFunction("sort_asc", [1, 1], |call| call.vector(0).map(|_| call.sorted())),
+    ArrayFunction("median", [1, 1], |call| call.quantiles(&[0.5], Vec::new())),
+    ArrayFunction("quantile", [2, 2], quantile),
+    ArrayFunction("rep_vector", [2, 2], rep_vector),
+    ArrayFunction("rep_matrix", [2, 3], rep_matrix),
+    ArrayFunction("identity_matrix", [1, 1], |call| call.on_diagonal(&Value::scalar(1.0), [call.size(0)?; 2])),
+    ArrayFunction("diag_matrix", [1, 1], |call| call.on_diagonal(call.value(0), [call.vector(0)?; 2])),
+    ArrayFunction("transpose", [1, 1], |call| call.transposed(call.value(0), call.matrix(0)?)),
+    ArrayFunction("diagonal", [1, 1], diagonal),
+    ArrayFunction("add_diag", [2, 2], add_diag),
+    ArrayFunction("diag_pre_multiply", [2, 2], diag_pre_multiply),
+    ArrayFunction("quad_form_diag", [2, 2], quad_form_diag),
+    ArrayFunction("multiply_lower_tri_self_transpose", [1, 1], lower_times_transpose),
+];
+
+pub fn find(name: &str) -> Option<&'static ArrayFunction> {
+    FUNCTIONS.iter().find(|function| function.0 == name)
+}
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    FUNCTIONS.iter().map(|function| function.0)
+}
+
+impl Elaborator<'_> {
+    pub fn call_on_arrays(&mut self, function: &ArrayFunction, arguments: &[Expression], span: Span) -> Outcome<Value> {
+        let &ArrayFunction(name, [fewest, most], rule) = function;
+        check_count(name, arguments.len().clamp(fewest, most), arguments.len(), span)?;
+        let operands = self.operands(arguments)?;
+        rule(&Call { elaborator: self, name, operands, span })
+    }
+}
+
+struct Call<'a> {
+    elaborator: &'a Elaborator<'a>,
+    name: &'static str,
+    operands: Vec<Operand>,
+    span: Span,
+}
+
+impl Call<'_> {
+    fn value(&self, which: usize) -> &Value {
+        &self.operands[which].0
+    }
+
+    fn passes(&self) -> usize {
+        self.elaborator.frames.passes()
+    }
+
+    fn needs(&self, which: usize, what: &str) -> ModelError {
+        let (value, span) = &self.operands[which];
+        ModelError::new(format!("`{}` needs {what}, but this is {}", self.name, describe(&value.shape)), *span)
+    }
+
+    /// The length of an argument. A number stands for a vector of length one.
+    fn vector(&self, which: usize) -> Outcome<usize> {
+        let value = self.value(which);
+        if value.shape.len() <= 1 { Ok(value.size()) } else { Err(self.needs(which, "a vector").into()) }
+    }
+
+    fn vector_of_length(&self, which: usize, len: usize) -> Outcome<&Value> {
+        let fits = self.vector(which)? == len;
+        if fits { Ok(self.value(which)) } else { Err(self.needs(which, &describe(&[len])).into()) }
+    }
+
+    fn matrix(&self, which: usize) -> Outcome<[usize; 2]> {
+        self.value(which).shape[..].try_into().map_err(|_| self.needs(which, "a matrix").into())
+    }
+
+    fn number(&self, which: usize) -> Outcome<&Value> {
+        let value = self.value(which);
+        if value.size() == 1 { Ok(value) } else { Err(self.needs(which, "a single number").into()) }
+    }
+
+    fn size(&self, which: usize) -> Outcome<usize> {
+        let column = &self.number(which)?.column;
+        let span = self.operands[which].1;
+        let error = || ModelError::new("a size must be a constant whole number, at least 0", span);
+        match column.uniform() {
+            Some(size) if size >= 0.0 && is_whole(size) => {
+                Ok(limits::check(size, limits::MAX_ELEMENTS, "elements in one array", span)?)
+            }
+            None if column.is_constant() => Err(self.elaborator.ragged(error())),
+            _ => Err(error().into()),
+        }
+    }
+
+    /// An array of this shape. `source` gives each position's element of the value, or `None` for zero.
+    fn arranged(&self, value: &Value, shape: Vec<usize>, source: impl Fn(usize) -> Option<usize>) -> Outcome<Value> {
+        let copies = value.copies(self.passes());
+        let len = limits::elements(shape.iter().copied().chain([copies]), self.span)?;
+        let size = len / copies;
+        let pick = |at: usize| source(at % size).map_or((1, 0), |own| (0, (at / size * value.size() + own) as u32));
+        let column = match len {
+            0 => Expr::constant(Vec::new()),
+            _ => Expr::gather(&[value.column.clone(), 0.0.into()], &(0..len).map(pick).collect::<Vec<_>>()),
+        };
+        Ok(Value::new(shape, column, value.varies))
+    }
+
+    fn grid(
+        &self,
+        value: &Value,
+        [rows, columns]: [usize; 2],
+        source: impl Fn(usize, usize) -> Option<usize>,
+    ) -> Outcome<Value> {
+        self.arranged(value, vec![rows, columns], |at| source(at / columns, at % columns))
+    }
+
+    /// Of a vector, or of one number all along it.
+    fn on_diagonal(&self, value: &Value, shape: [usize; 2]) -> Outcome<Value> {
+        self.grid(value, shape, |row, column| (row == column).then(|| row % value.size()))
+    }
+
+    fn transposed(&self, matrix: &Value, [rows, columns]: [usize; 2]) -> Outcome<Value> {
+        self.grid(matrix, [columns, rows], |row, column| Some(column * columns + row))
+    }
+
+    fn combined<const N: usize>(&self, values: [&Value; N], function: fn(&[Expr]) -> Expr) -> Outcome<Value> {
+        Ok(combine(&values.map(|value| (value, self.span)), self.passes(), function)?)
+    }
+
+    /// The elements of the first argument, in order.
+    fn sorted(&self) -> Value {
+        let size = self.value(0).size();
+        self.value(0).map(|column| sort_runs(column, size))
+    }
+
+    /// Interpolated between the sorted elements, as R and Stan do.
+    fn quantiles(&self, chances: &[f64], shape: Vec<usize>) -> Outcome<Value> {
+        let last = self.value(0).size().checked_sub(1).ok_or_else(|| self.needs(0, "at least one element"))?;
+        let sorted = self.sorted();
+        let place = |which: usize| chances[which] * last as f64;
+        let below = self.arranged(&sorted, shape.clone(), |which| Some(place(which).floor() as usize))?;
+        let above = self.arranged(&sorted, shape.clone(), |which| Some(place(which).ceil() as usize))?;
+        let shares = Expr::constant((0..chances.len()).map(|which| place(which).fract()).collect());
+        self.combined([&below, &above, &Value::new(shape, shares, false)], |a| (1.0 - &a[2]) * &a[0] + &a[2] * &a[1])
+    }
+}
+
+fn quantile(call: &Call) -> Outcome<Value> {
+    let (chances, span) = &call.operands[1];
+    let error = || ModelError::new("the probabilities of `quantile` must be constants from 0 to 1", *span);
+    let values = chances.column.values().filter(|values| values.iter().all(|chance| (0.0..=1.0).contains(chance)));
+    let values = values.ok_or_else(error)?;
+    if chances.varies {
+        return Err(call.elaborator.ragged(error()));
+    }
+    call.quantiles(values, chances.shape.clone())
+}
+
+fn rep_vector(call: &Call) -> Outcome<Value> {
+    call.arranged(call.number(0)?, vec![call.size(1)?], |_| Some(0))
+}
+
+/// A number in every place, or a vector in every column.
+fn rep_matrix(call: &Call) -> Outcome<Value> {
+    match call.operands.len() {
+        2 => call.grid(call.value(0), [call.vector(0)?, call.size(1)?], |row, _| Some(row)),
+        _ => call.grid(call.number(0)?, [call.size(1)?, call.size(2)?], |_, _| Some(0)),
+    }
+}
+
+fn diagonal(call: &Call) -> Outcome<Value> {
+    let [rows, columns] = call.matrix(0)?;
+    call.arranged(call.value(0), vec![rows.min(columns)], |at| Some(at * columns + at))
+}
+
+fn add_diag(call: &Call) -> Outcome<Value> {
+    let [rows, columns] = call.matrix(0)?;
+    let added = call.number(1).or_else(|_| call.vector_of_length(1, rows.min(columns)))?;
+    call.combined([call.value(0), &call.on_diagonal(added, [rows, columns])?], |a| &a[0] + &a[1])
+}
+
+fn diag_pre_multiply(call: &Call) -> Outcome<Value> {
+    let shape = call.matrix(1)?;
+    let by_row = call.grid(call.vector_of_length(0, shape[0])?, shape, |row, _| Some(row))?;
+    call.combined([&by_row, call.value(1)], |a| &a[0] * &a[1])
+}
+
+fn quad_form_diag(call: &Call) -> Outcome<Value> {
+    let shape = call.matrix(0)?;
+    let by_row = call.grid(call.vector_of_length(1, shape[0])?, shape, |row, _| Some(row))?;
+    let by_column = call.grid(call.vector_of_length(1, shape[1])?, shape, |_, column| Some(column))?;
+    call.combined([&by_row, &by_column, call.value(0)], |a| &a[0] * &a[1] * &a[2])
+}
+
+fn lower_times_transpose(call: &Call) -> Outcome<Value> {
+    let shape = call.matrix(0)?;
+    let lower = call.grid(call.value(0), shape, |row, column| (column <= row).then_some(row * shape[1] + column))?;
+    call.elaborator.product((&lower, call.span), (&call.transposed(&lower, shape)?, call.span))
+}
+
+/// Sorts each run. Latent values go through Batcher's network, each of whose stages is one `min` and one `max`.
+fn sort_runs(column: &Expr, size: usize) -> Expr {
+    if let Some(values) = column.values() {
+        let mut values = values.to_vec();
+        values.chunks_mut(size.max(1)).for_each(|run| run.sort_by(f64::total_cmp));
+        return Expr::constant(values);
+    }
+    let mut column = column.clone();
+    for merged in (0..).map(|power| 1 << power).take_while(|&merged| merged < size) {
+        for gap in (0..=usize::ilog2(merged)).rev().map(|power| 1 << power) {
+            let is_compared = |at: usize| {
+                let begins_pair = at >= gap % merged && ((at - gap % merged) / gap).is_multiple_of(2);
+                begins_pair && at + gap < size && at / (2 * merged) == (at + gap) / (2 * merged)
+            };
+            let firsts: Vec<_> = (0..column.len()).filter(|row| is_compared(row % size)).collect();
+            column = exchange(&column, &firsts, gap);
+        }
+    }
+    column
+}
+
+/// Puts in order each of these rows and the one `gap` after it.
+fn exchange(column: &Expr, firsts: &[usize], gap: usize) -> Expr {
+    if firsts.is_empty() {
+        return column.clone();
+    }
+    let (a, b) = (column.take(firsts.iter().copied()), column.take(firsts.iter().map(|row| row + gap)));
+    let mut picks: Vec<_> = (0..column.len() as u32).map(|row| (0, row)).collect();
+    for (&row, pair) in firsts.iter().zip(0..) {
+        picks[row] = (1, pair);
+        picks[row + gap] = (2, pair);
+    }
+    Expr::gather(&[column.clone(), a.min(&b), a.max(&b)], &picks)
+}
