@@ -98,6 +98,7 @@ fn variables(model: &Model) -> Vec<String> {
         let support = match (&block.law.family.form, bounds.lower.is_some(), bounds.upper.is_some()) {
             _ if block.is_discrete() => "discrete",
             (Form::Dirichlet, ..) => "simplex",
+            (Form::Matrix(_), ..) => "matrix",
             _ if block.ordered > 1 => "ordered",
             (_, false, false) => "real",
             (_, true, false) => "bounded below",

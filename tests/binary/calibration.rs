@@ -96,6 +96,13 @@ fn censoring_is_calibrated_and_leaving_it_out_is_not() {
 }
 
 #[test]
+fn correlated_vectors_under_an_lkj_prior_are_calibrated() {
+    let model = "data y; L[1:3, 1:3] ~ lkj_corr_cholesky(2); s[1:3] ~ lognormal(0, 0.5); R = multiply_lower_tri_self_transpose(L)
+                 for i in 1:4 { y[3 * i - 2:3 * i] ~ multi_normal_cholesky([0, 0, 0], diag_pre_multiply(s, L)) }";
+    assert!(miscalibration(model, model, &["s[3]", "R[2,1]", "R[3,2]"]) < LIMIT);
+}
+
+#[test]
 fn a_wrong_likelihood_is_caught() {
     assert!(miscalibration(REGRESSION, &REGRESSION.replace(", s)", ", 1.5 * s)"), &["s"]) > LIMIT);
 }

@@ -32,6 +32,9 @@ const VALUES: &[(&str, f64)] = &[
     ("sum(identity_matrix(3) * two)", 6.0), ("transpose(m * two)[3, 1]", 6.0), ("diagonal(m * two) @ [1, 10]", 102.0),
     ("(diag_matrix([3, two]) @ m)[2, 1]", 8.0), ("sum(add_diag(m, two)) + add_diag(m, [1, two])[2, 2]", 32.0),
     ("diag_pre_multiply([1, two], m)[2, 3]", 12.0), ("quad_form_diag(m[:, 1:2], [3, two])[2, 1]", 24.0),
+    ("cholesky_decompose([[4, two], [two, 10]])[2] @ [1, 10]", 31.0), ("inverse([[4, two], [two, 10]])[1, 2]", -1.0 / 18.0),
+    ("exp(log_determinant([[4, two], [two, 10]]))", 36.0), ("mdivide_left_spd([[4, two], [two, 10]], [8, 22]) @ [1, 10]", 21.0),
+    ("mdivide_left_tri_low([[two, 0], [1, 3]], [2, 7]) @ [1, 10]", 21.0), ("inverse(m[:, 1:2])[1, 2] * two", 4.0 / 3.0),
     ("multiply_lower_tri_self_transpose(m * two)[2, 1]", 16.0), ("exp(exponential_lccdf([1, 2], two))", 0.002_478_752_176_666_358_5),
 ];
 

@@ -16,6 +16,7 @@ mod labels;
 mod language;
 mod library;
 mod limits;
+mod matrices;
 mod modes;
 mod readings;
 mod releases;

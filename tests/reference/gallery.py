@@ -7,6 +7,7 @@ draws from that then give the marginals, to far better than the tests can resolv
 import csv
 import itertools
 import json
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -29,7 +30,7 @@ def column(model: str, name: str) -> list[str]:
 
 
 def numbers(model: str, name: str) -> Array:
-    return np.array([float(cell or "nan") for cell in column(model, name)])
+    return np.array([float(cell.replace("NA", "") or "nan") for cell in column(model, name)])
 
 
 def log_normal(x: Array | float, mean: Array | float, sd: Array | float) -> Array:
@@ -192,6 +193,48 @@ def missing() -> Draws:
     return {"slope": slope, "weight[6]": RNG.normal(70 + slope * height[5], 6), "height[3]": imputed}
 
 
+def survival() -> Draws:
+    def log_density(shape: Array, base: Array, effect: Array) -> Array:
+        total = log_normal(np.log(shape), 0, 0.5) - np.log(shape) + log_normal(base, 2, 1) + log_normal(effect, 0, 1)
+        rows = zip(*(numbers("survival", name) for name in ("treated", "followed", "months")), strict=True)
+        for treated, followed, months in rows:
+            log_hazard = shape * (np.log(followed if np.isnan(months) else months) - base - effect * treated)
+            total = total - np.exp(log_hazard) + (0 if np.isnan(months) else np.log(shape) + log_hazard)
+        return np.asarray(total)
+
+    shape, base, effect = on_grid(log_density, 160, (0.5, 2.8), (1.4, 3.4), (-0.8, 2.2))
+    return {"base": base, "effect": effect, "shape": shape}
+
+
+def ordinal() -> Draws:
+    def log_density(slope: Array, first: Array, gap: Array) -> Array:
+        total = log_normal(slope, 0, 1) + log_normal(first, 0, 3) + log_normal(first + gap, 0, 3)
+        rows = Counter(zip(numbers("ordinal", "dose"), column("ordinal", "relief"), strict=True))
+        for (dose, relief), count in rows.items():
+            none, some = (1 / (1 + np.exp(slope * dose - cut)) for cut in (first, first + gap))
+            total = total + count * np.log({"none": none, "some": some - none, "full": 1 - some}[relief])
+        return np.asarray(total)
+
+    slope, first, gap = on_grid(log_density, 160, (-0.5, 2.2), (-2.2, 2.8), (0.3, 3.6))
+    return {"slope": slope, "cut[1]": first, "cut[2]": first + gap}
+
+
+def slopes() -> Draws:
+    """The years are balanced, so a plot's fitted level and trend have independent errors. The effects integrate out."""
+    growth, year = numbers("slopes", "growth").reshape(-1, 5), np.arange(-2, 3)
+    levels, trends = growth.mean(axis=1), growth @ year / 10
+
+    def log_density(first: Array, second: Array, correlation: Array) -> Array:
+        a, b, cross = first**2 + 0.25 / 5, second**2 + 0.25 / 10, first * second * correlation
+        determinant = a * b - cross**2
+        distance = (b * (levels @ levels) - 2 * cross * (levels @ trends) + a * (trends @ trends)) / determinant
+        prior = log_normal(first, 0, 1) + log_normal(second, 0, 1) + np.log(1 - correlation**2)
+        return np.asarray(prior - 0.5 * (distance + len(levels) * np.log(determinant)))
+
+    first, second, correlation = on_grid(log_density, 240, (0.2, 3), (0.1, 2), (-1, 1))
+    return {"spread[1]": first, "spread[2]": second, "correlation": correlation}
+
+
 def answers(draws: Draws) -> dict[str, Any]:
     """Each marginal, and the correlation of the first two variables."""
     marginals = {}
@@ -220,6 +263,9 @@ if __name__ == "__main__":
         selection,
         hidden_markov,
         missing,
+        survival,
+        ordinal,
+        slopes,
     )
     lines = [f'"{model.__name__}": {json.dumps(answers(model()))}' for model in GALLERY]
     (HERE / "gallery.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

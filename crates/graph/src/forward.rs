@@ -167,11 +167,14 @@ fn draw_run(
 /// Sets the slots of one draw, or of one sorted run, from its values.
 fn set(block: &LatentBlock, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
     let form = &block.law.family.form;
+    if let Form::Matrix(square) = form {
+        return square.free_of(block.law.dimension, values, out);
+    }
     let last = values[values.len() - 1];
     for (out, &value) in out.iter_mut().zip(values) {
         *out = match form {
             Form::Dirichlet => libm::log(value / last),
-            Form::MultiNormal => value,
+            Form::Elliptical(_) => value,
             _ if block.is_discrete() => value,
             _ => Bounds::free_number(value, (lower, upper)),
         };

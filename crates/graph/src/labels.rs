@@ -8,7 +8,7 @@ use algebra::rows::{Narrower, merge_equal_rows};
 use algebra::{Expr, walk};
 use math::blend::Blend;
 
-use crate::distributions::{Bounds, Law, family};
+use crate::distributions::{Law, family};
 use crate::{Graph, LatentBlock, Role, Term};
 
 /// A site may have this many values, or up to the second number if all the tables together are small.
@@ -79,7 +79,7 @@ impl Graph {
             let total = forest.own.iter().cloned().reduce(|a, b| a.blend(&b, Blend::LogAddExp))?;
             terms.push(Term { column: merge_equal_rows(&total).unwrap_or(total), role: Role::Likelihood, span });
         }
-        let flat = Law { family: family("flat")?, arguments: Vec::new(), kept: Bounds::default() };
+        let flat = Law::new(family("flat")?, Vec::new());
         let without_sites = |block: &LatentBlock| {
             let has_site =
                 block.law.columns().iter().chain(block.law.kept.iter()).any(|column| column.dependence().discrete);

@@ -51,6 +51,11 @@ impl Entries {
     }
 }
 
+/// The elements of a matrix, or of counts with a fixed total, are not slots that could be exchanged.
+fn has_entries(block: &LatentBlock) -> bool {
+    !block.slots.is_empty() && !matches!(block.law.family.form, Form::Matrix(_) | Form::Multinomial)
+}
+
 fn is_simplex(block: &LatentBlock) -> bool {
     matches!(block.law.family.form, Form::Dirichlet)
 }
@@ -96,7 +101,7 @@ fn name_and_number(block: &LatentBlock) -> (&str, Option<u32>) {
 /// In the order of the model.
 pub fn arrays<'a>(graph: &'a Graph, entries: &Entries) -> Vec<Array<'a>> {
     let mut arrays: BTreeMap<_, Array> = BTreeMap::new();
-    for block in graph.blocks.iter().filter(|block| block.sampled && !block.slots.is_empty()) {
+    for block in graph.blocks.iter().filter(|block| block.sampled && has_entries(block)) {
         let (name, number) = name_and_number(block);
         let empty = || Array { blocks: Vec::new(), elements: Vec::new(), shape: Vec::new() };
         let array = arrays.entry((name, number.is_some(), block.is_discrete())).or_insert_with(empty);

@@ -12,6 +12,10 @@ pub struct Argument {
 }
 
 impl Argument {
+    pub fn new(column: Expr, width: usize) -> Self {
+        Self { column, width, normalised: false }
+    }
+
     pub fn lists(&self) -> usize {
         self.column.len() / self.width
     }

@@ -4,15 +4,17 @@ use algebra::Expr;
 use math::random::Generator;
 
 use super::ordinal::{self, Ordinal};
-use super::{Argument, Bounds, Condition, Domain, Draw, Family, Form, vector};
+use super::root::{Root, Squares};
+use super::{Argument, Bounds, Condition, Domain, Draw, Family, Form, Square, elliptical, vector};
 
-/// For `multi_normal`, the second argument is the covariance's Cholesky factor.
 #[derive(Clone)]
 pub struct Law {
     pub family: &'static Family,
     pub arguments: Vec<Argument>,
     /// The bounds of a truncation.
     pub kept: Bounds,
+    /// The length of a vector that it draws, or the side of a matrix. Otherwise one.
+    pub dimension: usize,
 }
 
 impl Domain {
@@ -39,6 +41,11 @@ impl Domain {
 }
 
 impl Law {
+    /// Of single numbers, with no truncation.
+    pub fn new(family: &'static Family, arguments: Vec<Argument>) -> Self {
+        Self { family, arguments, kept: Bounds::default(), dimension: 1 }
+    }
+
     pub fn columns(&self) -> Vec<Expr> {
         self.arguments.iter().map(|argument| argument.column.clone()).collect()
     }
@@ -50,18 +57,22 @@ impl Law {
 
     /// How many numbers one draw is.
     pub fn width(&self) -> usize {
-        if self.family.draws_vectors() { self.arguments[0].width } else { 1 }
+        if let Form::Matrix(_) = self.family.form { self.dimension * self.dimension } else { self.dimension }
     }
 
     /// How many slots of the state one draw takes.
     pub fn free_width(&self) -> usize {
-        self.width() - usize::from(matches!(self.family.form, Form::Dirichlet))
+        match self.family.form {
+            Form::Matrix(square) => square.free_width(self.dimension),
+            Form::Dirichlet | Form::Multinomial => self.dimension - 1,
+            _ => self.dimension,
+        }
     }
 
     /// The law of some of the draws.
     pub fn select(&self, draws: &[usize]) -> Self {
         let arguments = self.arguments.iter().map(|argument| argument.select(draws)).collect();
-        Self { family: self.family, arguments, kept: self.kept.select(draws) }
+        Self { arguments, kept: self.kept.select(draws), ..*self }
     }
 
     /// The untruncated law of one draw, given each argument's values for it.
@@ -70,7 +81,7 @@ impl Law {
             let own = values.split_off(..argument.width).expect("every argument has its values");
             Argument { column: Expr::constant(own.to_vec()), ..*argument }
         };
-        Self { family: self.family, arguments: self.arguments.iter().map(fixed).collect(), kept: Bounds::default() }
+        Self::new(self.family, self.arguments.iter().map(fixed).collect())
     }
 
     /// Where a given value may lie, before any truncation.
@@ -85,7 +96,11 @@ impl Law {
             Form::Categorical { .. } => Bounds::between(1.0, self.arguments[0].width as f64),
             Form::Ordinal { .. } => Bounds::between(1.0, self.arguments[1].width as f64 + 1.0),
             Form::Dirichlet => Bounds { lower: Some(0.0.into()), upper: None },
-            Form::Flat | Form::MultiNormal => Bounds::default(),
+            Form::Multinomial => {
+                let most = self.arguments.get(1).map_or(f64::INFINITY, |trials| trials.column.range().high);
+                Bounds::between(0.0, most).without_infinities()
+            }
+            Form::Flat | Form::Elliptical(_) | Form::Matrix(_) => Bounds::default(),
         }
     }
 
@@ -100,8 +115,17 @@ impl Law {
             (Form::Categorical { logit }, [weights]) => vector::categorical_density(x, weights, *logit),
             (&Form::Ordinal { probit }, [predictor, cuts]) => Ordinal { predictor, cuts, probit }.log_density(x),
             (Form::Dirichlet, [alpha]) => vector::dirichlet_density(x, alpha),
-            (Form::MultiNormal, [mean, factor]) if let Some(factor) = factor.column.values() => {
-                vector::multi_normal_density(x, mean, factor)
+            (Form::Multinomial, [weights, trials @ ..]) => vector::multinomial_density(x, weights, trials.first()),
+            (Form::Elliptical(_), arguments) => elliptical::log_density(x, arguments),
+            (Form::Matrix(square), arguments) => {
+                let matrices = Squares { column: x.clone(), size: self.dimension };
+                let factor = if *square == Square::CorrelationFactor {
+                    Some(matrices)
+                } else {
+                    matrices.cholesky(|pivot| pivot)
+                };
+                factor
+                    .map_or(f64::NEG_INFINITY.into(), |factor| square.log_density(&Root::of_factor(factor), arguments))
             }
             _ => Expr::from(0.0),
         };
@@ -127,10 +151,14 @@ impl Law {
             Form::Categorical { logit } => out[0] = vector::draw_categorical(arguments, *logit, rng),
             Form::Ordinal { probit } => out[0] = ordinal::draw(arguments[0], &arguments[1..], *probit, rng),
             Form::Dirichlet => vector::draw_dirichlet(arguments, rng, out),
-            Form::MultiNormal => {
-                let (mean, factor) = arguments.split_at(out.len());
-                vector::draw_multi_normal(mean, factor, rng, out);
+            Form::Multinomial => {
+                vector::draw_multinomial(&arguments[..self.dimension], arguments[self.dimension], rng, out)
             }
+            Form::Elliptical(_) => {
+                let (freedom, rest) = arguments.split_at(self.family.vector_place());
+                elliptical::draw(freedom.first().copied(), rest, rng, out);
+            }
+            Form::Matrix(square) => square.draw(self.dimension, arguments, rng, out),
         }
         self.family.draws_vectors()
     }

@@ -5,9 +5,12 @@ mod bounds;
 mod continuous;
 mod derived;
 mod discrete;
+mod elliptical;
 mod incomplete;
 mod law;
+mod matrix;
 mod ordinal;
+pub mod root;
 mod tails;
 mod truncation;
 mod vector;
@@ -18,7 +21,7 @@ pub use continuous::{log_beta, logit};
 pub use discrete::log_choose;
 pub use law::Law;
 pub use ordinal::rising;
-pub use vector::{cholesky, log_normalised};
+pub use vector::log_normalised;
 
 use algebra::Expr;
 use math::random::Generator;
@@ -42,7 +45,27 @@ pub enum Form {
         probit: bool,
     },
     Dirichlet,
-    MultiNormal,
+    Multinomial,
+    /// Normal or Student vectors. The arguments end with the factor, whitener and log scale of the covariance's root.
+    Elliptical(Spread),
+    /// The arguments of a Wishart law end with those of the root of its scale.
+    Matrix(Square),
+}
+
+/// How a vector's spread is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Spread {
+    Covariance,
+    Factor,
+    Precision,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Square {
+    Wishart,
+    InverseWishart,
+    Correlation,
+    CorrelationFactor,
 }
 
 /// A distribution of one number, whose parameters are numbers. Functions take them in the order of `parameters`.
@@ -101,17 +124,29 @@ impl Family {
     pub fn is_discrete(&self) -> bool {
         matches!(
             self.form,
-            Form::Scalar(Scalar { discrete: true, .. }) | Form::Categorical { .. } | Form::Ordinal { .. }
+            Form::Scalar(Scalar { discrete: true, .. })
+                | Form::Categorical { .. }
+                | Form::Ordinal { .. }
+                | Form::Multinomial
         )
     }
 
-    /// Whether one draw is a vector.
+    /// Whether one draw is a vector or a matrix.
     pub fn draws_vectors(&self) -> bool {
-        matches!(self.form, Form::Dirichlet | Form::MultiNormal)
+        matches!(self.form, Form::Dirichlet | Form::Multinomial | Form::Elliptical(_) | Form::Matrix(_))
     }
 
     pub fn takes_vectors(&self) -> bool {
         !matches!(self.form, Form::Scalar(_) | Form::Flat)
+    }
+
+    /// Which parameter is the vector that gives a law its length.
+    pub fn vector_place(&self) -> usize {
+        match self.form {
+            Form::Ordinal { .. } => 1,
+            Form::Elliptical(_) => self.parameters.len() - 2,
+            _ => 0,
+        }
     }
 
     /// Its density repeats beyond the support that a latent variable is given, so an observation may lie anywhere.
@@ -132,9 +167,14 @@ impl Family {
 
 pub fn families() -> impl Iterator<Item = &'static Family> {
     let scalar = [continuous::FAMILIES, derived::FAMILIES, discrete::FAMILIES];
-    scalar.into_iter().chain([vector::FAMILIES, ordinal::FAMILIES]).flatten()
+    scalar.into_iter().chain([vector::FAMILIES, ordinal::FAMILIES, elliptical::FAMILIES, matrix::FAMILIES]).flatten()
 }
 
 pub fn family(name: &str) -> Option<&'static Family> {
     families().find(|family| family.name == name)
+}
+
+/// Of the families with one's name, that with so many parameters, if there is one.
+pub fn taking(named: &'static Family, count: usize) -> &'static Family {
+    families().find(|family| family.name == named.name && family.parameters.len() == count).unwrap_or(named)
 }

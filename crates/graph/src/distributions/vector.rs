@@ -1,21 +1,19 @@
 //! The distributions whose parameters are vectors.
 
-use algebra::Expr;
-use algebra::matrix::Sparse;
+use algebra::{Comparison, Expr};
 use math::blend::Blend;
-use math::dot;
-use math::random::{Generator, choose, log_gamma, normal};
-use math::special::LOG_SQRT_TAU;
-use nalgebra::DMatrix;
+use math::random::{Generator, choose, log_gamma};
 
-use super::Domain::{LogWeight, NonNegative, Positive, Real};
+use super::Domain::{Count, LogWeight, NonNegative, Positive};
+use super::discrete::draw_binomial;
 use super::{Argument, Family, Form};
 
 pub(super) static FAMILIES: &[Family] = &[
     Family { name: "categorical", parameters: &[("p", NonNegative)], form: Form::Categorical { logit: false } },
     Family { name: "categorical_logit", parameters: &[("eta", LogWeight)], form: Form::Categorical { logit: true } },
     Family { name: "dirichlet", parameters: &[("alpha", Positive)], form: Form::Dirichlet },
-    Family { name: "multi_normal", parameters: &[("mu", Real), ("Sigma", Real)], form: Form::MultiNormal },
+    Family { name: "multinomial", parameters: &[("p", NonNegative)], form: Form::Multinomial },
+    Family { name: "multinomial", parameters: &[("p", NonNegative), ("n", Count)], form: Form::Multinomial },
 ];
 
 fn log_sum_exp(column: &Expr, runs: usize) -> Expr {
@@ -53,27 +51,24 @@ pub(super) fn dirichlet_density(x: &Expr, alpha: &Argument) -> Expr {
     normaliser + ((alpha.column.tile(draws / lists) - 1.0) * x.log()).sum_runs(draws)
 }
 
-/// The lower Cholesky factor, row after row, of a matrix that is symmetric and positive definite.
-pub fn cholesky(values: &[f64], size: usize) -> Option<Vec<f64>> {
-    let matrix = DMatrix::from_row_slice(size, size, values);
-    let scale = |row: usize, column: usize| (matrix[(row, row)] * matrix[(column, column)]).sqrt();
-    let symmetric =
-        |row: usize, column: usize| (matrix[(row, column)] - matrix[(column, row)]).abs() <= 1e-8 * scale(row, column);
-    (0..size).all(|row| (0..row).all(|column| symmetric(row, column))).then_some(())?;
-    Some(matrix.cholesky()?.l().transpose().as_slice().to_vec())
+/// Its weights are normalised, like a categorical's.
+pub(super) fn multinomial_density(x: &Expr, weights: &Argument, trials: Option<&Argument>) -> Expr {
+    let (draws, lists) = (x.len() / weights.width, weights.lists());
+    let total = x.sum_runs(draws);
+    let counts = x.max(&0.0.into());
+    let each = &counts * weights.column.log().tile(draws / lists) - (&counts + 1.0).lgamma();
+    let log_total_weight = if weights.normalised { Expr::from(0.0) } else { weights.column.sum_runs(lists).log() };
+    let agrees = trials.map_or(1.0.into(), |trials| total.compare(Comparison::Equal, &trials.column, None));
+    each.sum_runs(draws) + (total.max(&0.0.into()) + 1.0).lgamma() - total * log_total_weight + agrees.log()
 }
 
-/// `factor` is the covariance's Cholesky factor.
-pub(super) fn multi_normal_density(x: &Expr, mean: &Argument, factor: &[f64]) -> Expr {
-    let (size, draws) = (mean.width, x.len() / mean.width);
-    let mut inverse = DMatrix::identity(size, size);
-    DMatrix::from_row_slice(size, size, factor).solve_lower_triangular_unchecked_mut(&mut inverse);
-    let inverse = &inverse;
-    let row =
-        |at: usize| (0..=at % size).map(move |column| ((at - at % size + column) as u32, inverse[(at % size, column)]));
-    let whitened = (x - mean.column.tile(draws / mean.lists())).mapped_by(Sparse::new((0..x.len()).map(row)));
-    let constant: f64 = (0..size).map(|at| libm::log(factor[at * size + at]) + LOG_SQRT_TAU).sum();
-    whitened.square().sum_runs(draws) * -0.5 - constant
+/// All but the last count, each given those before it.
+pub(super) fn draw_multinomial(weights: &[f64], mut trials: f64, rng: &mut Generator, out: &mut [f64]) {
+    for (place, out) in out.iter_mut().enumerate() {
+        let share = weights[place] / weights[place..].iter().sum::<f64>();
+        *out = if trials == 0.0 { 0.0 } else { draw_binomial(trials, share, rng) };
+        trials -= *out;
+    }
 }
 
 pub(super) fn draw_categorical(weights: &[f64], logit: bool, rng: &mut Generator) -> f64 {
@@ -93,11 +88,4 @@ pub(super) fn draw_categorical(weights: &[f64], logit: bool, rng: &mut Generator
 pub(super) fn draw_dirichlet(alpha: &[f64], rng: &mut Generator, out: &mut [f64]) {
     let last = log_gamma(alpha[alpha.len() - 1], rng);
     out.iter_mut().zip(alpha).for_each(|(out, &alpha)| *out = log_gamma(alpha, rng) - last);
-}
-
-pub(super) fn draw_multi_normal(mean: &[f64], factor: &[f64], rng: &mut Generator, out: &mut [f64]) {
-    out.fill_with(|| normal(rng));
-    for row in (0..mean.len()).rev() {
-        out[row] = mean[row] + dot(&factor[row * mean.len()..][..=row], &out[..=row]);
-    }
 }

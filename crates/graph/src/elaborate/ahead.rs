@@ -7,7 +7,7 @@ use syntax::tree::{Statement, StatementKind};
 
 use super::statement::Destination;
 use super::{Elaborator, Outcome, Stop};
-use crate::distributions::{self, Argument, Bounds, Form, Law};
+use crate::distributions::{self, Argument, Form, Law};
 
 /// A shorter loop is quick to unroll, and then its steps that nothing observes are simulated forward.
 pub const LONG_RECURRENCE: usize = 100;
@@ -33,7 +33,7 @@ impl Elaborator<'_> {
         (draw.is_plain() && matches!(family.form, Form::Scalar(_)) && !family.is_discrete()).then_some(())?;
         // The transform must not depend on the arguments, which are not known yet.
         let unknown = Argument { column: Expr::latent([0].into(), false, Range::REAL), width: 1, normalised: false };
-        let law = Law { family, arguments: vec![unknown; family.parameters.len()], kept: Bounds::default() };
+        let law = Law::new(family, vec![unknown; family.parameters.len()]);
         law.support().iter().all(Expr::is_constant).then_some(())?;
 
         let (name, indices) = draw.left.as_element()?;

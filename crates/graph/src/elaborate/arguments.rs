@@ -6,7 +6,7 @@ use syntax::{ModelError, Span};
 
 use super::value::{self, Value, describe};
 use super::{Elaborator, Outcome, limits};
-use crate::distributions::{Argument, Bounds, Family, Form, Law, cholesky};
+use crate::distributions::{Argument, Domain, Family, Form, Law, Spread};
 
 pub type Operand = (Value, Span);
 
@@ -23,7 +23,9 @@ pub fn natural_shape<'a>(family: &Family, operands: impl Iterator<Item = &'a Ope
     let mut operands = operands;
     match family.form {
         Form::Categorical { .. } => None,
-        Form::Dirichlet | Form::MultiNormal | Form::Ordinal { .. } => operands.next(),
+        Form::Dirichlet | Form::Multinomial | Form::Ordinal { .. } => operands.next(),
+        Form::Elliptical(_) => operands.nth(family.vector_place()),
+        Form::Matrix(_) => operands.nth(1),
         _ => operands.max_by_key(|(value, _)| (value.size() != 1, value.shape.len())),
     }
 }
@@ -42,65 +44,89 @@ impl Elaborator<'_> {
     }
 
     pub fn law(&self, family: &'static Family, operands: &[Operand], layout: Layout) -> Outcome<Law> {
-        let scalar = |column: Expr| Argument { column, width: 1, normalised: false };
-        let mut arguments = Vec::new();
-        if !family.takes_vectors() {
-            for operand in operands {
-                arguments.push(scalar(self.for_each_draw(operand, layout)?));
+        let elementwise =
+            |operand: &Operand| self.for_each_draw(operand, layout).map(|column| Argument::new(column, 1));
+        let place = family.vector_place();
+        let (dimension, vector) = match family.form {
+            Form::Scalar(_) | Form::Flat => {
+                return Ok(Law::new(family, operands.iter().map(elementwise).collect::<Result<_, _>>()?));
             }
-            return Ok(Law { family, arguments, kept: Bounds::default() });
-        }
-        let place = usize::from(matches!(family.form, Form::Ordinal { .. }));
-        for operand in &operands[..place] {
-            arguments.push(scalar(self.for_each_draw(operand, layout)?));
-        }
-        let (value, span) = &operands[place];
-        let width = value.shape.last().copied().unwrap_or(1);
-        let size = layout.shape.iter().product::<usize>();
-        let one_each = family.draws_vectors() && value.shape == layout.shape;
-        if width == 0 || value.shape.len() > 1 && !one_each || value.shape.is_empty() && !value.column.is_constant() {
-            let name = family.parameters[place].0;
-            let shape = describe(&value.shape);
-            return Err(
-                ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span).into()
-            );
-        }
-        if family.draws_vectors() && layout.shape.last().copied().unwrap_or(1) != width {
-            let error = value::mismatch((layout.shape, layout.span), (&value.shape, *span));
-            return Err(error
-                .help("one draw is a whole vector, as long as the first argument; for several, use a loop: `for k in 1:K { P[k] ~ ... }`")
-                .into());
-        }
-        let draws = if family.draws_vectors() { size / width } else { size };
-        limits::elements([if value.varies { draws } else { 1 }, width, layout.copies], *span)?;
-        let column = match value.varies {
-            _ if one_each && value.shape.len() > 1 => value.spread(size, layout.copies),
-            true => value
-                .column
-                .take((0..layout.copies * draws * width).map(|at| at / (draws * width) * width + at % width)),
-            false => value.column.clone(),
+            Form::Matrix(_) => (side_of_matrix(family, layout)?, None),
+            _ => {
+                let vector = vector_argument(family, &operands[place], layout)?;
+                (if family.draws_vectors() { vector.width } else { 1 }, Some(vector))
+            }
         };
-        arguments.push(Argument { column, width, normalised: value.normalised });
-        if let Some(covariance) = operands.get(place + 1) {
-            arguments.push(Argument { width: width * width, ..scalar(self.covariance_factor(covariance, width)?) });
+        let mut law = Law { dimension, ..Law::new(family, Vec::new()) };
+        let draws = layout.shape.iter().product::<usize>() / law.width();
+        let pass_of_each_draw = || (0..layout.copies * draws).map(|draw| draw / draws).collect::<Vec<_>>();
+        for (number, operand @ (value, span)) in operands.iter().enumerate() {
+            let (name, domain) = family.parameters[number];
+            match (&vector, &family.form) {
+                (Some(vector), _) if number == place => law.arguments.push(vector.clone()),
+                (_, Form::Ordinal { .. }) => law.arguments.push(elementwise(operand)?),
+                (_, form) if domain == Domain::Real => {
+                    let spread = if let Form::Elliptical(spread) = form { *spread } else { Spread::Covariance };
+                    let root =
+                        self.root_of_operand(operand, dimension, spread, &format!("`{name}` of `{}`", family.name))?;
+                    let root = if value.varies { root.select(&pass_of_each_draw()) } else { root };
+                    let matrices =
+                        [root.factor, root.whitener].map(|part| Argument::new(part.column, dimension * dimension));
+                    law.arguments.extend(matrices.into_iter().chain([Argument::new(root.log_scale, 1)]));
+                }
+                _ if value.size() == 1 => {
+                    law.arguments.push(Argument::new(value.spread(draws, layout.copies).shrunk(), 1))
+                }
+                _ => {
+                    let rows = Layout { shape: &layout.shape[..layout.shape.len().saturating_sub(1)], ..layout };
+                    if vector.is_none() {
+                        let message = format!("`{name}` of `{}` must be a single number", family.name);
+                        return Err(ModelError::new(message, *span).into());
+                    }
+                    law.arguments.push(Argument::new(self.for_each_draw(operand, rows)?, 1));
+                }
+            }
         }
-        Ok(Law { family, arguments, kept: Bounds::default() })
+        Ok(law)
     }
+}
 
-    fn covariance_factor(&self, (covariance, span): &Operand, size: usize) -> Outcome<Expr> {
-        let refuse = |rule: String| ModelError::new(format!("`Sigma` of `multi_normal` must be {rule}"), *span);
-        let Some(values) = covariance.column.values() else {
-            let help =
-                "build correlated variables from independent ones, such as `x = mu + L @ z` with `z ~ normal(0, 1)`";
-            return Err(refuse("a constant, but this depends on a latent variable".to_owned()).help(help).into());
-        };
-        if covariance.shape != [size, size] && size * covariance.size() != 1 {
-            return Err(refuse(format!("{}, not {}", describe(&[size, size]), describe(&covariance.shape))).into());
+fn side_of_matrix(family: &Family, layout: Layout) -> Result<usize, ModelError> {
+    match *layout.shape {
+        [.., rows, columns] if rows == columns && rows > 0 => {
+            limits::check(rows as f64, limits::MAX_LATENT_SIDE, "rows in a latent matrix", layout.span)
         }
-        if covariance.varies {
-            return Err(self.ragged(refuse("the same in every pass".to_owned())));
+        _ => {
+            let message =
+                format!("`{}` is a law of square matrices, but this is {}", family.name, describe(layout.shape));
+            Err(ModelError::new(message, layout.span).help("give its size on the left, as in `R[1:K, 1:K]`"))
         }
-        let factor = cholesky(values, size).ok_or_else(|| refuse("symmetric and positive definite".to_owned()))?;
-        Ok(Expr::constant(factor))
     }
+}
+
+/// The vector that gives a law its length: one for all the draws, or one for each.
+fn vector_argument(family: &Family, (value, span): &Operand, layout: Layout) -> Result<Argument, ModelError> {
+    let width = value.shape.last().copied().unwrap_or(1);
+    let size = layout.shape.iter().product::<usize>();
+    let one_each = family.draws_vectors() && value.shape == layout.shape;
+    if width == 0 || value.shape.len() > 1 && !one_each || value.shape.is_empty() && !value.column.is_constant() {
+        let name = family.parameters[family.vector_place()].0;
+        let shape = describe(&value.shape);
+        return Err(ModelError::new(format!("`{name}` of `{}` must be a vector, not {shape}", family.name), *span));
+    }
+    if family.draws_vectors() && layout.shape.last().copied().unwrap_or(1) != width {
+        let error = value::mismatch((layout.shape, layout.span), (&value.shape, *span));
+        return Err(error
+            .help("one draw is a whole vector, as long as the first argument; for several, use a loop: `for k in 1:K { P[k] ~ ... }`"));
+    }
+    let draws = if family.draws_vectors() { size / width } else { size };
+    limits::elements([if value.varies { draws } else { 1 }, width, layout.copies], *span)?;
+    let column = match value.varies {
+        _ if one_each && value.shape.len() > 1 => value.spread(size, layout.copies),
+        true => {
+            value.column.take((0..layout.copies * draws * width).map(|at| at / (draws * width) * width + at % width))
+        }
+        false => value.column.clone(),
+    };
+    Ok(Argument { column, width, normalised: value.normalised })
 }

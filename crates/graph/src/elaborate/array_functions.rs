@@ -1,14 +1,14 @@
 //! The functions that build, rearrange and sort vectors and matrices.
 
 use algebra::Expr;
-use algebra::range::is_whole;
 use syntax::tree::Expression;
 use syntax::{ModelError, Span};
 
-use super::arguments::Operand;
 use super::builtins::check_count;
-use super::value::{Value, combine, describe};
-use super::{Elaborator, Outcome, limits};
+use super::call::Call;
+use super::value::Value;
+use super::{Elaborator, Outcome, factorisations};
+use crate::distributions::root::Root;
 
 /// A name, the fewest and most arguments, and the rule.
 pub struct ArrayFunction(&'static str, [usize; 2], fn(&Call) -> Outcome<Value>);
@@ -27,6 +27,11 @@ const FUNCTIONS: &[ArrayFunction] = &[
     ArrayFunction("diag_pre_multiply", [2, 2], diag_pre_multiply),
     ArrayFunction("quad_form_diag", [2, 2], quad_form_diag),
     ArrayFunction("multiply_lower_tri_self_transpose", [1, 1], lower_times_transpose),
+    ArrayFunction("cholesky_decompose", [1, 1], factorisations::cholesky),
+    ArrayFunction("inverse", [1, 1], factorisations::inverse),
+    ArrayFunction("log_determinant", [1, 1], factorisations::log_determinant),
+    ArrayFunction("mdivide_left_spd", [2, 2], factorisations::solve),
+    ArrayFunction("mdivide_left_tri_low", [2, 2], factorisations::solve_lower),
 ];
 
 pub fn find(name: &str) -> Option<&'static ArrayFunction> {
@@ -46,95 +51,7 @@ impl Elaborator<'_> {
     }
 }
 
-struct Call<'a> {
-    elaborator: &'a Elaborator<'a>,
-    name: &'static str,
-    operands: Vec<Operand>,
-    span: Span,
-}
-
 impl Call<'_> {
-    fn value(&self, which: usize) -> &Value {
-        &self.operands[which].0
-    }
-
-    fn passes(&self) -> usize {
-        self.elaborator.frames.passes()
-    }
-
-    fn needs(&self, which: usize, what: &str) -> ModelError {
-        let (value, span) = &self.operands[which];
-        ModelError::new(format!("`{}` needs {what}, but this is {}", self.name, describe(&value.shape)), *span)
-    }
-
-    /// The length of an argument. A number stands for a vector of length one.
-    fn vector(&self, which: usize) -> Outcome<usize> {
-        let value = self.value(which);
-        if value.shape.len() <= 1 { Ok(value.size()) } else { Err(self.needs(which, "a vector").into()) }
-    }
-
-    fn vector_of_length(&self, which: usize, len: usize) -> Outcome<&Value> {
-        let fits = self.vector(which)? == len;
-        if fits { Ok(self.value(which)) } else { Err(self.needs(which, &describe(&[len])).into()) }
-    }
-
-    fn matrix(&self, which: usize) -> Outcome<[usize; 2]> {
-        self.value(which).shape[..].try_into().map_err(|_| self.needs(which, "a matrix").into())
-    }
-
-    fn number(&self, which: usize) -> Outcome<&Value> {
-        let value = self.value(which);
-        if value.size() == 1 { Ok(value) } else { Err(self.needs(which, "a single number").into()) }
-    }
-
-    fn size(&self, which: usize) -> Outcome<usize> {
-        let column = &self.number(which)?.column;
-        let span = self.operands[which].1;
-        let error = || ModelError::new("a size must be a constant whole number, at least 0", span);
-        match column.uniform() {
-            Some(size) if size >= 0.0 && is_whole(size) => {
-                Ok(limits::check(size, limits::MAX_ELEMENTS, "elements in one array", span)?)
-            }
-            None if column.is_constant() => Err(self.elaborator.ragged(error())),
-            _ => Err(error().into()),
-        }
-    }
-
-    /// An array of this shape. `source` gives each position's element of the value, or `None` for zero.
-    fn arranged(&self, value: &Value, shape: Vec<usize>, source: impl Fn(usize) -> Option<usize>) -> Outcome<Value> {
-        let copies = value.copies(self.passes());
-        let len = limits::elements(shape.iter().copied().chain([copies]), self.span)?;
-        let size = len / copies;
-        let pick = |at: usize| source(at % size).map_or((1, 0), |own| (0, (at / size * value.size() + own) as u32));
-        let column = match len {
-            0 => Expr::constant(Vec::new()),
-            _ => Expr::gather(&[value.column.clone(), 0.0.into()], &(0..len).map(pick).collect::<Vec<_>>()),
-        };
-        Ok(Value::new(shape, column, value.varies))
-    }
-
-    fn grid(
-        &self,
-        value: &Value,
-        [rows, columns]: [usize; 2],
-        source: impl Fn(usize, usize) -> Option<usize>,
-    ) -> Outcome<Value> {
-        self.arranged(value, vec![rows, columns], |at| source(at / columns, at % columns))
-    }
-
-    /// Of a vector, or of one number all along it.
-    fn on_diagonal(&self, value: &Value, shape: [usize; 2]) -> Outcome<Value> {
-        self.grid(value, shape, |row, column| (row == column).then(|| row % value.size()))
-    }
-
-    fn transposed(&self, matrix: &Value, [rows, columns]: [usize; 2]) -> Outcome<Value> {
-        self.grid(matrix, [columns, rows], |row, column| Some(column * columns + row))
-    }
-
-    fn combined<const N: usize>(&self, values: [&Value; N], function: fn(&[Expr]) -> Expr) -> Outcome<Value> {
-        Ok(combine(&values.map(|value| (value, self.span)), self.passes(), function)?)
-    }
-
     /// The elements of the first argument, in order.
     fn sorted(&self) -> Value {
         let size = self.value(0).size();
@@ -190,20 +107,37 @@ fn add_diag(call: &Call) -> Outcome<Value> {
 fn diag_pre_multiply(call: &Call) -> Outcome<Value> {
     let shape = call.matrix(1)?;
     let by_row = call.grid(call.vector_of_length(0, shape[0])?, shape, |row, _| Some(row))?;
-    call.combined([&by_row, call.value(1)], |a| &a[0] * &a[1])
+    let roots = &call.elaborator.roots;
+    let Some(root) = scaled(roots.of_factor(&call.value(1).column), call.value(0)) else {
+        return call.combined([&by_row, call.value(1)], |a| &a[0] * &a[1]);
+    };
+    roots.note_factor(&root);
+    Ok(Value::new(shape.into(), root.factor.column, by_row.varies || call.value(1).varies))
 }
 
 fn quad_form_diag(call: &Call) -> Outcome<Value> {
     let shape = call.matrix(0)?;
     let by_row = call.grid(call.vector_of_length(1, shape[0])?, shape, |row, _| Some(row))?;
     let by_column = call.grid(call.vector_of_length(1, shape[1])?, shape, |_, column| Some(column))?;
-    call.combined([&by_row, &by_column, call.value(0)], |a| &a[0] * &a[1] * &a[2])
+    let product = call.combined([&by_row, &by_column, call.value(0)], |a| &a[0] * &a[1] * &a[2])?;
+    let roots = &call.elaborator.roots;
+    scaled(roots.of_matrix(&call.value(0).column), call.value(1)).inspect(|root| roots.note(&product.column, root));
+    Ok(product)
+}
+
+/// A known root with its rows scaled, if the scales are sure to be positive.
+fn scaled(root: Option<Root>, scales: &Value) -> Option<Root> {
+    root.filter(|_| scales.column.is_nonnegative() && !scales.column.may_be_zero())
+        .map(|root| root.scaled(&scales.column))
 }
 
 fn lower_times_transpose(call: &Call) -> Outcome<Value> {
     let shape = call.matrix(0)?;
     let lower = call.grid(call.value(0), shape, |row, column| (column <= row).then_some(row * shape[1] + column))?;
-    call.elaborator.product((&lower, call.span), (&call.transposed(&lower, shape)?, call.span))
+    let product = call.elaborator.product((&lower, call.span), (&call.transposed(&lower, shape)?, call.span))?;
+    let roots = &call.elaborator.roots;
+    roots.of_factor(&call.value(0).column).inspect(|root| roots.note(&product.column, root));
+    Ok(product)
 }
 
 /// Sorts each run. Latent values go through Batcher's network, each of whose stages is one `min` and one `max`.

@@ -10,8 +10,11 @@ use syntax::{ModelError, Span};
 use super::Elaborator;
 use super::arguments::Layout;
 use super::value::unravel;
-use crate::distributions::{self, Condition, Domain, Form, Law};
+use crate::distributions::{self, Condition, Domain, Form, Law, Square};
 use crate::{Role, Term};
+
+/// Files round their proportions.
+const SUM_TOLERANCE: f64 = 1e-6;
 
 /// The first row in which a condition fails whatever the variables are.
 fn first_failure(condition: &Condition) -> Option<usize> {
@@ -102,6 +105,16 @@ impl Elaborator<'_> {
             }
             open.push(rising);
         }
+        if let Form::Matrix(Square::Wishart | Square::InverseWishart) = family.form {
+            let least = law.dimension as f64 - 1.0;
+            let enough = Condition::new(least, &law.arguments[0].column, true);
+            if first_failure(&enough).is_some() {
+                let message =
+                    format!("`nu` of `{}` must be above {least}, one less than the size of the matrix", family.name);
+                return Err(ModelError::new(message, spans[0]));
+            }
+            open.push(enough);
+        }
         let bounds = law.bounds();
         if let (Some(lower), Some(upper)) = (bounds.lower, bounds.upper) {
             let room = Condition::new(&lower, &upper, !family.is_discrete());
@@ -136,20 +149,22 @@ impl Elaborator<'_> {
                 format!("`{}` is {}{place}, but `{name}` needs a {rule} number", span.quote(self.text), values[row]);
             return Err(ModelError::new(message, span));
         }
-        let totals = values.chunks(law.width()).map(|run| run.iter().sum::<f64>());
-        match totals
-            .enumerate()
-            .find(|(_, total)| matches!(law.family.form, Form::Dirichlet) && (total - 1.0).abs() > 1e-6)
-        {
-            Some((run, total)) => {
-                let place = self.locate(run, x.len() / law.width(), layout);
-                Err(ModelError::new(
-                    format!("`{}` sums to {total}{place}, but `dirichlet` needs a sum of 1", span.quote(self.text)),
+        let wanted = |run: usize| match (&law.family.form, &law.arguments[..]) {
+            (Form::Dirichlet, _) => Some(1.0),
+            (Form::Multinomial, [_, trials]) => trials.column.values().map(|totals| totals.at(run)),
+            _ => None,
+        };
+        for (run, own) in values.chunks(law.width()).enumerate() {
+            let total: f64 = own.iter().sum();
+            if let Some(wanted) = wanted(run).filter(|wanted| (total - wanted).abs() > SUM_TOLERANCE) {
+                let (text, place) = (span.quote(self.text), self.locate(run, x.len() / law.width(), layout));
+                return Err(ModelError::new(
+                    format!("`{text}` sums to {total}{place}, but `{name}` needs a sum of {wanted}"),
                     span,
-                ))
+                ));
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 
     /// Requires `x` to lie in the support. `element` names one of its rows.

@@ -30,7 +30,7 @@ type Group = (bool, Option<Vec<usize>>);
 
 impl Elaborator<'_> {
     pub fn draw(&mut self, draw: &Draw) -> Outcome<()> {
-        let family = suggestions::family(&draw.distribution)?;
+        let family = distributions::taking(suggestions::family(&draw.distribution)?, draw.arguments.len());
         check_count(&family.signature(), family.parameters.len(), draw.arguments.len(), draw.distribution.span)?;
         if let Some(simplex) = self.picked_simplex(draw, family)
             && let Left::Elements(to) = self.left(&draw.left, family, None)?
@@ -129,7 +129,7 @@ impl Elaborator<'_> {
             };
             conditions.iter().try_for_each(|condition| self.require(condition, role))?;
             let orderings = libm::lgamma(run as f64 + 1.0) / run as f64;
-            self.add_term(law.log_density(&x) - (self.log_kept_mass(&law)? - orderings), role)?;
+            self.add_term(self.density_of(&law, &x, draw.left.span)? - (self.log_kept_mass(&law)? - orderings), role)?;
         }
         if let Left::Elements(to) = &left {
             self.note_hierarchy(draw, family, &operands, to);
@@ -303,14 +303,9 @@ impl Elaborator<'_> {
         let missing: Vec<_> =
             positions.iter().copied().filter(|&at| self.arrays[to.array].piece_at(at).is_none()).collect();
         if !missing.is_empty() {
-            let flat = distributions::family("flat").filter(|_| matches!(law.family.form, Form::MultiNormal));
+            let flat = distributions::family("flat").filter(|_| matches!(law.family.form, Form::Elliptical(_)));
             let error = || ModelError::new(format!("a `{}` vector cannot be partly missing", law.family.name), to.span);
-            self.add_block(
-                &Law { family: flat.ok_or_else(error)?, arguments: Vec::new(), kept: Bounds::default() },
-                1,
-                to,
-                &missing,
-            )?;
+            self.add_block(&Law::new(flat.ok_or_else(error)?, Vec::new()), 1, to, &missing)?;
         }
         Ok(self.arrays[to.array].read(positions).expect("the missing elements have just been defined"))
     }

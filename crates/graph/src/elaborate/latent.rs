@@ -2,13 +2,14 @@
 
 use algebra::Expr;
 use algebra::range::Range;
-use syntax::Span;
+use syntax::{ModelError, Span};
 
 use super::arrays::Array;
 use super::indexing::Axis;
 use super::statement::Destination;
 use super::value::{Value, unravel};
 use super::{Elaborator, Outcome, Purpose, limits};
+use crate::distributions::root::{at_place, interleaved, total};
 use crate::distributions::{Bounds, Form, Law, log_normalised};
 use crate::{LatentBlock, Role};
 
@@ -32,7 +33,13 @@ impl Elaborator<'_> {
             leaf((start as u32..end as u32).collect(), discrete, range)
         };
         let (value, jacobian) = match law.family.form {
+            Form::Multinomial if !own_scale => (with_last_count(&free, law, draws, to.span)?, Expr::from(0.0)),
             _ if discrete || own_scale => (free, Expr::from(0.0)),
+            Form::Matrix(square) => {
+                let matrices = square.constrain(&free, law.dimension, draws);
+                self.roots.note_each(square, &matrices.value, &matrices.root);
+                (matrices.value, matrices.log_jacobian)
+            }
             Form::Dirichlet => simplex(&free, draws, law.width()),
             _ if run > 1 => ordered(&free, &law.bounds(), run),
             _ => law.bounds().constrain(&free),
@@ -84,6 +91,18 @@ impl Elaborator<'_> {
             (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
         self.destination(&name, by_pass.into_iter().collect(), (shape, span), span)
     }
+}
+
+/// The last count of each draw is what the others leave.
+fn with_last_count(free: &Expr, law: &Law, draws: usize, span: Span) -> Result<Expr, ModelError> {
+    let Some(trials) = law.arguments.get(1) else {
+        let error = ModelError::new("to draw these counts, their total must be known", span);
+        return Err(error.help("give it as the second argument: `multinomial(p, n)`"));
+    };
+    let width = law.free_width();
+    let counts: Vec<_> = (0..width).map(|place| at_place(free, width, place)).collect();
+    let last = &trials.column - total(counts.iter().cloned());
+    Ok(interleaved([counts, vec![last]].concat(), draws))
 }
 
 /// The softmax of the free coordinates and a final zero.

@@ -48,6 +48,7 @@ impl Elaborator<'_> {
         arguments: &[Expression],
         span: Span,
     ) -> Outcome<Value> {
+        let family = distributions::taking(family, arguments.len().saturating_sub(1));
         check_count(&name.text, family.parameters.len() + 1, arguments.len(), span)?;
         let operands = self.operands(arguments)?;
         let varies = operands.iter().any(|(value, _)| value.varies);
@@ -76,6 +77,9 @@ impl Elaborator<'_> {
         }
         let tails = || law.log_tails(&x).ok_or_else(|| tails_need_constants(family, span));
         let total = match part {
+            Part::Density if matches!(family.form, Form::Matrix(_)) => {
+                guards + self.density_of(&law, &x, span)?.sum_runs(copies)
+            }
             Part::Density => with_density(guards, &law, &x, copies, span),
             Part::Below => guards + tails()?.below.broadcast(len).sum_runs(copies),
             Part::Above => guards + tails()?.above.broadcast(len).sum_runs(copies),

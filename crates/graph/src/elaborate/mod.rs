@@ -9,12 +9,14 @@ mod array_functions;
 mod arrays;
 mod branches;
 mod builtins;
+mod call;
 mod carried;
 mod category;
 mod censoring;
 mod conditions;
 mod draw;
 mod expression;
+mod factorisations;
 mod finish;
 mod frames;
 mod functions;
@@ -27,6 +29,7 @@ mod law_functions;
 mod limits;
 mod lint;
 mod names;
+mod roots;
 mod shared_codes;
 mod statement;
 mod suggestions;
@@ -83,6 +86,7 @@ struct Elaborator<'a> {
     cautioned: FxHashSet<Span>,
     claims: Claims,
     frames: Frames,
+    roots: roots::KnownRoots,
     functions: Arc<functions::Functions>,
     /// The number of the function whose body is running.
     running: Option<usize>,
@@ -166,6 +170,7 @@ fn run_to_end(
             frames: Frames::default(),
             functions: Arc::default(),
             running: None,
+            roots: roots::KnownRoots::default(),
             tolerates_missing: false,
             truncated_missing: Vec::new(),
             budget,

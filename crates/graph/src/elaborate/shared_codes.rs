@@ -184,6 +184,7 @@ impl Elaborator<'_> {
         let is_own = |argument: &&Argument| {
             argument.column.len() > 1
                 && !matches!(block.law.family.form, Form::Categorical { .. } | Form::Ordinal { .. })
+                && argument.width <= block.law.dimension
         };
         let own_row = |argument: &Argument| (argument.column.clone(), block.element_of(slot) % argument.column.len());
         block.law.arguments.iter().filter(is_own).map(own_row).collect()

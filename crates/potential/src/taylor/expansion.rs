@@ -7,7 +7,7 @@ use std::sync::Arc;
 use algebra::Expr;
 use algebra::range::Range;
 use graph::Graph;
-use graph::distributions::cholesky;
+use graph::distributions::root::cholesky;
 use interface::{Density, State};
 use math::optimise::{Minimum, minimise};
 use math::primitive::Primitive;

@@ -34,12 +34,21 @@ pub(super) const RULES: &Grammar = &[
         "beta_lpdf(U, P, P)", "dirichlet_lpdf(p, [P, 2, P])", "bernoulli_lpmf(z, U)", "bernoulli_logit_lpmf(z, V)",
         "categorical_logit_lpmf(k, V)", "binomial_lpmf(k, 7, U)", "poisson_lpmf(z + 2, P)", "poisson_log_lpmf(k, S)",
         "neg_binomial_2_lpmf(z, P, P)", "multi_normal_lpdf([S, S], [S, 0], [[2, 1], [1, 3]])",
+        "atan(S)", "inv_Phi(U)", "log1m(U)", "log1m_exp(-P)", "log_inv_logit(S)", "log_diff_exp(P, -P)", "lbeta(P, P)",
+        "lchoose(P + 3, k)", "median(V)", "variance(V)", "prod(V)", "floor(k / 2)", "gumbel_lpdf(U, U, P + 1)",
+        "skew_normal_lpdf(S, S, P, S)", "von_mises_lpdf(S, S, P)", "beta_binomial_lpmf(k, 5, P, P)", "chi_square_lpdf(P, P)",
+        "pareto_lpdf(2, U, P)", "geometric_lpmf(k, U)", "neg_binomial_lpmf(k, P, P)", "beta_proportion_lpdf(U, U, P)",
+        "ordered_logistic_lpmf(k, S, o)", "ordered_probit_lpmf(2, U, o)", "multinomial_lpmf([2, 0, 1], p)",
+        "gamma_lccdf(P, P, P)", "beta_lcdf(U, P, P)", "student_t_lcdf(S, P, S, P)", "poisson_lccdf(k, P)", "normal_lccdf(S, S, P)",
+        "multi_student_t_lpdf([S, S], P, [S, 0], [[1 + P, c], [c, 2]])", "log_determinant([[1 + P, c], [c, 2]])",
+        "wishart_lpdf([[1 + P, c], [c, 2]], 2 + P, [[2, 1], [1, 3]])", "inverse([[1 + P, c], [c, 2]])[1, 2]",
     ]),
     ('P', &["b", "2", "c"], &["exp(U)", "sqrt(P)", "(square(S) + P)", "log1p_exp(S)", "(P * P)", "P^1.5", "P^U", "(1 / P)", "U"]),
-    ('U', &["c", "p[k]", "0.3"], &["inv_logit(S)", "Phi(tanh(S))", "(U * U)", "(1 - U)", "softmax(V)[2]", "(1 / (1 + exp(S)))"]),
+    ('U', &["c", "p[k]", "0.3"], &["inv_logit(S)", "Phi(tanh(S))", "(U * U)", "(1 - U)", "softmax(V)[2]", "inv_cloglog(tanh(S))", "(1 / (1 + exp(S)))"]),
     ('V', &["v", "w", "(z * v)", "o[z + 1]"], &[
         "(V + V)", "(V * V)", "(S * V)", "(V - S)", "(M @ V)", "tanh(V)", "abs(V)", "square(V)", "cumulative_sum(V)",
         "V[[5, 1, 1, 2, 3]]", "[S, S, 1, S, S]", "(z ? V : V)", "exp(inv_logit(V))", "log1p_exp(V)", "max(V, S)",
+        "sort_asc(V)",
     ]),
 ];
 

@@ -1,0 +1,74 @@
+//! Normal and Student vectors.
+
+use algebra::Expr;
+use algebra::matrix::Sparse;
+use math::dot;
+use math::primitive::Primitive::Log1p;
+use math::random::{Generator, log_gamma, normal};
+use math::special::LOG_SQRT_TAU;
+
+use super::Domain::{Positive, Real};
+use super::root::{Squares, at_place, total};
+use super::{Argument, Family, Form, Spread};
+
+pub(super) static FAMILIES: &[Family] = &[
+    Family {
+        name: "multi_normal",
+        parameters: &[("mu", Real), ("Sigma", Real)],
+        form: Form::Elliptical(Spread::Covariance),
+    },
+    Family {
+        name: "multi_normal_cholesky",
+        parameters: &[("mu", Real), ("L", Real)],
+        form: Form::Elliptical(Spread::Factor),
+    },
+    Family {
+        name: "multi_normal_prec",
+        parameters: &[("mu", Real), ("Omega", Real)],
+        form: Form::Elliptical(Spread::Precision),
+    },
+    Family {
+        name: "multi_student_t",
+        parameters: &[("nu", Positive), ("mu", Real), ("Sigma", Real)],
+        form: Form::Elliptical(Spread::Covariance),
+    },
+];
+
+pub(super) fn log_density(x: &Expr, arguments: &[Argument]) -> Expr {
+    let [freedom @ .., mean, _, whitener, log_scale] = arguments else { unreachable!("a root has three parts") };
+    let size = mean.width;
+    let offsets = x - mean.column.tile(x.len() / mean.column.len());
+    let distance = squared_length(&offsets, &Squares { column: whitener.column.clone(), size });
+    let constant = &log_scale.column + LOG_SQRT_TAU * size as f64;
+    let [Argument { column: freedom, .. }] = freedom else { return distance * -0.5 - constant };
+    let (shape, step) = (freedom * 0.5, 0.5 * size as f64);
+    shape.log_rising_excess(&step.into()) - (shape + step) * (distance / freedom).apply(Log1p) - constant
+}
+
+/// Of each vector, once it is whitened.
+fn squared_length(vectors: &Expr, whitener: &Squares) -> Expr {
+    let size = whitener.size;
+    if let Some(weights) = whitener.column.values() {
+        let row = |at: usize| {
+            let weights = &weights[at * size % weights.len()..][..size];
+            ((at - at % size) as u32..).zip(weights.iter().copied()).filter(|(_, weight)| *weight != 0.0)
+        };
+        return vectors.mapped_by(Sparse::new((0..vectors.len()).map(row))).square().sum_runs(vectors.len() / size);
+    }
+    let whitened = |row| total((0..size).map(|place| whitener.entry(row, place) * at_place(vectors, size, place)));
+    total((0..size).map(|row| whitened(row).square()))
+}
+
+/// `arguments` begin with the mean and the factor.
+pub(super) fn draw(freedom: Option<f64>, arguments: &[f64], rng: &mut Generator, out: &mut [f64]) {
+    let (mean, factor) = arguments.split_at(out.len());
+    let stretch = match freedom {
+        None => 1.0,
+        Some(freedom) if freedom > 0.0 => (0.5 * freedom).sqrt() * libm::exp(-0.5 * log_gamma(0.5 * freedom, rng)),
+        Some(_) => f64::NAN,
+    };
+    let scores: Vec<_> = mean.iter().map(|_| normal(rng)).collect();
+    for ((out, mean), row) in out.iter_mut().zip(mean).zip(factor.chunks(scores.len())) {
+        *out = mean + stretch * dot(row, &scores);
+    }
+}
