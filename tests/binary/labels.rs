@@ -107,10 +107,10 @@ fn no_suggestion_means_something_else() {
         scratch.write("m.model", format!("x ~ gamma(2, 1)\n{statement}")).run("check m.model").exits(1).errors
     };
     for name in [
-        "normal_lccdf",
-        "weibull_lcdf",
+        "normal_ccdf",
+        "dirichlet_lcdf",
         "normal_cdf",
-        "log1m",
+        "log1m_inv_logit",
         "log2",
         "exp2",
         "tan",
@@ -121,29 +121,29 @@ fn no_suggestion_means_something_else() {
         "gamma",
         "tgamma",
         "digamma",
-        "inv_Phi",
-        "log1m_exp",
+        "Phi_approx",
+        "sort_desc",
         "logistic",
-        "median",
+        "covariance",
         "cbrt",
         "sign",
         "std",
         "inv_log",
         "normal_pdf",
         "probit",
-        "neg_binomial_lpmf",
+        "multinomial_logit_lpmf",
     ] {
         assert!(!help(&format!("y = {name}(x)")).contains("did you mean"), "{name}");
     }
     for name in [
-        "neg_binomial",
-        "multi_normal_prec",
-        "beta_binomial",
+        "multinomial_logit",
+        "multi_student_t_cholesky",
+        "beta_neg_binomial",
         "loglogistic",
         "inv_gaussian",
-        "skew_normal",
+        "inv_chi_square",
         "zeta",
-        "multinomial",
+        "pareto_type_2",
     ] {
         assert!(!help(&format!("y ~ {name}(x)")).contains("did you mean"), "{name}");
     }
