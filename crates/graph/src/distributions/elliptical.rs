@@ -6,6 +6,7 @@ use math::dot;
 use math::primitive::Primitive::Log1p;
 use math::random::{Generator, log_gamma, normal};
 use math::special::LOG_SQRT_TAU;
+use nalgebra::DMatrix;
 
 use super::Domain::{Positive, Real};
 use super::root::{Squares, at_place, total};
@@ -43,6 +44,23 @@ pub(super) fn log_density(x: &Expr, arguments: &[Argument]) -> Expr {
     let [Argument { column: freedom, .. }] = freedom else { return distance * -0.5 - constant };
     let (shape, step) = (freedom * 0.5, 0.5 * size as f64);
     shape.log_rising_excess(&step.into()) - (shape + step) * (distance / freedom).apply(Log1p) - constant
+}
+
+/// The total log density of many observed normal vectors that share their law. It reads only their mean and a root of
+/// their scatter, so its cost does not grow with them.
+pub fn pooled_log_density(x: &Expr, arguments: &[Argument]) -> Option<Expr> {
+    let [mean, _, whitener, log_scale] = arguments else { return None };
+    let (size, draws) = (mean.width, x.len() / mean.width);
+    let is_shared = arguments.iter().all(|argument| argument.lists() == 1);
+    (is_shared && draws > size + 1 && !whitener.column.is_constant()).then_some(())?;
+    let mut rows = DMatrix::from_row_slice(draws, size, x.values()?);
+    let centre = rows.row_mean();
+    rows.row_iter_mut().for_each(|mut row| row -= &centre);
+    let scatter = Expr::constant(rows.qr().r().transpose().as_slice().to_vec());
+    let offset = (Expr::constant(centre.as_slice().to_vec()) - &mean.column) * (draws as f64).sqrt();
+    let whitener = Squares { column: whitener.column.clone(), size };
+    let distance = squared_length(&Expr::concat(vec![scatter, offset]), &whitener).sum();
+    Some(distance * -0.5 - (&log_scale.column + LOG_SQRT_TAU * size as f64) * draws as f64)
 }
 
 /// Of each vector, once it is whitened.

@@ -19,6 +19,7 @@ pub use argument::Argument;
 pub use bounds::{Bounds, Condition};
 pub use continuous::{log_beta, logit};
 pub use discrete::log_choose;
+pub use elliptical::pooled_log_density;
 pub use law::Law;
 pub use ordinal::rising;
 pub use vector::log_normalised;

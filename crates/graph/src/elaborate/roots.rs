@@ -10,7 +10,7 @@ use super::arguments::Operand;
 use super::value::describe;
 use super::{Elaborator, Purpose, limits};
 use crate::distributions::root::{Root, Squares, is_symmetric, total};
-use crate::distributions::{Condition, Form, Law, Spread, Square};
+use crate::distributions::{Condition, Form, Law, Spread, Square, pooled_log_density};
 
 /// Of matrices that are made together, so many are also remembered one by one.
 const MOST_SINGLED_OUT: usize = 100;
@@ -139,8 +139,14 @@ impl Elaborator<'_> {
         Ok(values.chunks(size * size).all(|own| holds(&DMatrix::from_row_slice(size, size, own))))
     }
 
-    /// A law's log density, through the root of a matrix if that is known.
+    /// Rows that add up to a law's log density, by way of a matrix's known root or a summary of the data if it can.
     pub fn density_of(&self, law: &Law, x: &Expr, span: Span) -> Result<Expr, ModelError> {
+        if matches!(law.family.form, Form::Elliptical(_))
+            && !self.as_written
+            && let Some(total) = pooled_log_density(x, &law.arguments)
+        {
+            return Ok(total);
+        }
         let Form::Matrix(square) = law.family.form else { return Ok(law.log_density(x)) };
         let matrices = Squares { column: x.clone(), size: law.dimension };
         let what = format!("a draw of `{}`", law.family.name);
