@@ -28,6 +28,21 @@ enum Left {
 /// Whether some draws are latent, and which they are. `None` is all of them.
 type Group = (bool, Option<Vec<usize>>);
 
+/// A statement with its parts evaluated, for all its draws.
+struct Prepared<'a> {
+    draw: &'a Draw,
+    left: &'a Left,
+    layout: Layout<'a>,
+    law: Law,
+    censored: Bounds,
+    /// On the law's parameters.
+    conditions: Vec<Condition>,
+    /// The length of the runs that are sorted.
+    run: usize,
+    /// The block of a recurrence, whose variables already exist.
+    made_ahead: Option<usize>,
+}
+
 impl Elaborator<'_> {
     pub fn draw(&mut self, draw: &Draw) -> Outcome<()> {
         let family = distributions::taking(suggestions::family(&draw.distribution)?, draw.arguments.len());
@@ -62,79 +77,76 @@ impl Elaborator<'_> {
         } else {
             self.groups(&left, &law, &censored, len / law.width(), run)?
         };
-        for (latent, draws) in groups {
-            let whole = draws.is_none();
-            let has_own_bounds =
-                !law.kept.is_unbounded() && (whole || law.kept.iter().any(|bound| bound.uniform().is_none()));
-            let (mut law, width) = (draws.as_ref().map_or_else(|| law.clone(), |draws| law.select(draws)), law.width());
-            let censored = draws.as_ref().map_or_else(|| censored.clone(), |draws| censored.select(draws));
-            let rows: Option<Vec<_>> =
-                draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
-            let chosen = |to: &Destination| {
-                rows.as_ref()
-                    .map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect())
-            };
-            let element =
-                |this: &Self, row: usize| this.name_element(&left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
-            if latent && !censored.is_unbounded() {
-                let count = rows.as_ref().map_or(len, Vec::len);
-                law = self.censor(draw, law, &censored, layout, count, &element)?;
-                self.count_observations(draw.left.span, family, count);
-            } else if latent && has_own_bounds && draw.censoring.is_none() {
-                self.truncated_missing.push(self.graph.blocks.len());
-            }
-            let role =
-                if latent { Role::Prior(made_ahead.unwrap_or(self.graph.blocks.len())) } else { Role::Likelihood };
-            let x = match &left {
-                _ if let Some(block) = made_ahead => {
-                    let block = &mut self.graph.blocks[block];
-                    block.law = law.clone();
-                    block.is_recurrence = true;
-                    block.value.clone()
-                }
-                Left::Elements(to) if latent => self.add_block(&law, run, to, &chosen(to))?,
-                Left::Elements(to) => self.observed_elements(&law, to, chosen(to))?,
-                Left::Constant(column, ..) => {
-                    rows.as_ref().map_or_else(|| column.clone(), |rows| column.take(rows.iter().copied()))
-                }
-            };
-            let x = self.read_any_text(&law, &left, x, latent, draw.left.span)?;
-            if !latent {
-                self.check_whole(
-                    &law,
-                    &x,
-                    if whole { layout } else { Layout { shape: &[], ..layout } },
-                    draw.left.span,
-                )?;
-            }
-            if let Some(mut diagnosis) = self.diagnosis.take() {
-                diagnosis.examine(self.statement, &law, &x, |row| element(self, row));
-                self.diagnosis = Some(diagnosis);
-            }
-            if !latent {
-                self.count_observations(draw.left.span, family, x.len());
-            }
-            // A continuous variable's transform already keeps it in the support.
-            if !latent || family.is_discrete() || self.purpose == Purpose::Evaluate {
-                self.require_support(&law, &x, role, draw.left.span, &element)?;
-                self.require_order(&x, run, role, draw.left.span)?;
-            }
-            let selected;
-            let conditions = match whole {
-                true => &conditions,
-                false => {
-                    selected = self.parameter_conditions(&law, &spans, layout)?;
-                    &selected
-                }
-            };
-            conditions.iter().try_for_each(|condition| self.require(condition, role))?;
-            let orderings = libm::lgamma(run as f64 + 1.0) / run as f64;
-            self.add_term(self.density_of(&law, &x, draw.left.span)? - (self.log_kept_mass(&law)? - orderings), role)?;
-        }
+        let prepared = Prepared { draw, left: &left, layout, law, censored, conditions, run, made_ahead };
+        groups.into_iter().try_for_each(|group| self.draw_group(&prepared, group))?;
         if let Left::Elements(to) = &left {
             self.note_hierarchy(draw, family, &operands, to);
         }
         Ok(())
+    }
+
+    /// Adds the variables and terms of some draws that are alike.
+    fn draw_group(&mut self, all: &Prepared, (latent, draws): Group) -> Outcome<()> {
+        let &Prepared { draw, left, layout, run, made_ahead, .. } = all;
+        let (family, width, span) = (all.law.family, all.law.width(), draw.left.span);
+        let whole = draws.is_none();
+        let mut law = draws.as_ref().map_or_else(|| all.law.clone(), |draws| all.law.select(draws));
+        let censored = draws.as_ref().map_or_else(|| all.censored.clone(), |draws| all.censored.select(draws));
+        let rows: Option<Vec<_>> =
+            draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
+        let element =
+            |this: &Self, row: usize| this.name_element(left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
+        let has_own_bounds = all.law.kept.iter().any(|bound| whole || bound.uniform().is_none());
+        if latent && !censored.is_unbounded() {
+            let count = rows.as_ref().map_or(layout.copies * layout.shape.iter().product::<usize>(), Vec::len);
+            law = self.censor(draw, law, &censored, layout, count, &element)?;
+            self.count_observations(span, family, count);
+        } else if latent && has_own_bounds && draw.censoring.is_none() {
+            self.truncated_missing.push(self.graph.blocks.len());
+        }
+
+        let role = if latent { Role::Prior(made_ahead.unwrap_or(self.graph.blocks.len())) } else { Role::Likelihood };
+        let x = self.values_of_group(all, &law, latent, rows.as_deref())?;
+        let x = self.read_any_text(&law, left, x, latent, span)?;
+        if !latent {
+            self.check_whole(&law, &x, if whole { layout } else { Layout { shape: &[], ..layout } }, span)?;
+            self.count_observations(span, family, x.len());
+        }
+        if let Some(mut diagnosis) = self.diagnosis.take() {
+            diagnosis.examine(self.statement, &law, &x, |row| element(self, row));
+            self.diagnosis = Some(diagnosis);
+        }
+
+        // A continuous variable's transform already keeps it in the support.
+        if !latent || family.is_discrete() || self.purpose == Purpose::Evaluate {
+            self.require_support(&law, &x, role, span, &element)?;
+            self.require_order(&x, run, role, span)?;
+        }
+        let spans: Vec<_> = draw.arguments.iter().map(|argument| argument.span).collect();
+        let selected = (!whole).then(|| self.parameter_conditions(&law, &spans, layout)).transpose()?;
+        selected.as_ref().unwrap_or(&all.conditions).iter().try_for_each(|condition| self.require(condition, role))?;
+        let orderings = libm::lgamma(run as f64 + 1.0) / run as f64;
+        Ok(self.add_term(self.density_of(&law, &x, span)? - (self.log_kept_mass(&law)? - orderings), role)?)
+    }
+
+    /// The left side in these rows, or in all. Latent elements become variables here.
+    fn values_of_group(&mut self, all: &Prepared, law: &Law, latent: bool, rows: Option<&[usize]>) -> Outcome<Expr> {
+        let chosen = |to: &Destination| {
+            rows.map_or_else(|| to.positions.clone(), |rows| rows.iter().map(|&row| to.positions[row]).collect())
+        };
+        match all.left {
+            _ if let Some(block) = all.made_ahead => {
+                let block = &mut self.graph.blocks[block];
+                block.law = law.clone();
+                block.is_recurrence = true;
+                Ok(block.value.clone())
+            }
+            Left::Elements(to) if latent => self.add_block(law, all.run, to, &chosen(to)),
+            Left::Elements(to) => self.observed_elements(law, to, chosen(to)),
+            Left::Constant(column, ..) => {
+                Ok(rows.map_or_else(|| column.clone(), |rows| column.take(rows.iter().copied())))
+            }
+        }
     }
 
     fn count_observations(&mut self, left: Span, family: &'static Family, count: usize) {
