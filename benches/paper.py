@@ -19,7 +19,7 @@ CHAINS = 10
 WEIGHTS = np.array([0.15, 0.3, 0.3, 0.25])
 MIXTURE = PROJECT / "models" / "mixture24.model"
 CENTRES = np.array(json.loads(MIXTURE.with_suffix(".json").read_text())["centre"])
-EQUAL_CPU = "--threads 1 --ess 1e9 --max-time 12s"
+EQUAL_CPU = "--threads 1 --ess 50000 --max-time 12s"
 
 Floats = NDArray[np.float64]
 
