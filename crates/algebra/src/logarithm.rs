@@ -96,14 +96,7 @@ impl Expr {
     fn log_of_rows(&self, rows: &[u32], depth: usize) -> Option<Self> {
         match (self.op(), self.inputs()) {
             (Op::Concat, parts) if parts.len() <= FEW_PARTS => {
-                let starts = Self::starts_of(parts);
-                let mut wanted = vec![Vec::new(); parts.len()];
-                let mut pick = |&row: &u32| {
-                    let part = starts.partition_point(|&start| start <= row) - 1;
-                    wanted[part].push(row - starts[part]);
-                    (part as u32, wanted[part].len() as u32 - 1)
-                };
-                let picks: Vec<_> = rows.iter().map(&mut pick).collect();
+                let (wanted, picks) = Self::rows_by_part(parts, rows);
                 let log = |(part, rows): (&Self, Vec<u32>)| part.take_rows(rows.into()).log_within(depth);
                 Some(Self::gather(&parts.iter().zip(wanted).map(log).collect::<Vec<_>>(), &picks))
             }

@@ -283,6 +283,19 @@ impl Expr {
         parts.iter().scan(0, |end, part| Some(std::mem::replace(end, *end + part.len() as u32))).collect()
     }
 
+    /// For some rows of joined parts: the rows wanted of each part, and the picks that gather those back in order.
+    pub(crate) fn rows_by_part(parts: &[Self], rows: &[u32]) -> (Vec<Vec<u32>>, Vec<(u32, u32)>) {
+        let starts = Self::starts_of(parts);
+        let mut wanted = vec![Vec::new(); parts.len()];
+        let pick = |&row: &u32| {
+            let part = starts.partition_point(|&start| start <= row) - 1;
+            wanted[part].push(row - starts[part]);
+            (part as u32, wanted[part].len() as u32 - 1)
+        };
+        let picks = rows.iter().map(pick).collect();
+        (wanted, picks)
+    }
+
     /// Some rows, with the sums and products near the top worked out for those rows alone.
     pub(super) fn narrowed(&self, rows: &[u32], depth: usize) -> Self {
         match (self.op(), self.inputs()) {

@@ -103,14 +103,7 @@ impl<'a> Narrower<'a> {
     }
 
     fn joined(&mut self, parts: &[Expr], rows: &[u32], depth: usize) -> Option<Expr> {
-        let starts = Expr::starts_of(parts);
-        let mut wanted = vec![Vec::new(); parts.len()];
-        let mut pick = |&row: &u32| {
-            let part = starts.partition_point(|&start| start <= row) - 1;
-            wanted[part].push(row - starts[part]);
-            (part as u32, wanted[part].len() as u32 - 1)
-        };
-        let picks: Vec<_> = rows.iter().map(&mut pick).collect();
+        let (wanted, picks) = Expr::rows_by_part(parts, rows);
         let narrowed = parts.iter().zip(wanted).map(|(part, rows)| self.narrow(part, rows.into(), depth));
         Some(Expr::gather(&narrowed.collect::<Option<Vec<_>>>()?, &picks))
     }
