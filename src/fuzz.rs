@@ -18,7 +18,7 @@ pub fn model(text: &str) -> bool {
     const DATA: &str = r#"{"N": 4, "x": [0.5, -1, 2, 3], "y": [1, 0, null, 1], "g": [1, 2, 2, 1], "X": [[1, 2], [3, 4], [5, 6], [7, 8]]}"#;
     let evaluate = |purpose: Purpose| {
         let load = |wanted: &[String]| data::parse_json(DATA, wanted).map_err(|error| Error::new(error.to_string()));
-        let model = Model::compile("fuzz.model", text, purpose, load)?;
+        let model = Model::compile("fuzz.model", text, purpose, None, load)?;
         let options = Options::default();
         let mut rng = stream(0, 0);
         if purpose == Purpose::Evaluate {
@@ -29,6 +29,7 @@ pub fn model(text: &str) -> bool {
         let state = posterior.start(1, 0, &mut rng);
         potential.energy(&state);
         potential.gradient(0.5, &mut state.position.clone());
+        potential.launch(&state.position, &state.position);
         potential.enclose(0.0, 0.1);
         if let (Some(catalogue), Some(structured)) = (potential.catalogue(), potential.structured()) {
             structured.go_to(&state);

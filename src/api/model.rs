@@ -78,7 +78,7 @@ impl Model {
     ///
     /// If the model or the data is bad. The message names the cause and the place.
     pub fn compile(text: &str, data: Data) -> Result<Self, super::Error> {
-        on_threads(Some(1), || run::Model::compile("model", text, Purpose::Sample, |wanted| data.load(wanted)))
+        on_threads(Some(1), || run::Model::compile("model", text, Purpose::Sample, None, |wanted| data.load(wanted)))
             .map(Self)
             .map_err(super::Error)
     }

@@ -6,11 +6,12 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand};
 use data::{ReadOptions, Source};
 use run::{Goal, Inputs, Likelihood, MAX_CHAINS, Sampler};
+use sampler::FlightKind;
 use text::Encoding;
 
 use super::cluster::ChainIds;
 use super::controls::Controls;
-use super::values::{assignment, count, decimal_mark, delimiter, duration, positive};
+use super::values::{assignment, count, decimal_mark, delimiter, duration, positive, tolerance};
 
 const EXAMPLE: &str = "\
 Example:
@@ -88,6 +89,11 @@ pub struct Sample {
     /// How to evaluate tall data
     #[arg(long, value_enum, default_value_t)]
     pub likelihood: Likelihood,
+    /// How a flight finds its bounces
+    #[arg(long, value_enum, default_value_t)]
+    pub flight: FlightKind,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub machine: Machine,
     #[command(flatten)]
@@ -118,6 +124,8 @@ pub struct Check {
     #[arg(long, value_enum)]
     pub likelihood: Option<Likelihood>,
     #[command(flatten)]
+    pub solver: Solver,
+    #[command(flatten)]
     pub data: Data,
 }
 
@@ -133,6 +141,8 @@ pub struct Simulate {
     /// Threads to use [default: all cores]
     #[arg(long, value_name = "N", value_parser = count(1024))]
     pub threads: Option<usize>,
+    #[command(flatten)]
+    pub solver: Solver,
     #[command(flatten)]
     pub display: Display,
     #[command(flatten)]
@@ -186,6 +196,13 @@ pub struct Stopping {
 }
 
 #[derive(Args)]
+pub struct Solver {
+    /// The error that `ode` may make in a step, as a share of each variable [default: 1e-6]
+    #[arg(long, value_name = "R", value_parser = tolerance)]
+    pub ode_tolerance: Option<f64>,
+}
+
+#[derive(Args)]
 pub struct Machine {
     /// Threads to use; the draws are the same with any number [default: all cores]
     #[arg(long, value_name = "N", value_parser = count(1024))]
@@ -232,10 +249,11 @@ pub struct Data {
 }
 
 impl Data {
-    pub fn inputs(self) -> Inputs {
+    pub fn inputs(self, tolerance: Option<f64>) -> Inputs {
         let sources = self.data.into_iter().map(Source::File).chain(self.set.into_iter().map(Source::Set)).collect();
         Inputs {
             sources,
+            tolerance,
             reading: ReadOptions {
                 decimal: self.decimal,
                 delimiter: self.delimiter,

@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicBool;
 use diagnostics::digits::counted;
 use graph::distributions::Form;
 use graph::{LatentBlock, Observations, Purpose};
+use interface::Factory;
 use potential::taylor::Refusal;
 use run::{
     DEFAULT_CHAINS, Error, Init, Likelihood, Model, Options, Posterior, Subject, least_output, point,
@@ -22,7 +23,7 @@ use super::{dot, structure};
 const WIDEST_NAME: usize = 40;
 
 pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
-    let mut inputs = arguments.data.inputs();
+    let mut inputs = arguments.data.inputs(arguments.solver.ode_tolerance);
     let purpose = if arguments.at.is_some() { Purpose::Evaluate } else { Purpose::Sample };
     let model = Model::read(&arguments.model, &mut inputs, purpose)?;
     model.notes.iter().for_each(|note| console.note(note));
@@ -41,6 +42,7 @@ pub fn run(arguments: Check, console: Console) -> Result<(), Error> {
             ("Observations", observations(&model)),
             ("Text columns", model.describe_codings(true)),
             ("Symmetries", structure::symmetries(&model)),
+            ("Flight", flight(&posterior)),
             ("Structured moves that warm-up may choose", structure::describe(&posterior)),
         ];
         console.print(&format!("{}\n{}", headline(&posterior, &options), under_headings(&sections)))?;
@@ -73,6 +75,20 @@ fn headline(posterior: &Posterior, options: &Options) -> String {
         counted(observed, "observation"),
         describe_size(least_output(posterior.columns(), options.goal, DEFAULT_CHAINS))
     )
+}
+
+fn flight(posterior: &Posterior) -> Vec<String> {
+    let potential = posterior.target.potential();
+    let thinned = "thinned under Taylor bounds, unless warm-up counts less work in steps with a Metropolis correction";
+    let kind = posterior
+        .lack_of_bounds()
+        .map_or(thinned.to_owned(), |reason| format!("in steps with a Metropolis correction, as {reason}"));
+    let gain = potential.cost() / potential.visit_cost();
+    let loops =
+        (gain > 1.0).then(|| format!("such steps run its recurrences as loops, for {:.0}% of the work", 100.0 / gain));
+    let steps = posterior.target.steps();
+    let jumps = (steps > 0).then(|| format!("the density jumps at {}", counted(steps, "comparison")));
+    [Some(kind), loops, jumps].into_iter().flatten().filter(|_| potential.dimension() > 0).collect()
 }
 
 fn observations(model: &Model) -> Vec<String> {

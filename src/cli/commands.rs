@@ -9,6 +9,7 @@ use run::{
     self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,
     WARNINGS_LISTED, on_threads, results,
 };
+use sampler::Settings;
 use unicode_normalization::UnicodeNormalization;
 
 use super::arguments::{Arguments, Command, Destination, Display, Resume, Sample, Simulate};
@@ -63,11 +64,28 @@ impl Destination {
 }
 
 fn sample(arguments: Sample, console: Console) -> Result<u8, Error> {
-    let Sample { model, destination, stopping, init, sampler, likelihood, machine, display, data, controls } =
-        arguments;
+    let Sample {
+        model,
+        destination,
+        stopping,
+        init,
+        sampler,
+        likelihood,
+        flight,
+        solver,
+        machine,
+        display,
+        data,
+        controls,
+    } = arguments;
     let interruption = Interruption::watch(stopping.max_time)?;
-    let options =
-        controls.apply(Options { sampler, likelihood, ..destination.options(stopping.goal().unwrap_or_default()) })?;
+    let settings = Settings { flight, ..Settings::default() };
+    let options = controls.apply(Options {
+        sampler,
+        likelihood,
+        settings,
+        ..destination.options(stopping.goal().unwrap_or_default())
+    })?;
     let needs = [
         (destination.seed.is_none(), "`--seed`: every rank must draw from the same one"),
         (stopping.draws.is_none(), "`--draws`: an `--ess` goal pools all the chains, and a rank sees only its own"),
@@ -80,14 +98,16 @@ fn sample(arguments: Sample, console: Console) -> Result<u8, Error> {
         return Err(Error::usage(format!("`--chain-ids` needs {need}")));
     }
     let shard = machine.chain_ids.map(|ids| ids.resolve(options.chains)).transpose()?;
-    Launch { model, inputs: data.inputs(), init, options, destination, shard, threads: machine.threads, display }
+    let inputs = data.inputs(solver.ode_tolerance);
+    Launch { model, inputs, init, options, destination, shard, threads: machine.threads, display }
         .run(&interruption, console)
 }
 
 fn simulate(arguments: Simulate, console: Console) -> Result<u8, Error> {
-    let Simulate { model, destination, draws, threads, display, data } = arguments;
+    let Simulate { model, destination, draws, threads, solver, display, data } = arguments;
     let options = Options { simulate: true, ..destination.options(Goal::Draws(draws)) };
-    Launch { model, inputs: data.inputs(), init: None, options, destination, shard: None, threads, display }
+    let inputs = data.inputs(solver.ode_tolerance);
+    Launch { model, inputs, init: None, options, destination, shard: None, threads, display }
         .run(&Interruption::watch(None)?, console)
 }
 
@@ -139,7 +159,7 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     let extension = Extension {
         goal: stopping.goal(),
         ids,
-        inputs: Some(data.inputs()).filter(|inputs| !inputs.sources.is_empty()),
+        inputs: Some(data.inputs(None)).filter(|inputs| !inputs.sources.is_empty()),
     };
     let control = Control { stop: &interruption.stop, observer: &progress };
     let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());

@@ -3,7 +3,7 @@
 use clap::Args;
 use run::{Error, Likelihood, Options, PathKind, Sampler};
 use sampler::tempering::unlinked_gap;
-use sampler::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
+use sampler::{Bounce, FlightKind, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
 
 use super::cluster::span;
 use super::values::{count, positive};
@@ -100,6 +100,11 @@ impl Controls {
         if sampler == Sampler::BpsPt && options.likelihood == Likelihood::Taylor {
             return Err(Error::usage("tempering needs the exact energy, so it cannot use `--likelihood taylor`"));
         }
+        if options.settings.flight == FlightKind::Corrected && options.likelihood == Likelihood::Taylor {
+            return Err(Error::usage(
+                "a corrected flight needs the exact energy, so it cannot use `--likelihood taylor`",
+            ));
+        }
         self.check_ladder()?;
         let settings = Settings {
             partitions: self.partitions()?,
@@ -114,6 +119,7 @@ impl Controls {
             switch_time: self.switch_time,
             swap_rate: self.swap_rate.filter(|rate| rate.is_finite()),
             no_structure: self.no_structure,
+            flight: options.settings.flight,
         };
         Ok(Options { sampler, path: self.path.unwrap_or_default(), no_adapt: self.no_adapt, settings, ..options })
     }

@@ -53,3 +53,9 @@ pub fn delimiter(text: &str) -> Result<char, String> {
             .ok_or_else(|| "expected one sign such as ; or the word tab or space".to_owned()),
     }
 }
+
+/// A run checks itself at a hundredth of it, which must be well above rounding.
+pub fn tolerance(text: &str) -> Result<f64, String> {
+    let fits = |tolerance: &f64| (1e-12..=0.1).contains(tolerance);
+    text.parse().ok().filter(fits).ok_or_else(|| "expected a number from 1e-12 to 0.1".to_owned())
+}

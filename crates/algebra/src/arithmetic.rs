@@ -161,7 +161,7 @@ impl Expr {
         -(-self).max(&-other)
     }
 
-    /// `place` is where the model makes the comparison, to point at if it makes the density jump.
+    /// `place` is where the model makes the comparison, to point at if a density cannot have it.
     pub fn compare(&self, comparison: Comparison, other: &Self, place: Option<Span>) -> Self {
         Self::binary(Op::Compare(comparison, place), self, other)
     }

@@ -7,6 +7,7 @@ use math::{dot, special, sum};
 
 use crate::node::Expr;
 use crate::operation::{Comparison, Op};
+use crate::routine;
 use crate::values::padded;
 
 /// Among this many rows, comparing addresses in lanes beats following them one by one.
@@ -109,6 +110,7 @@ pub fn evaluate<'a, B: Backend>(op: &Op, input: impl Fn(usize) -> Input<'a>, len
                 *out = matrix.row(row).map(|(column, value)| value * first[column]).sum();
             }
         }
+        Op::Routine(own, _) => drop(routine::evaluate(&**own, &first[..first_len], &mut out[..len], &mut Vec::new())),
         Op::Dense(matrix) if first_len <= FEW => {
             for (block, out) in out.as_chunks_mut::<WIDTH>().0.iter_mut().enumerate() {
                 let row = |lane: usize| &matrix.row((block * WIDTH + lane).min(len - 1))[..first_len];

@@ -9,6 +9,8 @@ pub(super) struct Nature {
     pub written: bool,
     /// There is a guard, or a comparison of something continuous, at or below it.
     pub abrupt: bool,
+    /// There is a routine at or below it.
+    pub opaque: bool,
     /// It may stay at one value while the continuous variables move.
     pub rests: bool,
     pub zero: bool,

@@ -28,6 +28,7 @@ impl Nature {
             abrupt: any(|nature| nature.abrupt)
                 || matches!(op, Op::Guard(..))
                 || continuous && matches!(op, Op::Compare(..) | Op::Apply(Floor)),
+            opaque: any(|nature| nature.opaque) || matches!(op, Op::Routine(..)),
             rests,
             zero: range.holds(0.0) && may_be_zero(op, inputs).unwrap_or(rests),
             infinite,

@@ -125,6 +125,11 @@ impl Expr {
         self.0.nature.abrupt
     }
 
+    /// Whether there is a routine at or below it, so that it has no bound.
+    pub fn is_opaque(&self) -> bool {
+        self.0.nature.opaque
+    }
+
     /// Whether it is exactly zero with some probability. Rounding does not count.
     pub fn may_be_zero(&self) -> bool {
         self.0.nature.zero

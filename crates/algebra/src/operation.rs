@@ -8,6 +8,7 @@ use syntax::Span;
 
 use crate::digest::Digest;
 use crate::matrix::{Dense, Sparse};
+use crate::routine::Routine;
 use crate::values::Values;
 
 /// Zero-based row numbers.
@@ -63,6 +64,8 @@ pub enum Op {
     SumRuns,
     Sparse(Arc<Sparse>),
     Dense(Arc<Dense>),
+    /// Has its place in the model.
+    Routine(Arc<dyn Routine>, Span),
 }
 
 impl Op {
@@ -90,6 +93,7 @@ impl Op {
             Self::Blend(blend) => (blend as u8).hash(hasher),
             Self::Compare(comparison, _) => (comparison as u8).hash(hasher),
             Self::Guard(guard, _) => (guard as u8).hash(hasher),
+            Self::Routine(ref routine, _) => routine.key().hash(hasher),
             _ => {}
         }
     }

@@ -91,23 +91,26 @@ impl Tape {
         2 + match op {
             Op::Apply(_) | Op::Blend(_) => *len,
             Op::Dense(_) => len * read / WIDTH,
+            Op::Routine(routine, _) => routine.cost() as usize / 2,
             Op::Sparse(matrix) => (0..*len).map(|row| matrix.row(row).count()).sum(),
             op if op.is_row_by_row() => len.div_ceil(WIDTH),
             _ => read.max(*len) / 2,
         }
     }
 
-    /// Whether an exponential or a power among these steps has just overflowed or underflowed.
+    /// Whether an exponential or a power among these steps has just overflowed or underflowed, or a routine failed.
     pub fn left_range<'a>(&self, steps: impl IntoIterator<Item = &'a usize>, memory: &[f64]) -> bool {
         steps.into_iter().map(|&step| &self.steps[step]).any(|Step { op, inputs, start, len }| {
             let grows = matches!(op, Op::Power | Op::Apply(Primitive::Exp | Primitive::Square | Primitive::Power(_)));
             let is_extreme = |value: f64| value == 0.0 || value.is_infinite();
             let arguments = || inputs[0].read(memory).iter().cycle();
-            grows
-                && memory[*start..][..*len]
-                    .iter()
-                    .zip(arguments())
-                    .any(|(&out, &of)| is_extreme(out) && !is_extreme(of))
+            let has_failed = matches!(op, Op::Routine(..)) && memory[*start].is_nan();
+            has_failed
+                || grows
+                    && memory[*start..][..*len]
+                        .iter()
+                        .zip(arguments())
+                        .any(|(&out, &of)| is_extreme(out) && !is_extreme(of))
         })
     }
 

@@ -42,12 +42,19 @@ pub fn slots<'a>(roots: impl IntoIterator<Item = &'a Expr>) -> Vec<usize> {
 }
 
 /// Rebuilds the nodes that `affected` accepts, from the leaves up. `replace` sees each with its new inputs.
-pub fn rewrite(root: &Expr, affected: impl Fn(&Expr) -> bool, mut replace: impl FnMut(Expr) -> Expr) -> Expr {
+pub fn rewrite(root: &Expr, affected: impl Fn(&Expr) -> bool, replace: impl FnMut(Expr) -> Expr) -> Expr {
+    let mut root = root.clone();
+    rewrite_all(&mut [&mut root], affected, replace);
+    root
+}
+
+/// The same for several roots, whose shared nodes are rebuilt once.
+pub fn rewrite_all(roots: &mut [&mut Expr], affected: impl Fn(&Expr) -> bool, mut replace: impl FnMut(Expr) -> Expr) {
     let mut rebuilt: ByKey<Expr> = ByKey::default();
     let current = |rebuilt: &ByKey<Expr>, node: &Expr| rebuilt.get(&node.key()).unwrap_or(node).clone();
-    for node in in_order([root], affected) {
+    for node in in_order(roots.iter().map(|root| &**root), affected) {
         let inputs = node.inputs().iter().map(|input| current(&rebuilt, input)).collect();
         rebuilt.insert(node.key(), replace(node.rebuilt(inputs, node.len())));
     }
-    current(&rebuilt, root)
+    roots.iter_mut().for_each(|root| **root = current(&rebuilt, root));
 }

@@ -51,6 +51,8 @@ pub struct Bindings {
     pub given: BTreeMap<String, Given>,
     /// Names that the data files hold and the model does not ask for.
     pub offered: Vec<String>,
+    /// For `ode`, if it is not the default.
+    pub tolerance: Option<f64>,
 }
 
 impl Bindings {
@@ -61,7 +63,7 @@ impl Bindings {
                 .map(|labels| Arc::new(Levels { column: name.clone(), labels: labels.into(), is_stated: false }));
             (name, Given { shape: array.shape, column: Expr::constant(array.values), levels, origin: array.origin })
         };
-        Self { given: dataset.arrays.into_iter().map(bind).collect(), offered: dataset.unused }
+        Self { given: dataset.arrays.into_iter().map(bind).collect(), offered: dataset.unused, tolerance: None }
     }
 
     /// Codes a column by the levels that the model states for it, if it does.

@@ -13,5 +13,6 @@ pub mod written;
 
 pub use bindings::{Bindings, Levels};
 use elaborate::elaborate_as_written;
-pub use elaborate::{elaborate, explain_impossible, suggest};
+pub use elaborate::{elaborate, elaborate_again, explain_impossible, suggest};
 pub use model::{Graph, LatentBlock, Observations, Purpose, Record, Role, Term};
+pub use routines::ode::DEFAULT_TOLERANCE;

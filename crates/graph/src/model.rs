@@ -38,6 +38,8 @@ pub struct Graph {
     /// There is an observation or a `target` term.
     pub observed: bool,
     pub adds_to_target: bool,
+    /// It calls `ode`.
+    pub solves_equations: bool,
     pub structure: Structure,
     /// What compiles, and is probably not what was meant.
     pub warnings: Vec<ModelError>,

@@ -105,6 +105,12 @@ impl Reading<'_> {
             Op::Dense(matrix) => {
                 matrix.row(row).iter().enumerate().map(|(at, factor)| factor * self.at(&inputs[0], at)).sum()
             }
+            Op::Routine(own, _) => {
+                let input: Vec<_> = (0..node.input(0).len()).map(|at| self.at(&inputs[0], at)).collect();
+                let mut out = vec![0.0; node.len()];
+                algebra::routine::evaluate(&**own, &input, &mut out, &mut Vec::new());
+                out[row]
+            }
             op => {
                 let values = [&inputs[0], &inputs[inputs.len() - 1]].map(|input| [self.at(input, row); WIDTH]);
                 let mut out = [0.0; WIDTH];

@@ -7,11 +7,12 @@ use syntax::tree::data_names;
 use syntax::{ModelError, parse};
 
 use crate::written::WrittenModel;
-use crate::{Graph, Purpose, elaborate};
+use crate::{Bindings, Graph, Purpose, elaborate};
 
 pub fn try_compile(text: &str, json: &str) -> Result<Arc<Graph>, ModelError> {
     let statements = parse(text)?;
-    elaborate(text, &statements, parse_json(json, &data_names(&statements)).unwrap(), Purpose::Sample).map(Arc::new)
+    let data = Bindings::new(parse_json(json, &data_names(&statements)).unwrap());
+    elaborate(text, &statements, data, Purpose::Sample).map(Arc::new)
 }
 
 /// The same model as it is written.

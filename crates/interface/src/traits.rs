@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use math::failure::Failure;
 use math::random::Generator;
 
 use crate::structure::{Catalogue, Structured};
@@ -34,6 +35,16 @@ pub trait Density: Send {
 
     /// A measure of the work in one probe, that is the same on every machine: very roughly, nanoseconds.
     fn cost(&self) -> f64;
+
+    /// The same for a visit and its probe.
+    fn visit_cost(&self) -> f64 {
+        self.cost()
+    }
+
+    /// Why the last probe was undefined, if a routine failed in it.
+    fn failure(&self) -> Option<Failure> {
+        None
+    }
 
     /// How far the launch point is on the wrong side of a wall, if it is. That wall becomes the last obstacle.
     fn trespass(&mut self) -> Option<f64> {
@@ -90,6 +101,11 @@ pub trait Bounded: Density {
     /// The same, from where the last ray is at this time.
     fn turn(&mut self, _time: f64, position: &[f64], velocity: &[f64]) {
         self.launch(position, velocity);
+    }
+
+    /// Otherwise it has no enclosure and no slope, and can only be visited.
+    fn has_bounds(&self) -> bool {
+        true
     }
 
     /// Not finite where nothing can be proved.

@@ -58,6 +58,8 @@ pub struct Enclosure {
 pub enum Obstacle {
     /// A wall, or a factor with its own rate: bounce off [`obstacle_normal`](super::Bounded::obstacle_normal).
     Bounce,
+    /// The energy jumps here: pass, or bounce as off a wall. Only a fresh launch tells which side a point is on.
+    Step,
     /// The potential changes form here, and the ray must be launched again.
     Boundary,
 }

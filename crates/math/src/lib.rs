@@ -5,6 +5,7 @@ pub mod common;
 mod definitions;
 mod dual;
 mod elementary;
+pub mod failure;
 pub mod gaussian;
 pub mod interval;
 pub mod lanes;

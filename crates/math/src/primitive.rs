@@ -45,7 +45,7 @@ pub enum Primitive {
     Asinh,
     /// log I₀(x), of the modified Bessel function.
     LogBesselI0,
-    /// Never of a continuous variable in a density, as it has no bound.
+    /// It has no bound, so a potential holds it still between its jumps.
     Floor,
 }
 

@@ -7,6 +7,7 @@ mod evaluator;
 mod fuse;
 mod layout;
 mod path;
+mod sides;
 mod sites;
 mod summand;
 mod target;

@@ -9,6 +9,7 @@ use interface::symmetry::Symmetries;
 use math::blend::Blend;
 use math::primitive::Primitive;
 use ray::{Program, Root, lower};
+use routines::recurrence::roll_up;
 use structure::{Structure, Terms};
 use syntax::{ModelError, Span};
 
@@ -16,8 +17,12 @@ use crate::collapse::collapse;
 use crate::fuse::fuse;
 use crate::layout::Layout;
 use crate::path::Path;
+use crate::sides::Sides;
 use crate::sites::{JointPlan, SitePlan};
 use crate::summand::{Summand, Weights, split};
+
+/// Recurrences run as loops if that leaves at most this share of the work.
+const WORTH_LOOPING: f64 = 0.7;
 
 /// How a term of the potential is evaluated and bounded.
 pub struct Plate {
@@ -29,8 +34,16 @@ pub struct Plate {
 pub struct Target {
     pub layout: Arc<Layout>,
     pub(super) roots: Vec<Root>,
+    /// For a ray. It is empty if there are no bounds.
     pub(super) program: Arc<Program>,
+    /// Its output has the rows of the walls, and then the margins of the sides.
     pub(super) walls: Option<Arc<Program>>,
+    pub(super) wall_rows: usize,
+    /// For a single point, where a ray has no bounds or costs more. Its output has the rows of the walls.
+    pub(super) point: Option<Arc<Program>>,
+    pub(super) sides: Arc<Sides>,
+    /// What the first routine in the density is, and its place. With one there are no bounds.
+    pub routine: Option<(&'static str, Span)>,
     pub(super) sites: Arc<SitePlan>,
     wall_plates: Vec<(Span, usize)>,
     /// What its structure is found from, when that is first asked for.
@@ -55,40 +68,65 @@ impl Target {
             term.column = merge_equal_rows(&term.column).unwrap_or_else(|| term.column.clone());
         }
         let summands = terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, tempers(term), term.span));
-        let summands = split(summands.chain(path.extra_summands(graph, &layout)).collect(), Weights::Constant);
-        let summands: Vec<_> = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand)).collect();
-        let (target, barriers) = Self::assemble(graph, layout, summands.clone(), true)?;
+        let summands = summands.chain(path.extra_summands(graph, &layout)).collect();
+        let (target, summands, barriers) = Self::assemble(graph, layout, summands, true)?;
         let columns = terms.into_iter().map(|term| term.column).collect();
-        Ok(Self { sources: Some(Sources { graph: graph.clone(), columns, summands, barriers }), ..target })
+        let sources = target.is_smooth().then(|| Sources { graph: graph.clone(), columns, summands, barriers });
+        Ok(Self { sources, ..target })
     }
 
     /// The same potential with every row read as it is written, to test the faster forms against.
     #[cfg(test)]
     pub fn plain(graph: &Graph, layout: Arc<Layout>) -> Result<Self, ModelError> {
         let summands = graph.terms.iter().map(|term| Summand::new(term.column.clone(), -1.0, false, term.span));
-        Self::assemble(graph, layout, summands.collect(), false).map(|(target, _)| target)
+        Self::assemble(graph, layout, summands.collect(), false).map(|(target, ..)| target)
     }
 
-    /// Also gives the walls as infinite energies.
+    /// Also gives the summands that a sweep reads, and the walls as infinite energies.
     fn assemble(
         graph: &Graph,
         layout: Arc<Layout>,
-        summands: Vec<Summand>,
+        mut summands: Vec<Summand>,
         regroup: bool,
-    ) -> Result<(Self, Vec<Summand>), ModelError> {
-        let walls: Vec<_> =
+    ) -> Result<(Self, Vec<Summand>, Vec<Summand>), ModelError> {
+        let mut walls: Vec<_> =
             fuse(graph, &graph.walls, |_| 0).into_iter().map(|wall| (nearest(&wall.column), wall.span)).collect();
         let barriers: Vec<_> = walls
             .iter()
             .map(|(margin, span)| Summand::new(Expr::from(0.0).at_most(margin).log(), -1.0, false, *span))
             .collect();
-        let sites = Arc::new(SitePlan::new(graph, &layout, summands.iter().chain(&barriers).cloned())?);
-        let roots =
-            roots(if regroup && !layout.sites.is_empty() { split(summands, Weights::Discrete) } else { summands });
-        let margins = Expr::concat(walls.iter().map(|wall| wall.0.clone()).collect());
+        let with_steps = summands.clone();
+        let mut columns: Vec<_> = summands
+            .iter_mut()
+            .map(|summand| &mut summand.body)
+            .chain(walls.iter_mut().map(|wall| &mut wall.0))
+            .collect();
+        let sides = Sides::hold(&mut columns, graph.slots.len());
+        if regroup {
+            summands = split(summands, Weights::Constant);
+            summands = summands.into_iter().map(|summand| collapse(&summand).unwrap_or(summand)).collect();
+        }
+        // A site's value may change a side, so a sweep works the steps out.
+        let swept = if sides.is_empty() { summands.clone() } else { with_steps };
+        let sites = Arc::new(SitePlan::new(graph, &layout, swept.iter().chain(&barriers).cloned())?);
+        let is_discrete = !layout.sites.is_empty() || !sides.is_empty();
+        let roots = roots(if regroup && is_discrete { split(summands, Weights::Discrete) } else { summands });
+
+        let of_walls = Expr::concat(walls.iter().map(|wall| wall.0.clone()).collect());
+        let margins = Expr::concat([vec![of_walls.clone()], sides.margins.clone()].concat());
+        let routine = first_routine(roots.iter().map(|root| &root.input).chain([&margins]));
+        let has_bounds = routine.is_none();
+        let program = lower(if has_bounds { &roots } else { &[] }, None, &layout.position_of);
+        let is_needed = |point: &Program| !has_bounds || point.cost < WORTH_LOOPING * program.cost;
+        let point = point_program(roots.clone(), &of_walls, &layout, has_bounds).filter(is_needed);
         let target = Self {
-            program: Arc::new(lower(&roots, None, &layout.position_of)),
-            walls: (!walls.is_empty()).then(|| Arc::new(lower(&[], Some(&margins), &layout.position_of))),
+            program: Arc::new(program),
+            walls: (has_bounds && !margins.is_empty())
+                .then(|| Arc::new(lower(&[], Some(&margins), &layout.position_of))),
+            wall_rows: of_walls.len(),
+            point: point.map(Arc::new),
+            sides: Arc::new(sides),
+            routine,
             wall_plates: walls.iter().map(|(margin, span)| (*span, margin.len())).collect(),
             layout,
             roots,
@@ -98,7 +136,17 @@ impl Target {
             joint: OnceLock::new(),
             symmetries: None,
         };
-        Ok((target, barriers))
+        Ok((target, swept, barriers))
+    }
+
+    /// Whether it has bounds, and no jump.
+    pub fn is_smooth(&self) -> bool {
+        self.routine.is_none() && self.sides.is_empty()
+    }
+
+    /// The rows of comparisons and roundings at which the density jumps.
+    pub fn steps(&self) -> usize {
+        self.sides.slots - self.layout.position_of.len()
     }
 
     pub fn structure(&self) -> Option<&Arc<Structure>> {
@@ -145,6 +193,10 @@ impl Target {
             program: Arc::new(lower(&roots, None, &self.layout.position_of)),
             roots,
             walls: self.walls.clone(),
+            wall_rows: self.wall_rows,
+            point: None,
+            sides: self.sides.clone(),
+            routine: self.routine,
             sites: self.sites.clone(),
             wall_plates: self.wall_plates.clone(),
             sources: None,
@@ -163,6 +215,7 @@ impl Target {
                 op => matches!(op, Op::Apply(_) | Op::Blend(_)),
             };
             let method = match root.primitive {
+                _ if self.routine.is_some() => "no bound: evaluated at each step",
                 _ if root.primitive == Primitive::Abs || nodes.iter().any(|node| kinked(node.op())) => {
                     "interval bound on the slope across kinks"
                 }
@@ -182,6 +235,21 @@ impl Target {
     pub fn site_classes(&self) -> Vec<(usize, &'static str)> {
         self.sites.describe()
     }
+}
+
+fn first_routine<'a>(columns: impl Iterator<Item = &'a Expr>) -> Option<(&'static str, Span)> {
+    let nodes = walk::in_order(columns, |node| node.is_opaque() && node.is_continuous());
+    nodes
+        .into_iter()
+        .find_map(|node| if let Op::Routine(routine, span) = node.op() { Some((routine.title(), *span)) } else { None })
+}
+
+/// With its recurrences as loops. `None` if it has none, and the ray's program will do.
+fn point_program(mut roots: Vec<Root>, margins: &Expr, layout: &Layout, has_bounds: bool) -> Option<Program> {
+    let mut margins = margins.clone();
+    let mut columns: Vec<_> = roots.iter_mut().map(|root| &mut root.input).chain([&mut margins]).collect();
+    let is_needed = roll_up(&mut columns) || !has_bounds;
+    is_needed.then(|| lower(&roots, Some(&margins).filter(|margins| !margins.is_empty()), &layout.position_of))
 }
 
 /// The rows of a margin that can be met: one of each that is repeated, and the least of those that differ only by

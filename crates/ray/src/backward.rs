@@ -10,7 +10,7 @@ use math::primitive::Primitive;
 use math::simd::{Backend, WIDTH, apart};
 
 use crate::forward::{Pass, Still};
-use crate::program::{Linear, Map, Part, Program, Slot, Step, Sum, Total};
+use crate::program::{Call, Linear, Map, Part, Program, Slot, Step, Sum, Total};
 use crate::sparse::Pick;
 
 pub struct Backward<'a, B: Backend> {
@@ -61,6 +61,7 @@ impl<B: Backend> Backward<'_, B> {
             match *step {
                 Step::Linear(ref linear) => self.linear(linear),
                 Step::Parabola { .. } => {}
+                Step::Call(ref call) => apart!(self.call(call)),
                 Step::Apply { input, out, partials, .. } => {
                     for block in 0..out.cells() {
                         self.add(input, block, self.get(out, block).weigh(self.partial(partials + block)));
@@ -101,6 +102,20 @@ impl<B: Backend> Backward<'_, B> {
         for linear in program.lines.iter().rev() {
             self.linear(linear);
         }
+    }
+
+    #[inline(always)]
+    fn call(&mut self, Call { routine, input, out, number }: &Call) {
+        let mut memory = std::mem::take(&mut self.values.calls[*number]);
+        memory.seeds.resize(out.cells() * WIDTH, 0.0);
+        for (block, seeds) in memory.seeds.as_chunks_mut().0.iter_mut().enumerate() {
+            *seeds = self.get(*out, block).store();
+        }
+        memory.pull_back(&**routine, input.len);
+        for (block, slopes) in memory.slopes.as_chunks().0.iter().enumerate() {
+            self.add(*input, block, Lanes::load(slopes));
+        }
+        self.values.calls[*number] = memory;
     }
 
     #[inline(always)]

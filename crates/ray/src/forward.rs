@@ -11,7 +11,8 @@ use math::number::{Curve, Number, Shape, Tangent};
 use math::primitive::{Function, Primitive};
 use math::simd::{Backend, SimdBlock, WIDTH, apart};
 
-use crate::program::{Linear, Map, Part, Slot, Step, Sum, Total, Weights};
+use crate::call::CallMemory;
+use crate::program::{Call, Linear, Map, Part, Slot, Step, Sum, Total, Weights};
 use crate::sparse::Pick;
 
 /// A column that does not move.
@@ -48,6 +49,7 @@ pub struct Pass<'a, B, N> {
     pub lines: &'a mut [Aligned],
     pub curves: &'a mut [Aligned],
     pub partials: &'a mut [Aligned],
+    pub calls: &'a mut [CallMemory],
     pub frozen: &'a [f64],
     pub parabolas: &'a [[f64; 3]],
     /// Lines are read within `reach` of `time`.
@@ -173,6 +175,7 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
         for (number, step) in steps.iter().enumerate() {
             match *step {
                 Step::Linear(ref linear) => self.linear::<false>(linear),
+                Step::Call(ref call) => apart!(self.copy().call(call)),
                 Step::Parabola { which, out } => {
                     let [value, slope, curvature] = self.parabolas[which];
                     N::parabola([value.into(), slope.into(), curvature.into()], self.time, self.reach)
@@ -246,7 +249,23 @@ impl<B: Backend, N: Curve<B>> Pass<'_, B, N> {
     /// The same pass, in registers: a loop over this one would read its fields again after every store.
     #[inline(always)]
     fn copy(&mut self) -> Pass<'_, B, N> {
-        Pass { lines: self.lines, curves: self.curves, partials: self.partials, ..*self }
+        Pass { lines: self.lines, curves: self.curves, partials: self.partials, calls: self.calls, ..*self }
+    }
+
+    #[inline(always)]
+    fn call(self, Call { routine, input, out, number }: &Call) {
+        assert!(N::DIFFERENTIATES, "a program with a routine has no enclosure");
+        let mut values = std::mem::take(&mut self.calls[*number].input);
+        values.resize(input.cells() * WIDTH, 0.0);
+        for (block, values) in values.as_chunks_mut().0.iter_mut().enumerate() {
+            *values = self.read(*input, block).plane(0).store();
+        }
+        let memory = &mut self.calls[*number];
+        memory.input = values;
+        memory.evaluate(&**routine, input.len);
+        for (block, values) in memory.out.as_chunks().0.iter().enumerate() {
+            N::constant(Lanes::load(values)).write(self.curves, out.cell + block);
+        }
     }
 
     #[inline(always)]

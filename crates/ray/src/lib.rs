@@ -4,6 +4,7 @@
 //! rest are *curves*, evaluated as dual numbers for the rate and as interval jets for its bound.
 
 mod backward;
+mod call;
 mod forward;
 mod lower;
 mod machine;

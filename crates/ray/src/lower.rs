@@ -6,7 +6,7 @@ use math::primitive::Primitive;
 use math::simd::WIDTH;
 use syntax::Span;
 
-use crate::program::{Input, Linear, Map, Part, Program, Slot, Step, Sum, Total, Weights};
+use crate::program::{Call, Input, Linear, Map, Part, Program, Slot, Step, Sum, Total, Weights};
 use crate::sparse::{Address, Gather, Pick};
 
 /// A term of the potential: `Σ weight * primitive(input) + tilt * input`.
@@ -164,6 +164,19 @@ impl Lowering<'_> {
                 self.sum(primitive, argument, weight.unwrap_or(&1.0.into()), &0.0.into(), Total::Cell(out));
                 out
             }
+            Op::Routine(routine, _) => {
+                let input = self.slot(node.input(0));
+                let out = self.allocate(false, node.len());
+                self.program.curves.push(Step::Call(Call {
+                    routine: routine.clone(),
+                    input,
+                    out,
+                    number: self.program.calls,
+                }));
+                self.program.calls += 1;
+                self.program.cost += routine.cost();
+                out
+            }
             op => {
                 let (a, b) = (self.slot(node.input(0)), self.slot(node.input(node.inputs().len() - 1)));
                 let out = self.allocate(false, node.len());
@@ -178,7 +191,7 @@ impl Lowering<'_> {
                         (Step::Blend { read, blend, a, b, out, partials: self.partials(2 * out.cells()) }, 30.0)
                     }
                     Op::Multiply => (Step::Multiply { careful: careful || node.may_be_zero(), a, b, out }, 3.0),
-                    _ => unreachable!("elaboration refuses comparisons of continuous values in the density"),
+                    _ => unreachable!("comparisons are held still before a density is lowered"),
                 };
                 self.charge(out.cells(), each);
                 self.program.curves.push(step);

@@ -1,15 +1,17 @@
-//! A program with its working memory. Nothing here allocates after the first gradient.
+//! A program with its working memory. Only its routines allocate after the first gradient.
 
 use std::marker::PhantomData;
 use std::sync::Arc;
 
 use interface::{Enclosure, Parts, Probe};
+use math::failure::Failure;
 use math::lanes::{Aligned, Lanes};
 use math::number::{Curve, Jet, Number, Tangent};
 use math::simd::{self, Backend, Kernel, Portable, WIDTH};
 use syntax::Span;
 
 use crate::backward::Backward;
+use crate::call::CallMemory;
 use crate::forward::Pass;
 use crate::program::{Input, Program, Step, Sum, Total};
 use crate::sparse::Pick;
@@ -31,9 +33,12 @@ struct Memory {
     jets: Vec<Aligned>,
     partials: Vec<Aligned>,
     adjoints: Vec<Aligned>,
+    calls: Vec<CallMemory>,
     column_sums: Vec<Aligned>,
     /// Of the last probe.
     time: f64,
+    /// Since the last launch.
+    is_probed: bool,
     only: Option<usize>,
 }
 
@@ -89,6 +94,7 @@ impl Memory {
             lines: &mut self.lines,
             curves: if N::DIFFERENTIATES { &mut self.tangents } else { &mut self.jets },
             partials: &mut self.partials,
+            calls: &mut self.calls,
             frozen: &self.frozen,
             parabolas: &self.parabolas,
             time: Lanes::splat(time),
@@ -138,8 +144,10 @@ impl Machine {
             jets: cells(6 * program.curve_cells),
             partials: cells(program.partial_cells),
             adjoints: cells(program.line_cells + program.curve_cells),
+            calls: (0..program.calls).map(|_| CallMemory::default()).collect(),
             column_sums: Vec::new(),
             time: 0.0,
+            is_probed: false,
             only: None,
         };
         Self { program, memory }
@@ -157,6 +165,7 @@ impl Machine {
 
     kernel! {
         pub fn launch(program, memory, position: &'a [f64], velocity: &'a [f64], start: Start) -> () {
+            memory.is_probed = false;
             for input in &program.inputs {
                 let scale = Lanes::<B>::load(&input.scale);
                 let value = input.read::<B>(position) * scale + Lanes::load(&input.offset);
@@ -189,6 +198,7 @@ impl Machine {
     kernel! {
         pub fn probe(program, memory, time: f64, valued: bool) -> Probe {
             memory.time = time;
+            memory.is_probed = true;
             let [(fixed, _), (tempered, _)] = memory.pass::<B, Tangent<B>>(time, 0.0, valued).run(&program.curves);
             let [value, slope, curvature] = memory.quadratic;
             Probe {
@@ -226,6 +236,20 @@ impl Machine {
             }
             (memory.adjoints, memory.column_sums) = (adjoints, column_sums);
         }
+    }
+
+    /// Of the first routine that failed in the last probe.
+    pub fn failure(&self) -> Option<Failure> {
+        self.memory.calls.iter().find_map(|call| call.failure)
+    }
+
+    /// Since the last launch.
+    pub fn is_probed(&self) -> bool {
+        self.memory.is_probed
+    }
+
+    pub fn has_output(&self) -> bool {
+        self.program.output.is_some()
     }
 
     /// Whether the output is a line, so that its rows need no probe and no enclosure beyond the launch.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use algebra::matrix::Dense;
+use algebra::routine::Routine;
 use algebra::tape::{Place, Tape};
 use math::blend::Blend;
 use math::primitive::Primitive;
@@ -45,6 +46,7 @@ pub struct Program {
     pub(super) line_cells: usize,
     pub(super) curve_cells: usize,
     pub(super) partial_cells: usize,
+    pub(super) calls: usize,
     /// The terms that do not move, for the fixed and the tempered part.
     pub(super) still: Vec<(bool, Place)>,
     /// A column that the caller reads row by row.
@@ -102,6 +104,16 @@ pub(super) enum Step {
         partials: usize,
     },
     Sum(Sum),
+    Call(Call),
+}
+
+/// A routine. Its output has values and a gradient, but no slope along the ray and no enclosure.
+pub(super) struct Call {
+    pub routine: Arc<dyn Routine>,
+    pub input: Slot,
+    pub out: Slot,
+    /// Which memory is its own.
+    pub number: usize,
 }
 
 /// A linear function of other columns, times a coefficient for each row.

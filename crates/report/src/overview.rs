@@ -23,16 +23,26 @@ pub fn verdict(summary: &Summary) -> String {
 
 /// `None` for draws from another sampler, which come with no counts.
 pub fn events(events: &Events) -> Option<String> {
-    let counts = [
-        ("Rate bounds", events.bounds),
-        ("Candidates", events.candidates),
-        ("Bounces", events.bounces),
-        ("Refreshes", events.refreshes),
-        ("Jumps", events.jumps),
-        ("Bound violations", events.bound_violations),
-    ];
-    let statistics = counts.map(|(name, count)| statistic(name, &grouped(count), "")).concat();
-    counts.iter().any(|&(_, count)| count > 0).then(|| format!("<dl>{statistics}</dl>"))
+    let is_corrected = events.visits > 0;
+    let (flight, own) = if is_corrected {
+        let failures = events.failed_factorisations + events.failed_solves + events.undefined;
+        let counts = [("Points tried", events.visits), ("Reversals", events.reversals), ("Undefined points", failures)];
+        ("Corrected", counts)
+    } else {
+        (
+            "Thinned",
+            [
+                ("Rate bounds", events.bounds),
+                ("Candidates", events.candidates),
+                ("Bound violations", events.bound_violations),
+            ],
+        )
+    };
+    let counts =
+        [own, [("Bounces", events.bounces), ("Refreshes", events.refreshes), ("Jumps", events.jumps)]].concat();
+    let flight = if is_corrected || events.bounds > 0 { statistic("Flight", flight, "") } else { String::new() };
+    let statistics: String = counts.iter().map(|&(name, count)| statistic(name, &grouped(count), "")).collect();
+    counts.iter().any(|&(_, count)| count > 0).then(|| format!("<dl>{flight}{statistics}</dl>"))
 }
 
 /// A paragraph, with what is between backticks set as code.

@@ -70,6 +70,16 @@ pub struct EventCounts {
     bounces: u64,
     refreshes: u64,
     jumps: u64,
+    #[serde(default)]
+    visits: u64,
+    #[serde(default)]
+    reversals: u64,
+    #[serde(default)]
+    failed_factorisations: u64,
+    #[serde(default)]
+    failed_solves: u64,
+    #[serde(default)]
+    undefined: u64,
 }
 
 /// The fields of a [`Tally`].
@@ -116,12 +126,35 @@ impl Decisions {
 
 impl ChainAccount {
     pub fn of(chain: &ChainState) -> Self {
-        let Events { bounds, candidates, bounces, refreshes, jumps, .. } = chain.events;
+        let Events {
+            bounds,
+            candidates,
+            bounces,
+            refreshes,
+            jumps,
+            visits,
+            reversals,
+            failed_factorisations,
+            failed_solves,
+            undefined,
+            ..
+        } = chain.events;
         let Tally { switches, acceptances, round_trips, batch_length, batches } = chain.tally.clone();
         let last = |State { position, sites }: State| LastState { position, sites };
         Self {
             states: chain.replicas.iter().map(|replica| last(replica.state.clone())).collect(),
-            events: EventCounts { bounds, candidates, bounces, refreshes, jumps },
+            events: EventCounts {
+                bounds,
+                candidates,
+                bounces,
+                refreshes,
+                jumps,
+                visits,
+                reversals,
+                failed_factorisations,
+                failed_solves,
+                undefined,
+            },
             swaps: SwapCounts { switches, acceptances, round_trips, batch_length, batches },
         }
     }
@@ -131,8 +164,31 @@ impl ChainAccount {
     }
 
     pub fn events(&self) -> Events {
-        let EventCounts { bounds, candidates, bounces, refreshes, jumps } = self.events;
-        Events { bounds, candidates, bounces, refreshes, jumps, ..Events::default() }
+        let EventCounts {
+            bounds,
+            candidates,
+            bounces,
+            refreshes,
+            jumps,
+            visits,
+            reversals,
+            failed_factorisations,
+            failed_solves,
+            undefined,
+        } = self.events;
+        Events {
+            bounds,
+            candidates,
+            bounces,
+            refreshes,
+            jumps,
+            visits,
+            reversals,
+            failed_factorisations,
+            failed_solves,
+            undefined,
+            bound_violations: 0,
+        }
     }
 
     pub fn tally(&self) -> Tally {

@@ -91,6 +91,7 @@ pub fn resume(
     let _lock = Lock::take(folder, extension.ids.as_ref().filter(|_| manifest.sharded))?;
     let purpose = if options.simulate { Purpose::Simulate } else { Purpose::Sample };
     let mut inputs = extension.inputs.unwrap_or_else(|| manifest.inputs.clone());
+    inputs.tolerance = manifest.inputs.tolerance;
     if let Some(path) = inputs.files().find(|path| !path.exists()) {
         return Err(Error::new(format!("the data file {} is not there", path.display()))
             .help("say where it is now with `--data`"));

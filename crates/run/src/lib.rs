@@ -5,6 +5,7 @@ mod account;
 mod control;
 mod driving;
 mod error;
+mod failures;
 mod init;
 mod job;
 mod options;

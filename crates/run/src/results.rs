@@ -16,7 +16,7 @@ use crate::storage::chain_file::{Method, ReadChains, is_without_draws, read_chai
 use crate::storage::checkpoint::Body;
 use crate::storage::folder::{self, Shard};
 use crate::storage::manifest::Manifest;
-use crate::{Error, Goal, Options, Subject};
+use crate::{Error, Goal, Options, Subject, failures};
 
 /// Chains with this R-hat at the end of a long run may be wandering off.
 const WANDERING_R_HAT: f64 = 1.2;
@@ -34,6 +34,7 @@ fn from_accounts(model: &str, options: &Options, accounts: &[&Account]) -> Summa
         ..Summary::default()
     };
     chains().for_each(|chain| summary.events += chain.events());
+    summary.warnings.extend(failures::warnings(&summary.events));
     let Some(ladder) = all_decisions().next().and_then(|decisions| decisions.ladder.as_ref()) else { return summary };
     let tallies: Vec<_> = chains().map(|chain| chain.tally()).collect();
     let tallies: Vec<_> = tallies.iter().collect();

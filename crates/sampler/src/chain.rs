@@ -153,6 +153,9 @@ impl Chain {
         if !dynamics.flies {
             return -particle.potential.energy_at(&particle.replica.state.position, 1.0);
         }
+        if dynamics.flight.step.is_some() {
+            return -particle.energy_at_rest().at(1.0);
+        }
         let probe = particle.begin_leg(&dynamics.flight.metric, true);
         -particle.begun.insert(probe).energy.at(1.0)
     }

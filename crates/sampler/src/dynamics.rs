@@ -7,12 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::block::RungBlock;
 use crate::metric::Metric;
+use crate::moves::corrected::first_step;
 use crate::moves::flight::Flight;
 use crate::moves::leap::{Leap, Leaps};
 use crate::moves::redraw::Redraw;
 use crate::moves::sweep::Sweep;
 use crate::moves::{AnyMove, Move};
-use crate::settings::{JumpKernel, Settings};
+use crate::settings::{FlightKind, JumpKernel, Settings};
 
 /// In whitened time. Jumps add noise of their own, so with discrete sites less is better.
 const REFRESH_RATE: f64 = 0.4;
@@ -43,7 +44,9 @@ impl Dynamics {
         let tuned_refresh_rate = if sites == 0 { REFRESH_RATE } else { REFRESH_RATE_WITH_SITES };
         // A kernel that updates one site at a time gets to each about once in a unit of time.
         let tuned_jump_rate = if settings.jump_kernel == JumpKernel::Sweep { 0.0 } else { sites as f64 };
+        let is_corrected = settings.flight == FlightKind::Corrected && metric.dimension() > 0;
         let flight = Flight {
+            step: is_corrected.then(|| first_step(metric.dimension())),
             metric,
             leg,
             bounce: settings.bounce,
@@ -60,6 +63,13 @@ impl Dynamics {
     #[must_use]
     pub fn grounded(self) -> Self {
         Self { flies: false, ..self }
+    }
+
+    /// With a step, the flight is corrected, and otherwise thinned.
+    #[must_use]
+    pub fn stepping(mut self, step: Option<f64>) -> Self {
+        self.flight.step = step;
+        self
     }
 
     #[must_use]

@@ -25,4 +25,4 @@ pub mod warmup;
 pub use chain::{Chain, ChainState, Tuning};
 pub use events::Events;
 pub use metric::Metric;
-pub use settings::{Bounce, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};
+pub use settings::{Bounce, FlightKind, JumpKernel, MAX_BLOCK, MAX_RUNGS, Partition, Settings};

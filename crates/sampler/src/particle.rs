@@ -39,6 +39,9 @@ const SLIVER: f64 = 1e-12;
 const MAX_SLIVERS: usize = 300;
 const CLEAR: f64 = 1e-6;
 
+/// A particle passes a step in the energy by moving for this long at once. It stops much nearer than that.
+const SKIP: f64 = 1e-8;
+
 /// All that a particle carries from one leg to the next.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Replica {
@@ -84,6 +87,9 @@ pub struct Particle {
     pub gradient: Vec<f64>,
     /// The first probe of the next leg, if it was taken early for the sake of its energy.
     pub begun: Option<Probe>,
+    resting: Option<(State, Parts)>,
+    /// Its time and its length.
+    last_skip: (f64, f64),
     lines: [Line; 2],
     /// Since the last window of ordinary length.
     slivers: usize,
@@ -111,6 +117,8 @@ impl Particle {
             window: RateBound::default(),
             gradient: zeros.clone(),
             begun: None,
+            resting: None,
+            last_skip: (f64::NAN, 0.0),
             lines: Default::default(),
             slivers: 0,
             launched: 0.0,
@@ -135,14 +143,50 @@ impl Particle {
     /// Lands at `now`, and refreshes a share of the velocity.
     pub fn end_leg(&mut self, now: f64, metric: &Metric, persistence: f64, rng: &mut Generator) -> Result<(), Fault> {
         self.advance(now);
+        self.last_skip.0 = f64::NAN;
+        self.replica.heading.copy_from_slice(&self.velocity);
+        self.renew_heading(metric, persistence, rng);
+        self.check_for_escape()
+    }
+
+    /// Whitens the heading, which holds a velocity, and refreshes a share of it.
+    pub fn renew_heading(&mut self, metric: &Metric, persistence: f64, rng: &mut Generator) {
         let heading = &mut self.replica.heading;
-        heading.copy_from_slice(&self.velocity);
         metric.whiten(heading);
         if persistence < 1.0 {
             let fresh = (1.0 - persistence * persistence).sqrt();
             heading.iter_mut().for_each(|component| *component = persistence * *component + fresh * normal(rng));
         }
-        self.check_for_escape()
+    }
+
+    /// Notes the energy at its state.
+    pub fn rest_with(&mut self, energy: Parts) {
+        self.energy = energy.tempered;
+        self.resting = Some((self.replica.state.clone(), energy));
+    }
+
+    /// The energy at its state, which is worked out only if that has changed.
+    pub fn energy_at_rest(&mut self) -> Parts {
+        match &self.resting {
+            Some((state, energy)) if *state == self.replica.state => *energy,
+            _ => {
+                self.potential.visit(&self.replica.state.position);
+                self.potential.probe(0.0, true).energy
+            }
+        }
+    }
+
+    /// Moves just past a step that it has advanced to, and gives the energy there.
+    pub fn skip(&mut self, now: f64) -> Parts {
+        // Rounding may leave it on the same side, and then it is back at once.
+        let (last_time, last_length) = self.last_skip;
+        let length = if now == last_time { 2.0 * last_length } else { SKIP };
+        self.last_skip = (now, length);
+        add_scaled(&mut self.replica.state.position, length, &self.velocity);
+        self.launch();
+        let energy = self.potential.probe(0.0, true).energy;
+        let is_beyond_wall = self.potential.trespass().is_some();
+        Parts { fixed: if is_beyond_wall { f64::INFINITY } else { energy.fixed }, ..energy }
     }
 
     pub fn check_for_escape(&self) -> Result<(), Fault> {

@@ -31,6 +31,19 @@ pub enum JumpKernel {
     SuwaTodo,
 }
 
+/// How a flight finds its bounces.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum FlightKind {
+    /// Whichever takes less work
+    #[default]
+    Auto,
+    /// By thinning, under Taylor bounds
+    Thinned,
+    /// In steps, with a Metropolis correction and no bound
+    Corrected,
+}
+
 /// Consecutive blocks of rungs, counted from zero, that cover the ladder.
 pub type Partition = Vec<Range<usize>>;
 
@@ -50,12 +63,15 @@ pub struct Settings {
     pub swap_rate: Option<f64>,
     #[serde(default)]
     pub no_structure: bool,
+    #[serde(default)]
+    pub flight: FlightKind,
 }
 
 impl Settings {
     /// Whoever sets a control of the flight wants a flight.
     pub fn allows_structure(&self) -> bool {
-        let sets_flight = self.bounce != Bounce::default()
+        let sets_flight = self.flight == FlightKind::Corrected
+            || self.bounce != Bounce::default()
             || self.jump_kernel != JumpKernel::default()
             || [self.refresh_rate, self.jump_rate, self.interval].iter().any(Option::is_some);
         !self.no_structure && !sets_flight

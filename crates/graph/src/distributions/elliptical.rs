@@ -7,6 +7,8 @@ use math::primitive::Primitive::Log1p;
 use math::random::{Generator, log_gamma, normal};
 use math::special::LOG_SQRT_TAU;
 use nalgebra::DMatrix;
+use routines::linear::Linear;
+use syntax::Span;
 
 use super::Domain::{Positive, Real};
 use super::root::{Squares, at_place, total};
@@ -36,11 +38,12 @@ pub(super) static FAMILIES: &[Family] = &[
 ];
 
 pub(super) fn log_density(x: &Expr, arguments: &[Argument]) -> Expr {
-    let [freedom @ .., mean, _, whitener, log_scale] = arguments else { unreachable!("a root has three parts") };
+    let (before, root) = arguments.split_last_chunk().expect("a root has three parts");
+    let (mean, freedom) = before.split_last().expect("a mean comes before the root");
     let size = mean.width;
     let offsets = x - mean.column.tile(x.len() / mean.column.len());
-    let distance = squared_length(&offsets, &Squares { column: whitener.column.clone(), size });
-    let constant = &log_scale.column + LOG_SQRT_TAU * size as f64;
+    let (distance, log_scale) = distances_and_log_scale(&offsets, root, size);
+    let constant = log_scale + LOG_SQRT_TAU * size as f64;
     let [Argument { column: freedom, .. }] = freedom else { return distance * -0.5 - constant };
     let (shape, step) = (freedom * 0.5, 0.5 * size as f64);
     shape.log_rising_excess(&step.into()) - (shape + step) * (distance / freedom).apply(Log1p) - constant
@@ -49,7 +52,7 @@ pub(super) fn log_density(x: &Expr, arguments: &[Argument]) -> Expr {
 /// The total log density of many observed normal vectors that share their law. It reads only their mean and a root of
 /// their scatter, so its cost does not grow with them.
 pub fn pooled_log_density(x: &Expr, arguments: &[Argument]) -> Option<Expr> {
-    let [mean, _, whitener, log_scale] = arguments else { return None };
+    let ([mean], root @ [_, whitener, _]) = arguments.split_last_chunk()? else { return None };
     let (size, draws) = (mean.width, x.len() / mean.width);
     let is_shared = arguments.iter().all(|argument| argument.lists() == 1);
     (is_shared && draws > size + 1 && !whitener.column.is_constant()).then_some(())?;
@@ -58,9 +61,27 @@ pub fn pooled_log_density(x: &Expr, arguments: &[Argument]) -> Option<Expr> {
     rows.row_iter_mut().for_each(|mut row| row -= &centre);
     let scatter = Expr::constant(rows.qr().r().transpose().as_slice().to_vec());
     let offset = (Expr::constant(centre.as_slice().to_vec()) - &mean.column) * (draws as f64).sqrt();
-    let whitener = Squares { column: whitener.column.clone(), size };
-    let distance = squared_length(&Expr::concat(vec![scatter, offset]), &whitener).sum();
-    Some(distance * -0.5 - (&log_scale.column + LOG_SQRT_TAU * size as f64) * draws as f64)
+    let (distances, log_scale) = distances_and_log_scale(&Expr::concat(vec![scatter, offset]), root, size);
+    Some(distances.sum() * -0.5 - (log_scale + LOG_SQRT_TAU * size as f64) * draws as f64)
+}
+
+/// The squared length of each vector once it is whitened, and half the log determinant. One whole matrix is not inverted.
+fn distances_and_log_scale(vectors: &Expr, [factor, whitener, log_scale]: &[Argument; 3], size: usize) -> (Expr, Expr) {
+    let [factor, whitener] = [factor, whitener].map(|part| Squares { column: part.column.clone(), size });
+    let count = vectors.len() / size;
+    let is_solved = factor.is_whole() && factor.count() == 1 && factor.lower_inverse().column == whitener.column;
+    if !is_solved {
+        return (squared_length(vectors, &whitener), log_scale.column.clone());
+    }
+    if let Some((matrix, span)) = factor.factorised() {
+        let both = matrix.through(Linear::Distances { size, vectors: count }, span, |_| vectors.clone());
+        return (both.take(0..count), both.row(count));
+    }
+    let side_by_side = |_| vectors.take((0..vectors.len()).map(|at| at % count * size + at / count));
+    let whitened =
+        factor.through(Linear::Solve { size, columns: count, transposed: false }, Span::default(), side_by_side);
+    let one_by_one = whitened.take((0..vectors.len()).map(|at| at % size * count + at / size));
+    (one_by_one.square().sum_runs(count), log_scale.column.clone())
 }
 
 /// Of each vector, once it is whitened.
@@ -72,6 +93,12 @@ fn squared_length(vectors: &Expr, whitener: &Squares) -> Expr {
             ((at - at % size) as u32..).zip(weights.iter().copied()).filter(|(_, weight)| *weight != 0.0)
         };
         return vectors.mapped_by(Sparse::new((0..vectors.len()).map(row))).square().sum_runs(vectors.len() / size);
+    }
+    if whitener.is_whole() {
+        let terms = vectors.len() * size;
+        let repeated = vectors.take((0..terms).map(|at| at / (size * size) * size + at % size));
+        let whitened = (whitener.column.tile(terms / whitener.column.len()) * repeated).sum_runs(vectors.len());
+        return whitened.square().sum_runs(vectors.len() / size);
     }
     let whitened = |row| total((0..size).map(|place| whitener.entry(row, place) * at_place(vectors, size, place)));
     total((0..size).map(|row| whitened(row).square()))

@@ -1,12 +1,19 @@
 //! Triangular roots of positive definite matrices. A root is carried from where a matrix is made to where it is used,
 //! so that a sampled factor is never multiplied out and factorised again.
 
-use algebra::Expr;
+use algebra::{Expr, Op};
 use math::primitive::Primitive::Sqrt;
 use nalgebra::DMatrix;
+use routines::linear::Linear;
+use syntax::Span;
 
 /// Two mirror elements may differ by this share of their scale.
 const ASYMMETRY: f64 = 1e-8;
+
+/// A latent matrix with more rows than this is always worked on whole, and then has no bounds.
+const MOST_BY_ELEMENT: usize = 30;
+/// One with more than this is factorised whole, as intervals cannot follow so many steps.
+const MOST_FACTORISED_BY_ELEMENT: usize = 4;
 
 /// Some square matrices, one after another, each row after row.
 #[derive(Clone)]
@@ -55,6 +62,41 @@ impl Squares {
         at_place(&self.column, self.size * self.size, row * self.size + column)
     }
 
+    /// Whether they go through routines, and not element by element.
+    pub fn is_whole(&self) -> bool {
+        !self.column.is_constant()
+            && (self.size > MOST_BY_ELEMENT || self.column.is_opaque() && self.is_factorised_whole())
+    }
+
+    pub fn is_factorised_whole(&self) -> bool {
+        !self.column.is_constant() && self.size > MOST_FACTORISED_BY_ELEMENT
+    }
+
+    /// A routine's output for each matrix. `rest` gives what follows it in the input.
+    pub fn through(&self, routine: Linear, span: Span, rest: impl Fn(usize) -> Expr) -> Expr {
+        let output = |own: usize| Expr::concat(vec![self.select(&[own]).column, rest(own)]).through(routine, span);
+        Expr::concat((0..self.count()).map(output).collect())
+    }
+
+    /// Undefined where a matrix is not positive definite.
+    pub fn whole_cholesky(&self, span: Span) -> Self {
+        let nothing = |_| Expr::constant(Vec::new());
+        Self { column: self.through(Linear::Cholesky { size: self.size }, span, nothing), ..*self }
+    }
+
+    /// The one matrix whose whole factor this is, and where the model asks for that.
+    pub fn factorised(&self) -> Option<(Self, Span)> {
+        let Op::Routine(_, span) = self.column.op() else { return None };
+        let matrix = Self { column: self.column.input(0).clone(), ..*self };
+        (matrix.column.len() == self.column.len() && matrix.whole_cholesky(*span).column == self.column)
+            .then_some((matrix, *span))
+    }
+
+    pub fn diagonal(&self) -> Expr {
+        let size = self.size;
+        self.column.take((0..self.count() * size).map(|at| at * size + at % size))
+    }
+
     pub fn transposed(&self) -> Self {
         let (size, area) = (self.size, self.size * self.size);
         let mirrored = |at: usize| at - at % area + at % size * size + at % area / size;
@@ -70,6 +112,14 @@ impl Squares {
     pub fn gram(&self) -> Self {
         if let Some(product) = self.map_constant(|matrix| Some(&matrix * matrix.transpose())) {
             return product;
+        }
+        if self.is_whole() {
+            let (size, transposed) = (self.size, self.transposed());
+            let product = Linear::Product { rows: size, inner: size, columns: size };
+            return Self {
+                column: self.through(product, Span::default(), |own| transposed.select(&[own]).column),
+                size,
+            };
         }
         let entry = |a, b| total((0..self.size).map(|at| self.entry(a, at) * self.entry(b, at)));
         Self::from_fn(self.size, self.count(), |row, column| entry(row.max(column), row.min(column)))
@@ -110,6 +160,12 @@ impl Squares {
 
     /// Of the lower triangle.
     pub fn lower_inverse(&self) -> Self {
+        if self.is_whole() {
+            let size = self.size;
+            let identity = |_| Expr::constant(DMatrix::identity(size, size).as_slice().to_vec());
+            let solve = Linear::Solve { size, columns: size, transposed: false };
+            return Self { column: self.through(solve, Span::default(), identity), size };
+        }
         let solve = |matrix: DMatrix<f64>| {
             Some(matrix.solve_lower_triangular_unchecked(&DMatrix::identity(self.size, self.size)))
         };
@@ -146,7 +202,10 @@ pub fn is_symmetric(matrix: &DMatrix<f64>) -> bool {
 impl Root {
     /// Of a lower factor whose diagonal is positive.
     pub fn of_factor(factor: Squares) -> Self {
-        let log_scale = total((0..factor.size).map(|at| factor.entry(at, at).log())).broadcast(factor.count());
+        let log_scale = match factor.is_whole() {
+            true => factor.diagonal().log().sum_runs(factor.count()),
+            false => total((0..factor.size).map(|at| factor.entry(at, at).log())).broadcast(factor.count()),
+        };
         Self { whitener: factor.lower_inverse(), factor, log_scale, is_lower: true }
     }
 

@@ -94,7 +94,7 @@ impl Elaborator<'_> {
 fn side_of_matrix(family: &Family, layout: Layout) -> Result<usize, ModelError> {
     match *layout.shape {
         [.., rows, columns] if rows == columns && rows > 0 => {
-            limits::check(rows as f64, limits::MAX_LATENT_SIDE, "rows in a latent matrix", layout.span)
+            limits::check(rows as f64, limits::MAX_LAW_SIDE, "rows in a matrix law", layout.span)
         }
         _ => {
             let message =

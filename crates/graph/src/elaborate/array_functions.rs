@@ -6,6 +6,7 @@ use syntax::{ModelError, Span};
 
 use super::builtins::check_count;
 use super::call::Call;
+use super::covariances::{Kernel, covariance};
 use super::value::Value;
 use super::{Elaborator, Outcome, factorisations};
 use crate::distributions::root::Root;
@@ -32,6 +33,11 @@ const FUNCTIONS: &[ArrayFunction] = &[
     ArrayFunction("log_determinant", [1, 1], factorisations::log_determinant),
     ArrayFunction("mdivide_left_spd", [2, 2], factorisations::solve),
     ArrayFunction("mdivide_left_tri_low", [2, 2], factorisations::solve_lower),
+    ArrayFunction("gp_exp_quad_cov", [3, 4], |call| covariance(call, Kernel::ExpQuad)),
+    ArrayFunction("gp_exponential_cov", [3, 4], |call| covariance(call, Kernel::Exponential)),
+    ArrayFunction("gp_matern32_cov", [3, 4], |call| covariance(call, Kernel::Matern32)),
+    ArrayFunction("gp_matern52_cov", [3, 4], |call| covariance(call, Kernel::Matern52)),
+    ArrayFunction("gp_periodic_cov", [4, 5], |call| covariance(call, Kernel::Periodic)),
 ];
 
 pub fn find(name: &str) -> Option<&'static ArrayFunction> {
@@ -127,7 +133,7 @@ fn quad_form_diag(call: &Call) -> Outcome<Value> {
 
 /// A known root with its rows scaled, if the scales are sure to be positive.
 fn scaled(root: Option<Root>, scales: &Value) -> Option<Root> {
-    root.filter(|_| scales.column.is_nonnegative() && !scales.column.may_be_zero())
+    root.filter(|root| !root.factor.is_whole() && scales.column.is_nonnegative() && !scales.column.may_be_zero())
         .map(|root| root.scaled(&scales.column))
 }
 

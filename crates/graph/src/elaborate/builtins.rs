@@ -9,7 +9,7 @@ use syntax::tree::{Expression, ExpressionKind, Name};
 use syntax::{ModelError, Span};
 
 use super::value::{Value, combine, describe};
-use super::{Elaborator, Outcome, array_functions, law_functions, suggestions};
+use super::{Elaborator, Outcome, array_functions, equation, law_functions, suggestions};
 use crate::distributions::{log_beta, log_choose, log_normalised, logit};
 
 #[derive(Clone, Copy)]
@@ -102,7 +102,7 @@ fn variance(column: &Expr, runs: usize) -> Expr {
 }
 
 fn names() -> impl Iterator<Item = &'static str> {
-    FUNCTIONS.iter().map(|function| function.0).chain(array_functions::names())
+    FUNCTIONS.iter().map(|function| function.0).chain(array_functions::names()).chain([equation::NAME])
 }
 
 /// Whether each element of a call's result comes from the same element of its arguments.
@@ -124,6 +124,9 @@ impl Elaborator<'_> {
         }
         if let Some(function) = array_functions::find(&name.text) {
             return self.call_on_arrays(function, arguments, span);
+        }
+        if name.text == equation::NAME {
+            return self.call_ode(arguments, span);
         }
         if let Some(wanted) = law_functions::parse_name(&name.text) {
             return self.call_law(name, wanted, arguments, span);

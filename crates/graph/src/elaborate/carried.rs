@@ -142,9 +142,7 @@ impl<'a> Accesses<'a> {
         if let ExpressionKind::Comprehension { variable, .. } = &expression.kind {
             self.locals.push(&variable.text);
         }
-        if let ExpressionKind::Call(name, _) = &expression.kind
-            && let Some(called) = self.context.functions.get(&name.text)
-        {
+        if let Some(called) = self.context.functions.called_by(expression) {
             self.reads.extend(called.reads.iter().map(|name| (name.as_str(), &[][..])));
         }
         match expression.as_element() {

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use algebra::range::is_whole;
 use algebra::{Comparison, Expr, Values};
+use routines::linear::Linear;
 use syntax::tree::{Expression, ExpressionKind, Name, Operator};
 use syntax::{ModelError, Span};
 
@@ -11,6 +12,9 @@ use super::frames::Frame;
 use super::value::{self, Value, combine, describe};
 use super::{Elaborator, Outcome, Stop, labels, limits};
 use crate::Levels;
+
+/// A product with more terms than this is done whole, if it has no bounds to lose.
+const LARGEST_PRODUCT: usize = 1000;
 
 impl Elaborator<'_> {
     pub fn evaluate(&mut self, expression: &Expression) -> Outcome<Value> {
@@ -252,12 +256,17 @@ impl Elaborator<'_> {
         let copies = if varies { self.frames.passes() } else { 1 };
         let (rows, columns) = (rows.unwrap_or(1), columns.unwrap_or(1));
         let len = limits::elements([copies, rows, columns], a_span.to(b_span))?;
+        let is_whole_product = [a, b].iter().any(|own| own.column.is_opaque())
+            || [a, b].iter().all(|own| own.column.is_constant() && !own.column.may_be_infinite());
         let column = if inner == 0 || len == 0 {
             Expr::constant(vec![0.0; len])
         } else if columns == 1 && !b.varies {
             a.column.times_vector(&b.column)
         } else if rows == 1 && columns == 1 && !a.varies {
             b.column.times_vector(&a.column)
+        } else if copies == 1 && rows.min(columns) > 1 && len * inner > LARGEST_PRODUCT && is_whole_product {
+            Expr::concat(vec![a.column.clone(), b.column.clone()])
+                .through(Linear::Product { rows, inner, columns }, a_span.to(b_span))
         } else {
             let terms = limits::elements([len, inner], a_span.to(b_span))?;
             let (a_step, b_step) = (usize::from(a.varies) * rows * inner, usize::from(b.varies) * inner * columns);

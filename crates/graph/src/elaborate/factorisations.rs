@@ -2,6 +2,7 @@
 
 use algebra::Expr;
 use nalgebra::DMatrix;
+use routines::linear::Linear;
 use syntax::ModelError;
 
 use super::call::Call;
@@ -71,7 +72,10 @@ fn times(call: &Call, matrices: Squares, right: &Value) -> Outcome<Value> {
 }
 
 pub fn solve(call: &Call) -> Outcome<Value> {
-    let whitener = root(call)?.whitener;
+    let Root { factor, whitener, is_lower, .. } = root(call)?;
+    if is_lower && is_solved_whole(call, &factor) {
+        return Ok(divided(call, &factor, &divided(call, &factor, call.value(1), false), true));
+    }
     times(call, whitener.transposed(), &times(call, whitener, call.value(1))?)
 }
 
@@ -80,5 +84,20 @@ pub fn solve_lower(call: &Call) -> Outcome<Value> {
     if !factors.column.is_constant() {
         limits::check(factors.size as f64, limits::MAX_LATENT_SIDE, "rows in a latent matrix", call.span)?;
     }
+    if is_solved_whole(call, &factors) {
+        return Ok(divided(call, &factors, call.value(1), false));
+    }
     times(call, factors.lower_inverse(), call.value(1))
+}
+
+/// Otherwise the factor is inverted, and the product says what is wrong with any shape.
+fn is_solved_whole(call: &Call, factor: &Squares) -> bool {
+    let right = call.value(1);
+    let fits = right.size() > 0 && matches!(right.shape[..], [rows] | [rows, _] if rows == factor.size);
+    factor.is_whole() && fits && right.column.len() == right.size() && factor.count() == 1
+}
+
+fn divided(call: &Call, factor: &Squares, right: &Value, transposed: bool) -> Value {
+    let solve = Linear::Solve { size: factor.size, columns: right.size() / factor.size, transposed };
+    right.map(|column| factor.through(solve, call.span, |_| column.clone()))
 }

@@ -53,9 +53,10 @@ impl Elaborator<'_> {
 fn settle_walls(terms: &mut Vec<Term>, walls: &mut Vec<Term>) -> Result<(), ModelError> {
     let mut found = Vec::new();
     for term in terms.iter_mut().chain(walls.iter_mut()).filter(|term| term.column.is_abrupt()) {
-        term.column = guards::lift(term, &mut found)?;
+        term.column = guards::lift(term, &mut found);
     }
     walls.append(&mut found);
+    guards::refuse_equalities(terms.iter().chain(walls.iter()))?;
     walls.retain(|wall| !wall.column.is_nonnegative());
     let still = walls.extract_if(.., |wall| !wall.column.is_continuous());
     terms.extend(still.map(|wall| Term { column: Expr::from(0.0).at_most(&wall.column).log(), ..wall }));

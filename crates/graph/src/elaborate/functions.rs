@@ -8,7 +8,7 @@ use syntax::{MAX_NESTING, ModelError, Span};
 
 use super::builtins::check_count;
 use super::value::Value;
-use super::{Elaborator, Outcome, Stop, limits, names};
+use super::{Elaborator, Outcome, Stop, equation, limits, names};
 
 #[derive(Clone, Default)]
 pub struct Functions(FxHashMap<String, Arc<Defined>>);
@@ -23,21 +23,39 @@ pub struct Defined {
     nesting: usize,
 }
 
+impl Defined {
+    pub fn parameters(&self) -> usize {
+        self.function.parameters.len()
+    }
+}
+
 impl Functions {
     pub fn get(&self, name: &str) -> Option<&Arc<Defined>> {
         self.0.get(name)
     }
 
+    /// The function that an expression calls, itself or as the derivative of an equation.
+    pub fn called_by(&self, expression: &Expression) -> Option<&Arc<Defined>> {
+        let ExpressionKind::Call(name, arguments) = &expression.kind else { return None };
+        match arguments.first().map(|first| &first.kind) {
+            Some(ExpressionKind::Name(derivative)) if name.text == equation::NAME => {
+                self.get(&name.text).or(self.get(derivative))
+            }
+            _ => self.get(&name.text),
+        }
+    }
+
     /// Adds the names that an expression reads, and gives its nesting.
     fn survey(&self, expression: &Expression, own: &[&Name], reads: &mut FxHashSet<String>) -> usize {
         let mut deepest = 0;
-        match &expression.kind {
-            ExpressionKind::Name(name) if own.iter().all(|own| own.text != *name) => drop(reads.insert(name.clone())),
-            ExpressionKind::Call(name, _) if let Some(called) = self.get(&name.text) => {
-                reads.extend(called.reads.iter().cloned());
-                deepest = called.nesting;
-            }
-            _ => {}
+        if let ExpressionKind::Name(name) = &expression.kind
+            && own.iter().all(|own| own.text != *name)
+        {
+            reads.insert(name.clone());
+        }
+        if let Some(called) = self.called_by(expression) {
+            reads.extend(called.reads.iter().cloned());
+            deepest = called.nesting;
         }
         1 + expression.children().into_iter().map(|child| self.survey(child, own, reads)).fold(deepest, usize::max)
     }
@@ -81,6 +99,11 @@ impl Elaborator<'_> {
         let function = &called.function;
         check_count(&function.name.text, function.parameters.len(), arguments.len(), span)?;
         let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Outcome<Vec<_>>>()?;
+        self.call_with(called, values, span)
+    }
+
+    pub fn call_with(&mut self, called: &Defined, values: Vec<Value>, span: Span) -> Outcome<Value> {
+        let function = &called.function;
         let scope = self.frames.enter_call(function.parameters.iter().cloned().zip(values).collect());
         let caller = self.running.replace(called.number);
         let value = self.evaluate_body(function).map_err(|stop| match stop {

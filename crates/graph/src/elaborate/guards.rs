@@ -1,26 +1,15 @@
-//! Turns the guards of `_lpdf` calls into walls, and refuses whatever else would make the density jump.
+//! Turns the guards of `_lpdf` calls into walls, or into steps where the density does not end at them.
 
 use algebra::{ByKey, Comparison, Expr, Guard, Op, walk};
-use math::primitive::Primitive;
-use syntax::{ModelError, Span};
+use syntax::ModelError;
 
 use crate::Term;
 
 /// The term without its guards, which are added to `walls`.
-pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
-    let jump = |what: &str, span: Span| {
-        let error = ModelError::new(
-            format!("{what}, so it would make the density jump, and the sampler cannot follow a jump"),
-            span,
-        );
-        if term.span.range().contains(&span.range().start) {
-            error
-        } else {
-            error.also(term.span, "the density uses it here")
-        }
-    };
+pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Expr {
     // Nodes that reach the term other than by being added to it. There, minus infinity need not mean zero density.
     let mut inside = ByKey::default();
+    let mut has_steps = false;
     // For each node, positive in the rows that the term reads. A branch that is not taken has no wall, nor has a
     // row of weight zero.
     let mut reads: ByKey<Expr> = ByKey::default();
@@ -28,21 +17,10 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
         let enclosed = inside.contains_key(&node.key());
         let read = reads.remove(&node.key()).unwrap_or(1.0.into());
         match node.op() {
-            Op::Compare(_, span) if node.is_continuous() => {
-                let help = "use `min`, `max` or `abs`, or a smooth step such as `inv_logit`; a recorded quantity may compare freely";
-                return Err(
-                    jump("this condition depends on a continuous variable", span.unwrap_or(term.span)).help(help)
-                );
-            }
-            Op::Apply(Primitive::Floor) if node.is_continuous() => {
-                return Err(jump("this rounds a continuous variable", term.span)
-                    .help("a recorded quantity may be rounded freely"));
-            }
-            Op::Guard(Guard::Support, span) if enclosed => {
-                return Err(jump("the support of this density depends on a continuous variable", *span));
-            }
+            Op::Guard(Guard::Support, _) if enclosed => has_steps = true,
             Op::Guard(..) => {
-                let column = Expr::choose(&Expr::from(0.0).less(&read), &without_guards(node.input(0)), &1.0.into());
+                let column =
+                    Expr::choose(&Expr::from(0.0).less(&read), &without_guards(node.input(0), true), &1.0.into());
                 walls.push(Term { column, ..*term });
             }
             _ => {}
@@ -65,7 +43,7 @@ pub fn lift(term: &Term, walls: &mut Vec<Term>) -> Result<Expr, ModelError> {
             start += input.len();
         }
     }
-    Ok(without_guards(&term.column))
+    without_guards(&term.column, has_steps)
 }
 
 /// Positive in the rows of an input that a node reads, given the same of its own. `start` counts the rows of the
@@ -90,9 +68,34 @@ fn reads_of(input: &Expr, start: usize, node: &Expr, read: &Expr) -> Expr {
     .shrunk()
 }
 
-fn without_guards(column: &Expr) -> Expr {
+fn without_guards(column: &Expr, keeps_supports: bool) -> Expr {
     walk::rewrite(column, Expr::is_abrupt, |node| match node.op() {
+        Op::Guard(Guard::Support, _) if keeps_supports => Expr::from(0.0).at_most(node.input(0)).log(),
         Op::Guard(..) => Expr::from(0.0).broadcast(node.len()),
         _ => node,
     })
+}
+
+/// A sampler would never meet the points at which two continuous values are equal.
+pub fn refuse_equalities<'a>(terms: impl Iterator<Item = &'a Term>) -> Result<(), ModelError> {
+    // The nodes that change with a continuous variable only by steps.
+    let mut stepped = ByKey::default();
+    for term in terms {
+        let fresh = walk::in_order([&term.column], |node| node.is_abrupt() && !stepped.contains_key(&node.key()));
+        for node in fresh {
+            let is_still = |input: &Expr| !input.is_continuous() || stepped.get(&input.key()) == Some(&true);
+            let has_still_inputs = node.inputs().iter().all(is_still);
+            if let (Op::Compare(Comparison::Equal | Comparison::NotEqual, span), false) = (node.op(), has_still_inputs)
+            {
+                let span = span.unwrap_or(term.span);
+                let error =
+                    ModelError::new("this tests a continuous variable for equality, which a density cannot do", span)
+                        .help("compare with `<` or `>`; a recorded quantity may compare freely");
+                let is_elsewhere = !term.span.range().contains(&span.range().start);
+                return Err(if is_elsewhere { error.also(term.span, "the density uses it here") } else { error });
+            }
+            stepped.insert(node.key(), has_still_inputs || node.is_step());
+        }
+    }
+    Ok(())
 }

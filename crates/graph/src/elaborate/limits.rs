@@ -8,8 +8,10 @@ pub const MAX_PASSES: usize = 20_000_000;
 pub const MAX_ELEMENTS: usize = 100_000_000;
 pub const MAX_RANK: usize = 8;
 pub const MAX_LATENT: usize = 2_000_000;
-/// A latent matrix is factorised element by element.
-pub const MAX_LATENT_SIDE: usize = 30;
+/// A matrix law is written out element by element.
+pub const MAX_LAW_SIDE: usize = 30;
+pub const MAX_LATENT_SIDE: usize = 2000;
+pub const MAX_EQUATIONS: usize = 1000;
 /// The numbers in all the arrays and terms that the statements make.
 const MAX_HELD: usize = 200_000_000;
 /// The expressions that are evaluated, counting each pass of an unrolled loop.

@@ -14,7 +14,9 @@ mod carried;
 mod category;
 mod censoring;
 mod conditions;
+mod covariances;
 mod draw;
+mod equation;
 mod expression;
 mod factorisations;
 mod finish;
@@ -41,7 +43,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::suggestions::suggest;
 
-use data::Dataset;
 use syntax::tree::{Statement, declarations};
 use syntax::{ModelError, Span};
 
@@ -104,11 +105,20 @@ struct Elaborator<'a> {
 pub fn elaborate(
     text: &str,
     statements: &[Statement],
-    dataset: Dataset,
+    mut data: Bindings,
     purpose: Purpose,
 ) -> Result<Graph, ModelError> {
-    let mut data = Bindings::new(dataset);
     declarations(statements).try_for_each(|declared| data.state_levels(declared))?;
+    Ok(run_to_end(text, statements, data, purpose, Reading::Simplified)?.graph)
+}
+
+/// The same model again, with other data or for another purpose. The data's codes are settled already.
+pub fn elaborate_again(
+    text: &str,
+    statements: &[Statement],
+    data: Bindings,
+    purpose: Purpose,
+) -> Result<Graph, ModelError> {
     Ok(run_to_end(text, statements, data, purpose, Reading::Simplified)?.graph)
 }
 

@@ -92,7 +92,10 @@ impl Elaborator<'_> {
         if !self.holds_at_a_point(matrices, is_symmetric, span)? {
             return Err(refuse());
         }
-        let factor = matrices.cholesky(|pivot| &pivot + guard_positive(&pivot, span)).ok_or_else(refuse)?;
+        let factor = match matrices.is_factorised_whole() {
+            true => matrices.whole_cholesky(span),
+            false => matrices.cholesky(|pivot| &pivot + guard_positive(&pivot, span)).ok_or_else(refuse)?,
+        };
         let root = Root::of_factor(factor);
         self.roots.note_factor(&root);
         Ok(root)
@@ -164,6 +167,6 @@ impl Elaborator<'_> {
 }
 
 /// Zero, and a wall where the value is.
-fn guard_positive(value: &Expr, span: Span) -> Expr {
+pub fn guard_positive(value: &Expr, span: Span) -> Expr {
     Condition::new(0.0, value, true).margin().map_or(0.0.into(), |margin| margin.guard(Guard::Parameter, span))
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::f64::consts::{PI, SQRT_2};
 use std::ops::Range;
 
-use algebra::{ByKey, Comparison, Expr, Op, walk};
+use algebra::{ByKey, Comparison, Expr, Op, routine, walk};
 use math::blend::Blend;
 use math::primitive::Primitive;
 use math::random::{stream, uniform};
@@ -17,6 +17,7 @@ use super::number::Number;
 const JITTER: f64 = 2e-13;
 /// A dense product is summed in doubles, and so many of its entries count as one number of work.
 const ENTRIES_PER_NUMBER: usize = 8;
+const NANOSECONDS_PER_NUMBER: usize = 20;
 /// A taller column is worked out this many rows at a time, and never held whole unless its rows are moved.
 const CHUNK: usize = 2048;
 
@@ -54,6 +55,7 @@ fn nodes_under<'a>(roots: &[&'a Expr]) -> Vec<&'a Expr> {
 pub fn work(roots: &[&Expr]) -> usize {
     let work = |node: &Expr| match node.op() {
         Op::Dense(matrix) => node.len() * matrix.columns.div_ceil(ENTRIES_PER_NUMBER),
+        Op::Routine(routine, _) => node.len() + routine.cost() as usize / NANOSECONDS_PER_NUMBER,
         _ => node.len(),
     };
     nodes_under(roots).into_iter().map(work).sum()
@@ -69,7 +71,7 @@ impl<'a> Evaluation<'a> {
         for node in nodes {
             let rows = match node.op() {
                 _ if node.len() <= CHUNK => evaluation.rows_of(node, 0..node.len(), &ByKey::default()),
-                Op::Concat => evaluation.rows_of(node, 0..node.len(), &ByKey::default()),
+                Op::Concat | Op::Routine(..) => evaluation.rows_of(node, 0..node.len(), &ByKey::default()),
                 _ if moved.contains_key(&node.key()) => evaluation.chunks(node).flatten().collect(),
                 _ => continue,
             };
@@ -150,6 +152,12 @@ fn operate(node: &Expr, inputs: &[Column], rows: Range<usize>) -> Vec<Number> {
             rows.map(|row| sum((row * width..(row + 1) * width).map(|at| a.at(at)))).collect()
         }
         Op::Sparse(matrix) => rows.map(|row| sum(matrix.row(row).map(|(at, value)| a.at(at) * value.into()))).collect(),
+        Op::Routine(own, _) => {
+            let input: Vec<_> = (0..node.input(0).len()).map(|at| a.at(at).value()).collect();
+            let mut out = vec![0.0; node.len()];
+            routine::evaluate(&**own, &input, &mut out, &mut Vec::new());
+            out[rows].iter().map(|&value| value.into()).collect()
+        }
         Op::Dense(matrix) => {
             let vector: Vec<_> = (0..matrix.columns).map(|at| a.at(at).value()).collect();
             let product = |row: usize| -> f64 { matrix.row(row).iter().zip(&vector).map(|(&a, &b)| times(a, b)).sum() };

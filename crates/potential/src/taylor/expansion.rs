@@ -79,7 +79,7 @@ impl Expansion {
     pub fn new(graph: &Graph, full: &Arc<Target>, forced: bool, stop: &dyn Fn() -> bool) -> Result<Self, Refusal> {
         let (rows, others) = Rows::separate(full);
         let (size, count) = (rows.coordinates.len() as f64, rows.len as f64);
-        if rows.len == 0 {
+        if rows.len == 0 || !full.is_smooth() {
             return Err(Refusal::NoRows);
         }
         // Both are the work in one unit of time.

@@ -34,6 +34,8 @@ const LAST_SUMMARY: Duration = Duration::from_millis(400);
 /// One round is at most this many times as long as the last, whose timing may have been lucky.
 const MOST_GROWTH: usize = 16;
 
+const TOLERANCE_DRAWS: usize = 60;
+
 /// Where a run's draws and checkpoints go, besides memory.
 pub trait Sink: Sync {
     /// How whole rows become text. Each chain's thread does that for itself.
@@ -123,14 +125,38 @@ impl<'a> Driver<'a, '_> {
             let variables = self.look()?;
             let may_temper = engine.0.pilot.is_some() && workers.len() > 1;
             match stopping::judge(self.checkpoint.goal, &variables, self.checkpoint.draws, workers.len(), may_temper) {
-                Verdict::Done => return Ok((Ending::Finished, variables)),
-                Verdict::GaveUp => return Ok((Ending::GaveUp, variables)),
+                Verdict::Done => {
+                    return self.check_tolerance(&engine, &workers).map(|()| (Ending::Finished, variables));
+                }
+                Verdict::GaveUp => {
+                    return self.check_tolerance(&engine, &workers).map(|()| (Ending::GaveUp, variables));
+                }
                 Verdict::More(draws) => self.checkpoint.next_look = draws,
                 Verdict::Temper(reason) => {
                     (engine, workers) = self.warm_up(|this| this.change_to_tempering(engine, workers, &reason))?;
                 }
             }
         }
+    }
+
+    /// Tries a tighter tolerance at some more draws, which copies of the chains take.
+    fn check_tolerance(&mut self, (plan, factory): &Engine, workers: &[Worker]) -> Result<(), Halt> {
+        let Planner { subject, control, .. } = self.planner;
+        if !subject.has_tolerance() {
+            return Ok(());
+        }
+        let mut states = Vec::new();
+        for worker in workers.iter().take(TOLERANCE_DRAWS) {
+            let mut chain = self.chain(&**factory, &worker.chain.tuning, worker.chain.snapshot());
+            for _ in 0..TOLERANCE_DRAWS.div_ceil(workers.len()) {
+                chain.advance(control.stop).map_err(|fault| self.planner.halt(fault, &plan.path))?;
+                states.push(chain.state(0).clone());
+            }
+        }
+        if let (Some(warning), Some(plan)) = (subject.doubt_tolerance(&states)?, &mut self.checkpoint.plan) {
+            plan.warnings.push(warning);
+        }
+        Ok(())
     }
 
     /// Another release's draws may be enough as they are, and then nothing is tuned.

@@ -50,6 +50,13 @@ impl Watcher for Forecaster<'_> {
                 let done = self.starts_done.fetch_add(1, Relaxed) + 1;
                 self.observer.pilot_step(PilotStep::Starts { done: done.min(count), count });
             }
+            News::LooseBounds { visits_per_bounce } => {
+                if !self.has_spoken.swap(true, Relaxed) {
+                    self.observer.note(&format!(
+                        "the bounds are so loose that a bounce costs {visits_per_bounce:.0} evaluations; `--flight corrected` needs none"
+                    ));
+                }
+            }
             News::Window { number, work_per_effective_draw, slowest } => {
                 self.observer.pilot_step(PilotStep::Window(number));
                 let minutes = self.effective_draws * work_per_effective_draw * SECONDS_PER_WORK / 60.0;

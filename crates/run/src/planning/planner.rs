@@ -12,7 +12,7 @@ use sampler::warmup::{
     Context, Diligence, Direct, JournalPage, Pilot, check_tails, feasible_start, heavy_coordinates, pilot,
     tune_idle_ladder, tune_ladder, untuned,
 };
-use sampler::{ChainState, Tuning};
+use sampler::{ChainState, FlightKind, Settings, Tuning};
 
 use super::Plan;
 use super::forecast::Forecaster;
@@ -92,13 +92,45 @@ impl<'a> Planner<'a, '_> {
         let options = self.options;
         let forced = options.likelihood == Likelihood::Taylor;
         self.control.observer.phase(Phase::Pilot);
-        let may_subsample =
-            forced || options.likelihood == Likelihood::Auto && options.sampler != Sampler::BpsPt && !options.no_adapt;
+        if let Some(reason) = self.subject.lack_of_bounds().filter(|_| options.settings.flight == FlightKind::Thinned) {
+            return Err(Error::new(format!("`--flight thinned` does not apply: {reason}"))
+                .help("leave the flag out")
+                .into());
+        }
+        let may_subsample = forced
+            || options.likelihood == Likelihood::Auto
+                && options.settings.flight != FlightKind::Corrected
+                && options.sampler != Sampler::BpsPt
+                && !options.no_adapt;
         let subsampling = if may_subsample { self.subject.subsampling(forced, self.control.stop)? } else { None };
         if self.control.stop.load(Relaxed) {
             return Err(Halt::Interrupted);
         }
-        self.plan_with(subsampling)
+        let (mut plan, factory) = self.plan_with(subsampling)?;
+        plan.notes.extend(self.choice_of_flight(&plan));
+        Ok((plan, factory))
+    }
+
+    /// A note, if the flight is corrected and the user did not ask for that.
+    fn choice_of_flight(&self, plan: &Plan) -> Option<String> {
+        let dynamics = &plan.tuning.dynamics[0][0];
+        (dynamics.flies && dynamics.flight.step.is_some() && self.options.settings.flight == FlightKind::Auto)
+            .then_some(())?;
+        let reason = self
+            .subject
+            .lack_of_bounds()
+            .unwrap_or_else(|| "that takes less work than thinning under this model's bounds".to_owned());
+        Some(format!("the flight is in steps with a Metropolis correction, as {reason}"))
+    }
+
+    /// Those for a run with no pilot.
+    fn untuned_settings(&self) -> Settings {
+        let settings = self.options.settings.clone();
+        if self.subject.lack_of_bounds().is_some() {
+            Settings { flight: FlightKind::Corrected, ..settings }
+        } else {
+            settings
+        }
     }
 
     fn plan_with(&self, subsampling: Option<Subsampling>) -> Result<Engine<'a>, Halt> {
@@ -114,7 +146,10 @@ impl<'a> Planner<'a, '_> {
             second_opinion_at_start(subject, expansion.as_deref(), self.control.stop)?;
         }
         if dimension + sites == 0 || options.no_adapt && !tempered {
-            return Ok((Self::plain(untuned(&options.settings, None, dimension, sites), approximate.is_some()), exact));
+            return Ok((
+                Self::plain(untuned(&self.untuned_settings(), None, dimension, sites), approximate.is_some()),
+                exact,
+            ));
         }
         if options.no_adapt {
             let path = self.path(Reference {
@@ -123,7 +158,7 @@ impl<'a> Planner<'a, '_> {
                 site_scale: vec![UNTUNED_SCALE; sites],
                 replaced: Vec::new(),
             });
-            let tuning = untuned(&options.settings, Some(options.path == PathKind::Reference), dimension, sites);
+            let tuning = untuned(&self.untuned_settings(), Some(options.path == PathKind::Reference), dimension, sites);
             return Ok((self.tempered(path.clone(), tuning), subject.factory(&path)?));
         }
         let pilot = match approximate.as_deref().zip(expansion.as_deref()) {
@@ -264,6 +299,7 @@ impl<'a> Planner<'a, '_> {
             summed: summed.as_deref(),
             may_collapse: is_free && options.sampler != Sampler::BpsPt && !self.keeps_sites,
             may_hop: is_free && options.sampler != Sampler::Bps && !is_ladder_alone && !self.keeps_sites,
+            may_correct: is_exact,
             diligence: match () {
                 () if stays_at_init => Diligence::FirstStartsOnly,
                 () if self.subject.is_rugged() => Diligence::Suspicious,
@@ -390,7 +426,10 @@ impl<'a> Planner<'a, '_> {
                 .for_each(|(deviation, (value, mean))| *deviation = deviation.max(REACH * (value - mean).abs()));
         }
         pilot.states.iter_mut().zip(states).for_each(|(walker, state)| *walker = state);
-        self.temper_or(&pilot, reason, (plan, factory))
+        let (mut plan, factory) = self.temper_or(&pilot, reason, (plan, factory))?;
+        let note = self.choice_of_flight(&plan).filter(|note| !plan.notes.contains(note));
+        plan.notes.extend(note);
+        Ok((plan, factory))
     }
 
     /// The potential of a plan that was made earlier.

@@ -47,7 +47,7 @@ impl Manifest {
                     std::path::absolute(&*path).unwrap_or_else(|_| path.clone()).to_string_lossy().into_owned().into();
             }
         }
-        let identity = digest(&serde_json::json!([model.text, model.digests, options]).to_string());
+        let identity = digest(&serde_json::json!([model.text, model.digests, options, inputs.tolerance]).to_string());
         Self {
             format: FORMAT,
             bpsl_version: RELEASE.to_owned(),

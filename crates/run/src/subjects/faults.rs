@@ -1,9 +1,12 @@
 //! A sampler's faults, in words.
 
+use std::sync::Arc;
+
 use algebra::tape::Tape;
 use graph::Graph;
-use interface::{Fault, State};
-use potential::{Layout, Path};
+use interface::{Factory, Fault, State};
+use math::failure::Failure;
+use potential::{Layout, Path, Target};
 use syntax::{ModelError, Span};
 
 use super::Subject;
@@ -75,4 +78,20 @@ pub fn impossible_statement(graph: &Graph, layout: &Layout, state: &State) -> Op
         .iter()
         .find(|(place, least, _)| !place.read(&memory).iter().all(|value| (*least..=f64::MAX).contains(value)))
         .map(|found| found.2)
+}
+
+/// The end of a message, and some help, if a routine fails at a state.
+pub fn failure_at(target: &Arc<Target>, state: &State) -> Option<(&'static str, &'static str)> {
+    let mut potential = target.potential();
+    potential.energy(state);
+    Some(match potential.failure()? {
+        Failure::NotPositiveDefinite => (
+            ". At the last point, a matrix was not positive definite",
+            "If rounding is the cause, as with points that are close or repeated, add a jitter: `add_diag(K, 1e-8)`.",
+        ),
+        Failure::Unsolved => (
+            ". At the last point, `ode` failed",
+            "Its solution was undefined, ran off to infinity or took too many steps. Give values at which it makes sense with `--init`.",
+        ),
+    })
 }

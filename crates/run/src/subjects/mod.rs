@@ -9,6 +9,7 @@ mod recorder;
 mod remarks;
 mod second_opinion;
 mod subject;
+mod tolerance;
 
 pub use faults::describe as describe_fault;
 pub use model::{Inputs, Model};

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use data::{self, Dataset, ReadOptions, Source};
-use graph::{Graph, Levels, Purpose, elaborate};
+use graph::{Bindings, Graph, Levels, Purpose, elaborate};
 use serde::{Deserialize, Serialize};
 use symmetry::Group;
 use syntax::tree::{Statement, data_names};
@@ -22,6 +22,9 @@ const LEVELS_SHOWN: usize = 8;
 pub struct Inputs {
     pub sources: Vec<Source>,
     pub reading: ReadOptions,
+    /// For `ode`, if it is not the default.
+    #[serde(default)]
+    pub tolerance: Option<f64>,
 }
 
 impl Inputs {
@@ -50,7 +53,7 @@ impl Model {
         let decoded = text::read(path, MAX_MODEL_BYTES, None).map_err(plain)?;
         let file = path.display().to_string();
         let mut notes: Vec<_> = decoded.note.iter().map(|note| format!("{file}: {note}")).collect();
-        let mut model = Self::compile(&file, &decoded.text, purpose, |wanted| {
+        let mut model = Self::compile(&file, &decoded.text, purpose, inputs.tolerance, |wanted| {
             if inputs.sources.is_empty()
                 && !wanted.is_empty()
                 && let Some(beside) = data_beside(path)?
@@ -78,6 +81,7 @@ impl Model {
         file: &str,
         text: &str,
         purpose: Purpose,
+        tolerance: Option<f64>,
         load: impl FnOnce(&[String]) -> Result<Dataset, Error>,
     ) -> Result<Self, Error> {
         let text = syntax::clean(text);
@@ -86,7 +90,8 @@ impl Model {
         let mut dataset = load(&data_names(&statements))?;
         let digests = dataset.arrays.iter().map(|(name, array)| (name.clone(), digest(array))).collect();
         let mut notes = std::mem::take(&mut dataset.notes);
-        let graph = Arc::new(elaborate(&text, &statements, dataset, purpose).map_err(place)?);
+        let data = Bindings { tolerance, ..Bindings::new(dataset) };
+        let graph = Arc::new(elaborate(&text, &statements, data, purpose).map_err(place)?);
         notes.extend(graph.describe_imputations());
         let symmetries = (purpose == Purpose::Sample).then(|| symmetry::prove(&graph)).flatten().map(Arc::new);
         Ok(Self { file: file.to_owned(), text, statements, graph, symmetries, digests, notes })

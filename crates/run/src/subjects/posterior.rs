@@ -21,7 +21,7 @@ use syntax::ModelError;
 use super::recorder::Recording;
 use super::second_opinion::{self, Compiled};
 use super::subject::{RecordDraw, Subject, Subsampling};
-use super::{Model, equivalents, faults};
+use super::{Model, equivalents, faults, tolerance};
 use crate::{Error, Options, Sampler};
 
 /// How far from the origin starts are: the first, the others in turn, and further attempts in turn.
@@ -243,6 +243,20 @@ impl Subject for Posterior<'_> {
         self.factory_of(graph, target, path).ok()
     }
 
+    fn lack_of_bounds(&self) -> Option<String> {
+        let (title, span) = self.target.routine?;
+        let place = (!span.range().is_empty()).then(|| format!(" ({})", self.model.describe_statement(span)));
+        Some(format!("{title} has no bound{}", place.unwrap_or_default()))
+    }
+
+    fn has_tolerance(&self) -> bool {
+        self.model.graph.solves_equations && !self.options.simulate
+    }
+
+    fn doubt_tolerance(&self, states: &[State]) -> Result<Option<String>, Error> {
+        tolerance::doubt(self.model, &self.target, states)
+    }
+
     fn is_rugged(&self) -> bool {
         !self.summed().map_or(&self.model.graph, |summed| &summed.graph).waves_and_mixtures().is_empty()
     }
@@ -329,12 +343,17 @@ impl Subject for Posterior<'_> {
             }
             _ => None,
         };
+        let failure = if let Fault::NoStart(state) = &fault { faults::failure_at(&self.target, state) } else { None };
         let is_empty_component = matches!(fault, Fault::Escaped { .. }) && graph.flat_component().is_some();
         let mut error = faults::describe(fault, culprit, path, self);
         if is_empty_component {
             error = error.help(
                 "A component with no members leaves its flat prior improper. Give it a proper prior, however wide.",
             );
+        }
+        if let Some((cause, cure)) = failure {
+            error.message += cause;
+            return self.model.error(error.help(cure));
         }
         error.message.extend(finding.map(|finding| format!(". At the last point, {finding}")));
         self.model.error(match suspect {

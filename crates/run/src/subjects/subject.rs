@@ -48,6 +48,21 @@ pub trait Subject: Starts {
         None
     }
 
+    /// Why it has no bounds, if it has none.
+    fn lack_of_bounds(&self) -> Option<String> {
+        None
+    }
+
+    /// Whether it has a solver whose tolerance may matter.
+    fn has_tolerance(&self) -> bool {
+        false
+    }
+
+    /// A warning, if a tighter tolerance would change the density among these draws.
+    fn doubt_tolerance(&self, _states: &[State]) -> Result<Option<String>, Error> {
+        Ok(None)
+    }
+
     /// Whether a mode may have a small basin that nothing betrays.
     fn is_rugged(&self) -> bool {
         false

@@ -10,6 +10,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 
+use super::corrected;
 use super::exchange::{Landing, change_rungs};
 use super::sweep::Sweep;
 use crate::block::RungBlock;
@@ -32,6 +33,8 @@ pub struct Flight {
     /// How long it lasts.
     pub leg: f64,
     pub bounce: Bounce,
+    /// If there is one, it moves in steps of about this length, with a Metropolis correction.
+    pub step: Option<f64>,
     /// The share of the whitened velocity that survives its end.
     pub persistence: f64,
     /// The rates of the Poisson clocks, which may be zero.
@@ -45,6 +48,9 @@ pub struct Flight {
 
 impl super::Move for Flight {
     fn apply(&self, block: &mut RungBlock) -> Result<(), Fault> {
+        if let Some(step) = self.step {
+            return corrected::fly(self, step, block);
+        }
         let count = block.moving();
         let swaps_infinitely = self.swap_rate.is_none();
         let mut leg = Leg {
@@ -188,7 +194,7 @@ impl Leg<'_, '_> {
         }
         let here = here.unwrap_or_else(|| particle.probe(now, self.shared));
         if let Some(rise) = particle.enclose(now, flight.leg, here, events)?
-            && !self.passes(which, now, rise)
+            && !self.passes(which, now, rise, None)
         {
             self.block.particles[which].reverse(now);
             return self.renew(which, now, None, others_ready);
@@ -197,13 +203,14 @@ impl Leg<'_, '_> {
         if others_ready && self.shared { self.lower_ceilings(now) } else { Ok(()) }
     }
 
-    /// Whether a particle gets over a sudden rise in energy: with the chance that is the ratio of the densities.
+    /// Whether a particle gets over a sudden rise in energy: with the chance that is the ratio of the densities. `before`
+    /// is its tempered energy, if it has been moved on already.
     #[cold]
-    fn passes(&mut self, which: usize, now: f64, rise: Parts) -> bool {
+    fn passes(&mut self, which: usize, now: f64, rise: Parts, before: Option<f64>) -> bool {
         let betas = &self.block.betas[..self.count];
         let ratio = |beta: f64| libm::exp(-rise.at(beta));
         let chance = if self.shared {
-            self.weigh_rungs(now, None);
+            self.weigh_rungs(now, before.map(|energy| (which, energy)));
             self.block.omega.marginal(which).iter().zip(betas).map(|(&share, &beta)| weigh(share, ratio(beta))).sum()
         } else {
             ratio(betas[self.rungs[which]])
@@ -285,12 +292,31 @@ impl Leg<'_, '_> {
                 particle.potential.obstacle_normal(&mut particle.gradient);
                 particle.bounce(now, &self.flight.metric, self.flight.bounce, self.block.rng);
             }
+            Obstacle::Step => self.meet_step(which, now),
             Obstacle::Boundary => {
                 particle.advance(now);
                 particle.launch();
             }
         }
         self.renew(which, now, None, true)
+    }
+
+    /// Passes a jump in the energy, or bounces off it.
+    #[cold]
+    fn meet_step(&mut self, which: usize, now: f64) {
+        let particle = &mut self.block.particles[which];
+        particle.potential.obstacle_normal(&mut particle.gradient);
+        let before = particle.probe(now, true).energy;
+        particle.advance(now);
+        let near_side = particle.replica.state.position.clone();
+        let rise = particle.skip(now).plus(-1.0, before);
+        if !self.passes(which, now, rise, Some(before.tempered)) {
+            self.block.events.bounces += 1;
+            let particle = &mut self.block.particles[which];
+            particle.replica.state.position = near_side;
+            particle.launch();
+            particle.bounce(now, &self.flight.metric, self.flight.bounce, self.block.rng);
+        }
     }
 
     fn ring(&mut self, clock: Clock, now: f64) -> Result<(), Fault> {
@@ -344,7 +370,8 @@ fn accepts(threshold: f64, rate: f64) -> bool {
 
 #[cfg(test)]
 thread_local! {
-    /// Thin as the paper's pseudocode does, the wrong way round, to show that the tests notice.
+    /// Thin as the paper's pseudocode does, the wrong way round, and forget that a corrected bounce is a second try, to
+    /// show that the tests notice.
     pub static REVERSED_ACCEPTANCE: std::cell::Cell<bool> = const { std::cell::Cell::new(false) };
 }
 

@@ -4,6 +4,7 @@
 
 pub mod carry;
 pub mod coefficients;
+pub mod corrected;
 pub mod dirichlet;
 mod exchange;
 pub mod flight;

@@ -237,7 +237,7 @@ fn build(context: Context, betas: &[f64], rungs: &[Rung], shape: Shape) -> Tunin
         let is_small = metric.dimension() < FEW_COORDINATES;
         let helpers =
             catalogue.as_ref().map(|catalogue| helpers_of_flight(catalogue, &metric.marginal_scales(), is_small));
-        let flying = Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg);
+        let flying = Dynamics::new(settings, metric, middle.site_steps.clone(), duration, leg).stepping(middle.step);
         flying.with(helpers.unwrap_or_default()).with_leaps(&middle.leaps)
     };
     let dynamics = partitions.each_ref().map(|blocks| blocks.iter().map(dynamics).collect());

@@ -47,6 +47,8 @@ pub enum News {
     Start { count: usize },
     /// A window is about to begin. `slowest` is a variable that mixes slowly, if one does.
     Window { number: usize, work_per_effective_draw: f64, slowest: Option<usize> },
+    /// Thinning is slow, and no other flight is allowed.
+    LooseBounds { visits_per_bounce: f64 },
 }
 
 pub trait Watcher: Sync {
@@ -81,6 +83,8 @@ pub struct Context<'a> {
     /// The chains may sample that, or draw all the sites at once.
     pub may_collapse: bool,
     pub may_hop: bool,
+    /// The potential has exact energies, as a corrected flight needs.
+    pub may_correct: bool,
     pub diligence: Diligence,
     pub watcher: &'a dyn Watcher,
     pub journal: JournalPage<'a>,
@@ -98,6 +102,7 @@ impl<'a> Context<'a> {
             summed: None,
             may_collapse: false,
             may_hop: false,
+            may_correct: false,
             diligence: Diligence::AsNeeded,
             watcher: &(),
             journal: JournalPage::default(),

@@ -1,4 +1,4 @@
-//! Chooses between flight and the recipes of structured moves, and how to treat the sites, by the work that each
+//! Chooses between the two flights and the recipes of structured moves, and how to treat the sites, by the work that each
 //! takes for an effective draw.
 //!
 //! An entrant that has not been tried is taken at its best. The one that looks cheapest takes the next window, and
@@ -11,6 +11,8 @@ use super::recipe::Recipe;
 use super::settle::Schedule;
 use super::walkers::{Sites, Walkers};
 use super::{Context, News};
+use crate::moves::corrected::first_step;
+use crate::settings::FlightKind;
 
 /// A recipe at its best takes this many rounds for an effective draw of its slowest variable.
 const FEWEST_ROUNDS: f64 = 3.0;
@@ -28,6 +30,11 @@ const APART: f64 = 1e100;
 const RECORDS_PER_DRAW: f64 = 2.5;
 /// Its place among the entrants.
 const FLIGHT: usize = 0;
+/// Thinning at its best takes about this many visits' work for a bounce. Past the second a corrected flight is tried,
+/// and past the third the user is told if none may be.
+const TIGHT_BOUNDS: f64 = 7.0;
+const LOOSE_BOUNDS: f64 = 18.0;
+const STALLING_BOUNDS: f64 = 150.0;
 
 struct Entrant<'a> {
     /// Its name in the journal.
@@ -35,6 +42,8 @@ struct Entrant<'a> {
     /// Flight has none.
     recipe: Option<Recipe>,
     sites: Sites,
+    /// It is a corrected flight, though thinning is possible.
+    corrects: bool,
     at_best: f64,
     /// The work for each effective draw that its windows do not show.
     overhead: f64,
@@ -58,9 +67,25 @@ impl Entrant<'_> {
         }
     }
 
+    /// The visits that a bounce is worth, if it is thinned and that is many.
+    fn looseness(&self) -> Option<f64> {
+        let (walkers, schedule) = self.running.as_ref()?;
+        let is_thinned = walkers.step.is_none() && walkers.recipe.is_none();
+        Some(schedule.window.visits_per_bounce).filter(|&visits| is_thinned && visits > LOOSE_BOUNDS)
+    }
+
+    /// The work in a visit over that in a probe.
+    fn visit_share(&self) -> f64 {
+        self.running.as_ref().map_or(1.0, |(walkers, _)| walkers.potential().visit_cost() / walkers.potential().cost())
+    }
+
     /// The work for an effective draw.
     fn outlook(&self) -> f64 {
-        let at_best = if self.goes_first { 0.0 } else { self.at_best };
+        let at_best = match self.looseness() {
+            Some(visits) => self.at_best * (visits / TIGHT_BOUNDS) * self.visit_share(),
+            None if self.goes_first => 0.0,
+            None => self.at_best,
+        };
         let Some((_, schedule)) = &self.running else {
             return if self.has_broken_down { f64::INFINITY } else { at_best };
         };
@@ -68,10 +93,12 @@ impl Entrant<'_> {
         let seen = match () {
             () if !schedule.is_telling() => at_best,
             () if !schedule.window.walkers_are_apart() => {
-                (if is_flight { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw() + self.overhead
+                (if is_flight && !self.corrects { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw()
+                    + self.overhead
             }
             // Walkers that are apart may only be stuck, which another entrant would show. Flight is the best judge.
-            () if self.has_last_word => return 0.0,
+            () if self.has_last_word && self.looseness().is_none_or(|visits| visits < STALLING_BOUNDS) => return 0.0,
+            () if self.corrects => 0.4 * APART,
             () if !is_flight => APART,
             () if self.sites == Sites::Swept => 0.5 * APART,
             () => 0.25 * APART,
@@ -90,7 +117,16 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
     }
     let mut windows = 0;
     loop {
-        let leader = (0..entrants.len()).min_by(|&a, &b| entrants[a].outlook().total_cmp(&entrants[b].outlook()));
+        let looseness = entrants[FLIGHT].looseness();
+        if let Some(visits_per_bounce) = looseness.filter(|&visits| visits > STALLING_BOUNDS)
+            && !entrants.iter().any(|entrant| entrant.corrects)
+        {
+            context.watcher.hear(News::LooseBounds { visits_per_bounce });
+        }
+        let is_entered = |&number: &usize| !entrants[number].corrects || looseness.is_some();
+        let leader = (0..entrants.len())
+            .filter(is_entered)
+            .min_by(|&a, &b| entrants[a].outlook().total_cmp(&entrants[b].outlook()));
         let leader = leader.expect("flight is always an entrant");
         context.watcher.hear(entrants[leader].news(windows));
         windows += 1;
@@ -146,6 +182,7 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
         step,
         recipe,
         sites,
+        corrects: false,
         at_best,
         overhead: 0.0,
         goes_first: false,
@@ -187,6 +224,16 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
     if let Some(last_flight) = entrants.iter_mut().rfind(|entrant| entrant.recipe.is_none()) {
         last_flight.has_last_word = is_small;
     }
+    if context.may_correct
+        && context.settings.flight == FlightKind::Auto
+        && first.step.is_none()
+        && potential.dimension() > 0
+    {
+        let flying = flying_at_best(potential) * potential.visit_cost() / potential.cost();
+        let at_best = RECIPE_HANDICAP * flying + potential.sweep_cost();
+        let corrected = entrant("corrected windows".to_owned(), None, Sites::Swept, at_best);
+        entrants.push(Entrant { corrects: true, ..corrected });
+    }
     entrants
 }
 
@@ -208,6 +255,9 @@ fn begin<'a>(
     let is_first_flight = best.is_none() && number == FLIGHT;
     let walkers = best.unwrap_or(first).successors(context, entrants[number].sites, recipe, &mut rng);
     let mut walkers = walkers.ok_or(Fault::Unbounded { culprit: None })?;
+    if entrants[number].corrects {
+        walkers.step = Some(first_step(walkers.metric.dimension()));
+    }
     if is_first_flight {
         walkers.go_on_from(first.rest());
     }

@@ -48,6 +48,8 @@ pub struct Rung {
     pub metric: Metric,
     pub site_steps: Vec<f64>,
     pub leaps: Vec<Leap>,
+    /// Of the flight, if it is corrected.
+    pub step: Option<f64>,
     /// Under that metric.
     pub bounce_rate: f64,
     pub state: State,
@@ -55,8 +57,9 @@ pub struct Rung {
 
 /// Heats the pilot's walkers step by step, each time about as far as a swap could reach.
 pub fn climb(context: Context, pilot: &Pilot, reference: &[f64], rng: &mut Generator) -> Result<Vec<Rung>, Fault> {
-    let Flight { metric, sweep, .. } = pilot.dynamics.flight.clone();
+    let Flight { metric, sweep, step, .. } = pilot.dynamics.flight.clone();
     let mut walkers = Walkers::new(context, pilot.states.clone(), metric, sweep.site_steps, true, rng);
+    walkers.step = step;
     walkers.leaps = pilot.dynamics.leaps().to_vec();
     let lowest = context.settings.betas.as_ref().and_then(|betas| betas.iter().copied().rfind(|&beta| beta > 0.0));
     let mut rungs = Vec::new();
@@ -112,6 +115,7 @@ impl Rung {
             metric: walkers.metric.clone(),
             site_steps: walkers.site_steps.clone(),
             leaps: walkers.leaps.clone(),
+            step: walkers.step,
             bounce_rate: window.bounce_rate,
             // The walkers take turns, so that the rungs begin in all their modes.
             state: walkers.states().swap_remove(number % walkers.chains.len()),

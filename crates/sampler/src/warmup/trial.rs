@@ -96,7 +96,11 @@ fn work(chain: &Chain, block_size: usize, switches: usize) -> f64 {
         + (PROBES_PER_BOUNCE + block_size as u64) * events.bounces
         + (PROBES_PER_LEG * switches * chain.particles.len()) as u64;
     let weighing = ((events.bounces + events.refreshes) << block_size) as f64 * WEIGHING_STEP * block_size as f64;
-    probes as f64 * potential.cost() + weighing + events.jumps as f64 * potential.sweep_cost()
+    let flying = match events.visits {
+        0 => probes as f64 * potential.cost() + weighing,
+        visits => (visits + events.bounces + events.reversals) as f64 * potential.visit_cost(),
+    };
+    flying + events.jumps as f64 * potential.sweep_cost()
 }
 
 /// Too few trips happen in a trial to count, but a random walk's rate follows from its swap rates.
@@ -117,6 +121,7 @@ fn measured_rung(chain: &Chain, rung: usize, draws: Draws) -> Rung {
         metric: dynamics.flight.metric.clone(),
         site_steps: dynamics.flight.sweep.site_steps.clone(),
         leaps: dynamics.leaps().to_vec(),
+        step: dynamics.flight.step,
         bounce_rate: bounces as f64 / (flown * flying),
         state: chain.state(rung).clone(),
     }

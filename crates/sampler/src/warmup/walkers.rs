@@ -19,9 +19,11 @@ use crate::dynamics::Dynamics;
 use crate::events::Events;
 use crate::metric::Metric;
 use crate::moves::AnyMove;
+use crate::moves::corrected::{first_step, retuned};
 use crate::moves::leap::Leap;
 use crate::moves::slide::{PROBES, Slide};
 use crate::particle::{Particle, Replica};
+use crate::settings::FlightKind;
 
 /// A leg lasts at most this long, in whitened time.
 pub const LONGEST_LEG: f64 = 2.0;
@@ -34,6 +36,8 @@ const WEIGHED_EVERY: usize = 4;
 const MOST_STEP_SHRINKAGE: f64 = 0.25;
 /// A window that flew less than this share of its time was cut short.
 const NEARLY_ALL: f64 = 0.9;
+/// A corrected flight that turns back at this share of its visits has hardly moved.
+const STUCK: f64 = 0.3;
 /// A metric with this share of the greatest elongation is at the limit of a double.
 const NEARLY_DEGENERATE: f64 = 0.3;
 /// A velocity of this size, in any unit that a statistician uses, is on its way to infinity.
@@ -60,6 +64,8 @@ pub struct Walkers<'a> {
     pub metric: Metric,
     pub site_steps: Vec<f64>,
     pub leg: f64,
+    /// Of their flight, if it is corrected.
+    pub step: Option<f64>,
     slides: Vec<Slide>,
     /// If there is one, they do not fly.
     pub recipe: Option<Recipe>,
@@ -77,6 +83,7 @@ pub struct Rest {
     metric: Metric,
     site_steps: Vec<f64>,
     leg: f64,
+    step: Option<f64>,
     slides: Vec<Slide>,
     recipe: Option<Recipe>,
     leaps: Vec<Leap>,
@@ -93,6 +100,8 @@ pub struct Window {
     pub free_energies: Vec<f64>,
     /// In a unit of time, for one walker.
     pub bounce_rate: f64,
+    /// The work that the flight took for each bounce or leg, in visits.
+    pub visits_per_bounce: f64,
     /// The work that the window took.
     pub work: f64,
     /// The largest factor by which a coordinate's speed then changed, and the largest by which one rose.
@@ -123,7 +132,7 @@ impl Draws {
 /// What all the walkers did in a window.
 struct Effort {
     flown: f64,
-    bounces: f64,
+    events: Events,
     /// The work in flying, and in everything.
     flying: f64,
     work: f64,
@@ -159,8 +168,9 @@ fn walk(
         free_energy += chain.particles[0].jumper.log_chance.take().unwrap_or(0.0) / weighed_sweeps;
         bookmark.keep_if_due(|| (chain.snapshot(), chain.paces[0][0].0, (&draws, free_energy)));
     }
-    // A flight notices this for itself, as its bounds fail.
-    if !chain.tuning.dynamics[0][0].flies && chain.particles[0].has_collapsed() {
+    // A thinned flight notices this for itself, as its bounds fail.
+    let dynamics = &chain.tuning.dynamics[0][0];
+    if (!dynamics.flies || dynamics.flight.step.is_some()) && chain.particles[0].has_collapsed() {
         return Err(Fault::Collapsed { culprit: None });
     }
     Ok((draws, free_energy))
@@ -197,11 +207,15 @@ impl<'a> Walkers<'a> {
             chain
         };
         let leg = if metric.dimension() > 0 { LONGEST_LEG } else { 1.0 };
+        let chains: Vec<_> = states.into_iter().map(chain).collect();
+        let must_correct =
+            context.settings.flight == FlightKind::Corrected || !chains[0].particles[0].potential.has_bounds();
         Self {
             context,
             sites: Sites::Swept,
             anchor: None,
-            chains: states.into_iter().map(chain).collect(),
+            chains,
+            step: (must_correct && metric.dimension() > 0).then(|| first_step(metric.dimension())),
             metric,
             site_steps,
             leg,
@@ -256,6 +270,7 @@ impl<'a> Walkers<'a> {
             metric: self.metric.clone(),
             site_steps: self.site_steps.clone(),
             leg: self.leg,
+            step: self.step,
             slides: self.slides.clone(),
             recipe: self.recipe.clone(),
             leaps: self.leaps.clone(),
@@ -265,7 +280,7 @@ impl<'a> Walkers<'a> {
     }
 
     pub fn go_on_from(&mut self, rest: Rest) {
-        let Rest { chains, metric, site_steps, leg, slides, recipe, leaps, spare_breakdowns, degenerate } = rest;
+        let Rest { chains, metric, site_steps, leg, step, slides, recipe, leaps, spare_breakdowns, degenerate } = rest;
         let revive = |(state, walker): (ChainState, &Chain)| revived(walker, self.context.factory, state);
         let chains = chains.into_iter().zip(&self.chains).map(revive).collect();
         *self = Self {
@@ -276,6 +291,7 @@ impl<'a> Walkers<'a> {
             metric,
             site_steps,
             leg,
+            step,
             slides,
             recipe,
             leaps,
@@ -301,7 +317,8 @@ impl<'a> Walkers<'a> {
 
     pub fn dynamics(&self, duration: f64) -> Dynamics {
         let plain =
-            Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg);
+            Dynamics::new(self.context.settings, self.metric.clone(), self.site_steps.clone(), duration, self.leg)
+                .stepping(self.step);
         let moves = match &self.recipe {
             Some(recipe) => plain.grounded().with(recipe.moves()),
             None => plain.with(self.slides.iter().cloned().map(AnyMove::Slide)),
@@ -335,11 +352,16 @@ impl<'a> Walkers<'a> {
         Ok(Window {
             free_energies,
             has_new_moves,
-            bounce_rate: effort.bounces / effort.flown,
+            bounce_rate: effort.events.bounces as f64 / effort.flown,
+            visits_per_bounce: effort.flying
+                / self.potential().visit_cost()
+                / (effort.events.bounces as f64 + effort.flown / self.leg),
             work: effort.work,
             change: ratios().map(|ratio| ratio.max(1.0 / ratio)).fold(1.0, f64::max),
             growth: ratios().fold(1.0, f64::max),
-            hurried: has_breakdown || effort.flown < NEARLY_ALL * spacing * (count * draws.len()) as f64,
+            hurried: has_breakdown
+                || effort.events.reversals as f64 > STUCK * effort.events.visits as f64
+                || effort.flown < NEARLY_ALL * spacing * (count * draws.len()) as f64,
             draws,
             mixing,
         })
@@ -358,13 +380,16 @@ impl<'a> Walkers<'a> {
     fn effort(&self, draws: &[Draws]) -> Effort {
         let mut events = Events::default();
         self.chains.iter().for_each(|chain| events += chain.events);
-        let cost = self.potential().cost();
-        // A bound and a bounce each cost about two probes.
-        let flying = (2 * events.bounds + events.candidates + 2 * events.bounces) as f64 * cost;
-        let sliding = events.refreshes as f64 * (PROBES * self.slides.len()) as f64 * cost;
+        let (cost, visit_cost) = (self.potential().cost(), self.potential().visit_cost());
+        let flying = match self.step {
+            Some(_) => (events.visits + events.bounces + events.reversals) as f64 * visit_cost,
+            // A bound and a bounce each cost about two probes.
+            None => (2 * events.bounds + events.candidates + 2 * events.bounces) as f64 * cost,
+        };
+        let sliding = events.refreshes as f64 * (PROBES * self.slides.len()) as f64 * visit_cost;
         Effort {
             flown: self.chains.iter().map(|chain| chain.paces[0][0].0).sum(),
-            bounces: events.bounces as f64,
+            events,
             flying,
             work: flying
                 + sliding
@@ -380,6 +405,7 @@ impl<'a> Walkers<'a> {
         for (step, deviation) in self.site_steps.iter_mut().zip(site_deviations) {
             *step = deviation.max(MOST_STEP_SHRINKAGE * *step).max(1.0);
         }
+        self.step = self.step.map(|step| retuned(step, &effort.events, deviations.len()));
         let sweep_cost = self.sweep_cost();
         let has_new_ridge = ridge::refit(&mut self.leaps, draws, mixing);
         let potential = &mut *self.chains[0].particles[0].potential;

@@ -1,0 +1,89 @@
+//! Runs the long chains of short nodes that an unrolled loop leaves as loops over one body, in single numbers.
+
+mod looped;
+
+use std::collections::BTreeMap;
+
+use algebra::digest::Digest;
+use algebra::{ByKey, Expr, Op, walk};
+use syntax::Span;
+
+use crate::scalar::compile;
+use looped::Looped;
+
+/// A node with more rows than this is better run as a column.
+const MOST_ROWS: usize = 16;
+/// Fewer short nodes than this are left as they are.
+const FEWEST_NODES: usize = 48;
+
+fn is_short(node: &Expr) -> bool {
+    let reads_little = matches!(node.op(), Op::Take(_)) || node.inputs().iter().all(|input| input.len() <= MOST_ROWS);
+    node.len() <= MOST_ROWS && reads_little && !matches!(node.op(), Op::Latent(_) | Op::Routine(..))
+}
+
+/// Replaces the chains under some roots by routines, which have no bounds. Gives whether there were any.
+pub fn roll_up(roots: &mut [&mut Expr]) -> bool {
+    let before: Vec<Expr> = roots.iter().map(|root| (**root).clone()).collect();
+    let nodes = walk::in_order(&before, Expr::is_continuous);
+    // No path leaves the short nodes of one stage and comes back to them, so they can run together.
+    let mut stage_of: ByKey<usize> = ByKey::default();
+    let mut stages: BTreeMap<usize, Vec<&Expr>> = BTreeMap::new();
+    for &node in &nodes {
+        let latest = node.inputs().iter().filter_map(|input| stage_of.get(&input.key())).max().copied().unwrap_or(0);
+        let stage = latest + usize::from((latest % 2 == 1) != is_short(node));
+        stage_of.insert(node.key(), stage);
+        stages.entry(stage).or_default().push(node);
+    }
+    let is_chain = |stage: usize, nodes: &[&Expr]| stage % 2 == 1 && nodes.len() >= FEWEST_NODES;
+    if !stages.iter().any(|(&stage, nodes)| is_chain(stage, nodes)) {
+        return false;
+    }
+    let mut is_read_later: ByKey<()> = before.iter().map(|root| (root.key(), ())).collect();
+    for node in &nodes {
+        let earlier = node.inputs().iter().filter(|input| stage_of.get(&input.key()) != stage_of.get(&node.key()));
+        is_read_later.extend(earlier.map(|input| (input.key(), ())));
+    }
+    let mut new = Replacements::default();
+    for (stage, nodes) in stages {
+        if is_chain(stage, &nodes) {
+            let outputs: Vec<_> =
+                nodes.iter().copied().filter(|node| is_read_later.contains_key(&node.key())).collect();
+            new.add_chain(&nodes, &outputs);
+        } else {
+            nodes.into_iter().for_each(|node| new.rebuild(node));
+        }
+    }
+    roots.iter_mut().for_each(|root| **root = new.of(root));
+    true
+}
+
+#[derive(Default)]
+struct Replacements(ByKey<Expr>);
+
+impl Replacements {
+    fn of(&self, node: &Expr) -> Expr {
+        self.0.get(&node.key()).unwrap_or(node).clone()
+    }
+
+    fn rebuild(&mut self, node: &Expr) {
+        if node.inputs().iter().any(|input| self.0.contains_key(&input.key())) {
+            let inputs = node.inputs().iter().map(|input| self.of(input)).collect();
+            self.0.insert(node.key(), node.rebuilt(inputs, node.len()));
+        }
+    }
+
+    fn add_chain(&mut self, nodes: &[&Expr], outputs: &[&Expr]) {
+        let mut compiled =
+            compile(&[], nodes, outputs).expect("a short node is no routine, and no tally is continuous");
+        compiled.read.iter_mut().for_each(|(column, _)| *column = self.of(column));
+        let input = compiled.column_read();
+        let mut digest = Digest::default();
+        outputs.iter().for_each(|output| digest.key(output.key()));
+        let all = input.through(Looped::new(compiled.program, digest.value()), Span::default());
+        let mut start = 0;
+        for output in outputs {
+            self.0.insert(output.key(), all.take(start..start + output.len()));
+            start += output.len();
+        }
+    }
+}
