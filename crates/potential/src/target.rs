@@ -9,7 +9,7 @@ use interface::symmetry::Symmetries;
 use math::blend::Blend;
 use math::primitive::Primitive;
 use ray::{Program, Root, lower};
-use routines::recurrence::roll_up;
+use routines::recurrence::{Reach, roll_up};
 use structure::{Structure, Terms};
 use syntax::{ModelError, Span};
 
@@ -118,7 +118,7 @@ impl Target {
         let has_bounds = routine.is_none();
         let program = lower(if has_bounds { &roots } else { &[] }, None, &layout.position_of);
         let is_needed = |point: &Program| !has_bounds || point.cost < WORTH_LOOPING * program.cost;
-        let point = point_program(roots.clone(), &of_walls, &layout, has_bounds).filter(is_needed);
+        let point = point_program(&roots, &of_walls, &layout, has_bounds).filter(is_needed);
         let target = Self {
             program: Arc::new(program),
             walls: (has_bounds && !margins.is_empty())
@@ -245,11 +245,15 @@ fn first_routine<'a>(columns: impl Iterator<Item = &'a Expr>) -> Option<(&'stati
 }
 
 /// With its recurrences as loops. `None` if it has none, and the ray's program will do.
-fn point_program(mut roots: Vec<Root>, margins: &Expr, layout: &Layout, has_bounds: bool) -> Option<Program> {
-    let mut margins = margins.clone();
-    let mut columns: Vec<_> = roots.iter_mut().map(|root| &mut root.input).chain([&mut margins]).collect();
-    let is_needed = roll_up(&mut columns) || !has_bounds;
-    is_needed.then(|| lower(&roots, Some(&margins).filter(|margins| !margins.is_empty()), &layout.position_of))
+fn point_program(roots: &[Root], margins: &Expr, layout: &Layout, has_bounds: bool) -> Option<Program> {
+    let compile = |reach: Option<Reach>| {
+        let (mut roots, mut margins) = (roots.to_vec(), margins.clone());
+        let mut columns: Vec<_> = roots.iter_mut().map(|root| &mut root.input).chain([&mut margins]).collect();
+        let is_wanted = reach.map_or(!has_bounds, |reach| roll_up(&mut columns, reach));
+        is_wanted.then(|| lower(&roots, Some(&margins).filter(|margins| !margins.is_empty()), &layout.position_of))
+    };
+    let programs = [None, Some(Reach::ShortNodes), Some(Reach::Histories)].into_iter().filter_map(compile);
+    programs.min_by(|a, b| a.cost.total_cmp(&b.cost))
 }
 
 /// The rows of a margin that can be met: one of each that is repeated, and the least of those that differ only by

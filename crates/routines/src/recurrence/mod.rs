@@ -13,24 +13,57 @@ use looped::Looped;
 
 /// A node with more rows than this is better run as a column.
 const MOST_ROWS: usize = 16;
-/// Fewer short nodes than this are left as they are.
+/// Fewer nodes than this are left as they are.
 const FEWEST_NODES: usize = 48;
 
-fn is_short(node: &Expr) -> bool {
-    let reads_little = matches!(node.op(), Op::Take(_)) || node.inputs().iter().all(|input| input.len() <= MOST_ROWS);
-    node.len() <= MOST_ROWS && reads_little && !matches!(node.op(), Op::Latent(_) | Op::Routine(..))
+/// A graph that is this deep has a recurrence, and one with more rows than this is not tried in single numbers.
+const RECURRENT_DEPTH: usize = 100;
+const MOST_ROWS_IN_ALL: usize = 3_000_000;
+
+/// Which nodes may join a chain.
+#[derive(Clone, Copy)]
+pub enum Reach {
+    ShortNodes,
+    /// Also sums and products of any length, as when each step reads all those before it.
+    Histories,
+}
+
+impl Reach {
+    fn holds(self, node: &Expr) -> bool {
+        let reads_little =
+            matches!(node.op(), Op::Take(_)) || node.inputs().iter().all(|input| input.len() <= MOST_ROWS);
+        match (self, node.op()) {
+            (_, Op::Latent(_) | Op::Routine(..)) => false,
+            (Self::Histories, Op::Take(_) | Op::Concat | Op::Add | Op::Multiply | Op::SumRuns) => true,
+            _ => node.len() <= MOST_ROWS && reads_little,
+        }
+    }
+
+    fn is_worth_trying(self, nodes: &[&Expr]) -> bool {
+        let Self::Histories = self else { return nodes.len() >= FEWEST_NODES };
+        let mut depth_of: ByKey<usize> = ByKey::default();
+        for node in nodes {
+            let below = node.inputs().iter().filter_map(|input| depth_of.get(&input.key())).max();
+            depth_of.insert(node.key(), below.map_or(1, |depth| depth + 1));
+        }
+        let rows: usize = nodes.iter().map(|node| node.len()).sum();
+        rows <= MOST_ROWS_IN_ALL && depth_of.values().any(|&depth| depth >= RECURRENT_DEPTH)
+    }
 }
 
 /// Replaces the chains under some roots by routines, which have no bounds. Gives whether there were any.
-pub fn roll_up(roots: &mut [&mut Expr]) -> bool {
+pub fn roll_up(roots: &mut [&mut Expr], reach: Reach) -> bool {
     let before: Vec<Expr> = roots.iter().map(|root| (**root).clone()).collect();
     let nodes = walk::in_order(&before, Expr::is_continuous);
-    // No path leaves the short nodes of one stage and comes back to them, so they can run together.
+    if !reach.is_worth_trying(&nodes) {
+        return false;
+    }
+    // No path leaves the chained nodes of one stage and comes back to them, so they can run together.
     let mut stage_of: ByKey<usize> = ByKey::default();
     let mut stages: BTreeMap<usize, Vec<&Expr>> = BTreeMap::new();
     for &node in &nodes {
         let latest = node.inputs().iter().filter_map(|input| stage_of.get(&input.key())).max().copied().unwrap_or(0);
-        let stage = latest + usize::from((latest % 2 == 1) != is_short(node));
+        let stage = latest + usize::from((latest % 2 == 1) != reach.holds(node));
         stage_of.insert(node.key(), stage);
         stages.entry(stage).or_default().push(node);
     }
@@ -74,7 +107,7 @@ impl Replacements {
 
     fn add_chain(&mut self, nodes: &[&Expr], outputs: &[&Expr]) {
         let mut compiled =
-            compile(&[], nodes, outputs).expect("a short node is no routine, and no tally is continuous");
+            compile(&[], nodes, outputs).expect("a chained node is no routine, and no tally is continuous");
         compiled.read.iter_mut().for_each(|(column, _)| *column = self.of(column));
         let input = compiled.column_read();
         let mut digest = Digest::default();

@@ -10,6 +10,7 @@ use math::{add_scaled, dot};
 use serde::{Deserialize, Serialize};
 
 use super::approach::approach_mass;
+use super::audition::audition;
 use super::curvature::curvature;
 use super::search::{DENSE_MASS, NEGLIGIBLE, Optimum, Starts, keep_heavy, search};
 use super::{Context, Diligence, JournalPage};
@@ -104,7 +105,7 @@ pub fn census(context: Context, starts: &dyn Starts, count: usize, rng: &mut Gen
 
 fn search_widely(context: Context, starts: &dyn Starts, first: usize, rng: &mut Generator) -> Result<Census, Fault> {
     let work_in = |optima: &[Optimum]| optima.iter().map(|optimum| optimum.work).sum::<f64>();
-    let optima = search(context, starts, 0..first, rng)?;
+    let optima = promising_ends(context, starts, 0..first, rng)?;
     let first_work = work_in(&optima);
     let work_per_start = first_work / optima.len() as f64;
     let mut register = Register::new(context, optima, rng);
@@ -129,6 +130,20 @@ fn search_widely(context: Context, starts: &dyn Starts, first: usize, rng: &mut 
     Ok(register.close(count))
 }
 
+fn promising_ends(
+    context: Context,
+    starts: &dyn Starts,
+    numbers: Range<usize>,
+    rng: &mut Generator,
+) -> Result<Vec<Optimum>, Fault> {
+    let numbers: Vec<_> = numbers.collect();
+    if context.factory.potential().has_bounds() {
+        return search(context, starts, numbers, rng);
+    }
+    let shortlist = audition(context, starts, &numbers, rng)?;
+    search(context, &shortlist, shortlist.numbers(), rng)
+}
+
 /// Climbs from more starts, as one step. The first starts have already shown what is wrong, if anything is.
 fn further(
     context: Context,
@@ -139,7 +154,7 @@ fn further(
 ) -> Result<Vec<Optimum>, Fault> {
     context.step(step, rng, |context, rng| {
         let quiet = Context { journal: JournalPage::default(), watcher: &(), ..context };
-        Ok(search(quiet, starts, numbers, rng).unwrap_or_default())
+        Ok(promising_ends(quiet, starts, numbers, rng).unwrap_or_default())
     })
 }
 

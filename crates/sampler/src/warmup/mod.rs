@@ -2,6 +2,7 @@
 
 mod approach;
 mod atlas;
+mod audition;
 mod census;
 mod curvature;
 mod directions;

@@ -1,7 +1,6 @@
 //! Looks for modes: from dispersed starts to points of positive density, and on uphill.
 
 use std::cell::LazyCell;
-use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
 use interface::{Fault, Potential, State};
@@ -120,17 +119,16 @@ enum Arrival {
 pub fn search(
     context: Context,
     starts: &dyn Starts,
-    numbers: Range<usize>,
+    numbers: Vec<usize>,
     rng: &mut Generator,
 ) -> Result<Vec<Optimum>, Fault> {
     let count = numbers.len();
-    let streams: Vec<_> = numbers.map(|number| (number, fork(rng))).collect();
+    let streams: Vec<_> = numbers.into_iter().map(|number| (number, fork(rng))).collect();
     let climb = |(number, mut rng): (usize, Generator)| {
         context
             .step(&format!("start {number}"), &mut rng, |context, rng| {
                 let mut climber = Climber::new(context, rng.clone());
-                let attempts = if number < PERSISTENT_STARTS { ATTEMPTS } else { FEW_ATTEMPTS };
-                let state = climber.feasible(starts, number, attempts)?;
+                let state = climber.feasible(starts, number, attempts_of(number))?;
                 climber.climb(state, number)
             })
             .inspect(|_| context.watcher.hear(News::Start { count }))
@@ -147,6 +145,15 @@ pub fn search(
         return Err(results.into_iter().find_map(Result::err).unwrap_or(Fault::Interrupted));
     }
     Ok(optima)
+}
+
+fn attempts_of(number: usize) -> usize {
+    if number < PERSISTENT_STARTS { ATTEMPTS } else { FEW_ATTEMPTS }
+}
+
+/// One of many starts, of which only the first few try hard to be of positive density.
+pub fn one_of_many(context: Context, starts: &dyn Starts, number: usize, rng: Generator) -> Result<State, Fault> {
+    Climber::new(context, rng).feasible(starts, number, attempts_of(number))
 }
 
 /// Puts the heaviest first, and drops those of negligible mass.
@@ -387,7 +394,7 @@ fn is_resolved(potential: &mut dyn Potential, state: &State) -> bool {
 }
 
 /// The energy and its gradient, for an optimiser.
-fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64]) -> f64 {
+pub fn energy(potential: &mut dyn Potential, position: &[f64], gradient: &mut [f64]) -> f64 {
     potential.visit(position);
     let energy = potential.probe(0.0, true).energy.at(1.0);
     potential.gradient(1.0, gradient);
