@@ -29,8 +29,10 @@ pub fn model(text: &str) -> bool {
         let state = posterior.start(1, 0, &mut rng);
         potential.energy(&state);
         potential.gradient(0.5, &mut state.position.clone());
-        potential.launch(&state.position, &state.position);
-        potential.enclose(0.0, 0.1);
+        if potential.has_bounds() {
+            potential.launch(&state.position, &state.position);
+            potential.enclose(0.0, 0.1);
+        }
         if let (Some(catalogue), Some(structured)) = (potential.catalogue(), potential.structured()) {
             structured.go_to(&state);
             for motion in &catalogue.motions {

@@ -27,4 +27,5 @@ mod structure;
 mod support;
 mod tempering;
 mod textbook;
+mod unbounded;
 mod unprintable;

@@ -235,6 +235,35 @@ def slopes() -> Draws:
     return {"spread[1]": first, "spread[2]": second, "correlation": correlation}
 
 
+def curve() -> Draws:
+    x, y = numbers("curve", "x"), numbers("curve", "y")
+
+    def log_density(height: Array, width: Array, noise: Array) -> Array:
+        total = log_normal(height, 0, 0.5) + log_normal(width, 0.5, 0.5) + log_normal(np.exp(noise), 0, 0.5) + noise
+        for at, log_width in enumerate(width[0, :, 0]):
+            values, vectors = np.linalg.eigh(np.exp(-0.5 * np.subtract.outer(x, x) ** 2 / np.exp(2 * log_width)))
+            for value, projection in zip(values.clip(0), vectors.T @ y, strict=True):
+                spread = np.sqrt(value * np.exp(2 * height[:, at]) + np.exp(2 * noise[:, at]))
+                total[:, at] += log_normal(projection, 0, spread)
+        return total
+
+    logs = on_grid(log_density, 160, (-2, 2), (-1.5, 2), (-2.2, 0))
+    return dict(zip(("height", "width", "noise"), np.exp(logs), strict=True))
+
+
+def dose() -> Draws:
+    def log_density(uptake: Array, clearance: Array, noise: Array) -> Array:
+        into, out, spread = np.exp(uptake), np.exp(clearance), np.exp(noise)
+        total = log_normal(uptake, 0, 0.5) + log_normal(clearance, -1, 0.5) + log_normal(spread, 0, 0.3) + noise
+        for time, level in zip(numbers("dose", "hours"), numbers("dose", "level"), strict=True):
+            amount = 10 * into / (into - out) * (np.exp(-out * time) - np.exp(-into * time))
+            total += log_normal(np.log(level), np.log(amount), spread)
+        return total
+
+    logs = on_grid(log_density, 200, (-0.8, 1.6), (-1.9, -0.9), (-3.4, 0))
+    return dict(zip(("uptake", "clearance", "noise"), np.exp(logs), strict=True))
+
+
 def answers(draws: Draws) -> dict[str, Any]:
     """Each marginal, and the correlation of the first two variables."""
     marginals = {}
@@ -266,6 +295,8 @@ if __name__ == "__main__":
         survival,
         ordinal,
         slopes,
+        curve,
+        dose,
     )
     lines = [f'"{model.__name__}": {json.dumps(answers(model()))}' for model in GALLERY]
     (HERE / "gallery.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -70,7 +70,7 @@ impl Summary {
             "notes": self.notes,
             "variables": null,
             "log_evidence": self.log_evidence,
-            "events": self.events,
+            "events": events_json(&self.events),
             "tempering": self.tempering,
         });
         // Moved in afterwards, because the macro would copy them.
@@ -99,6 +99,17 @@ fn escape_disruptive(json: &str) -> String {
         }
     }
     escaped
+}
+
+/// The counts of a corrected flight are left out of a run that had none.
+fn events_json(events: &Events) -> Value {
+    const OF_CORRECTED_FLIGHT: [&str; 5] =
+        ["visits", "reversals", "failed_factorisations", "failed_solves", "undefined"];
+    let mut counts = json!(events);
+    if let Some(counts) = counts.as_object_mut().filter(|_| events.visits == 0) {
+        counts.retain(|name, _| !OF_CORRECTED_FLIGHT.contains(&name.as_str()));
+    }
+    counts
 }
 
 fn variable_json(variable: &VariableSummary) -> Value {

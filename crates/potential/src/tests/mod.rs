@@ -1,6 +1,7 @@
 //! The compiled potential against slower and plainer ways to the same numbers.
 
 mod fast_paths;
+mod points;
 mod random_expressions;
 mod second_opinion;
 mod zeros_and_infinities;

@@ -13,6 +13,8 @@ const SECONDS_PER_WORK: f64 = 1.5e-9;
 /// With warm-up, and with R-hat to bring down, a run costs about as much as this many more effective draws.
 const FURTHER_DRAWS: f64 = 300.0;
 const LONG_MINUTES: f64 = 2.0;
+/// A forecast beyond this says only that the walkers are stuck.
+const MOST_MINUTES: f64 = 1000.0;
 
 pub struct Forecaster<'a> {
     subject: &'a dyn Subject,
@@ -62,6 +64,7 @@ impl Watcher for Forecaster<'_> {
                 let minutes = self.effective_draws * work_per_effective_draw * SECONDS_PER_WORK / 60.0;
                 if minutes >= LONG_MINUTES && minutes.is_finite() && !self.has_spoken.swap(true, Relaxed) {
                     let cause = self.cause(slowest).unwrap_or_default();
+                    let minutes = minutes.min(MOST_MINUTES);
                     self.observer
                         .note(&format!("this run may take {minutes:.0} minutes of processor time or more{cause}"));
                 }

@@ -2,6 +2,7 @@
 //!
 //! The model has three overlapping components, so that a wrong jump cannot hide, and every rung's law is known.
 
+mod flights;
 mod models;
 mod modes;
 mod motions;
@@ -209,6 +210,28 @@ fn every_bounce_and_kernel_keeps_the_joint_law() {
     }
 }
 
+fn untempered() -> Setup {
+    Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None))
+}
+
+/// With steps so long that the correction has much to do.
+fn corrected(mut setup: Setup) -> Setup {
+    for dynamics in Arc::make_mut(&mut setup.tuning).dynamics.iter_mut().flatten() {
+        dynamics.flight.step = Some(0.75);
+        dynamics.legs *= 3;
+    }
+    setup
+}
+
+#[test]
+fn a_corrected_flight_keeps_the_law_of_every_rung() {
+    for (number, setup) in ladders().into_iter().chain([untempered()]).map(corrected).enumerate() {
+        let z = setup.invariance();
+        assert!(z < LIMIT, "setup {number}: z = {z}");
+    }
+    assert!(corrected(untempered()).convergence() < LIMIT);
+}
+
 /// Every move that may follow a flight, tuned badly on purpose. The sweep is in every test.
 fn other_moves() -> Vec<AnyMove> {
     let stride = |motion: usize| Stride { motion, chance: 0.8, scales: vec![0.2], correlation: -0.7, caution: 0.4 };
@@ -235,8 +258,7 @@ fn other_moves() -> Vec<AnyMove> {
 #[test]
 fn every_move_keeps_the_law_of_every_rung() {
     for any in other_moves() {
-        let untempered = Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None));
-        for mut setup in [untempered, ladders().swap_remove(3)] {
+        for mut setup in [untempered(), ladders().swap_remove(3)] {
             for dynamics in Arc::make_mut(&mut setup.tuning).dynamics.iter_mut().flatten() {
                 *dynamics = dynamics.clone().with([any.clone()]);
             }
@@ -282,7 +304,7 @@ fn the_papers_reversed_acceptance_rule_is_caught() {
 
 #[test]
 fn a_slightly_wrong_jump_is_caught() {
-    let mut setup = Setup::new(Path::Posterior, &plain(Bounce::Forward, JumpKernel::Sweep, None));
+    let mut setup = untempered();
     let graph = compile(&MODEL.replace("[0.2, 0.3, 0.5]", "[0.23, 0.3, 0.47]"), "{}");
     setup.target = Arc::new(Target::new(&graph, setup.target.layout.clone(), &Path::Posterior).unwrap());
     assert!(setup.invariance() > LIMIT);

@@ -61,7 +61,7 @@ impl Joint {
     pub fn draw(&self, fitted: &str, path: &Path, rng: &mut Generator) -> (Arc<Target>, State) {
         let mut slots = vec![0.0; self.graph.slots.len()];
         self.forward.draw(&self.graph, &mut slots, &mut self.forward.scratch(), rng);
-        let data = &slots[self.graph.blocks.last().unwrap().slots.clone()];
+        let data = algebra::tape::evaluate(&self.graph.blocks.last().unwrap().value, &slots);
         let graph = compile(&format!("data y\n{fitted}"), &format!("{{\"y\": {data:?}}}"));
         let layout = Arc::new(Layout::new(&graph));
         let mut state = State::default();

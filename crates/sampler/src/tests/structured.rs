@@ -66,6 +66,15 @@ fn statistics(potential: &mut dyn Potential, state: &State, beta: f64) -> Vec<f6
 
 /// The largest z-score of a statistic's mean change. `None` if there are no such moves.
 pub fn worst_z(drawn: &str, fitted: &str, beta: f64, moves: Moves) -> Option<f64> {
+    worst_z_under(drawn, fitted, beta, &|potential, origin, flight| {
+        Some(flight.grounded().with(Some(moves(potential, origin)).filter(|moves| !moves.is_empty())?))
+    })
+}
+
+/// Changes an untuned flight into the dynamics that are to be tested.
+type Adaptation<'a> = &'a dyn Fn(&mut dyn Potential, &State, Dynamics) -> Option<Dynamics>;
+
+pub fn worst_z_under(drawn: &str, fitted: &str, beta: f64, adapt: Adaptation) -> Option<f64> {
     let joint = Joint::new(drawn);
     let from_prior = Path::Reference(Reference::default());
     let path = if beta == 1.0 { Path::Posterior } else { from_prior };
@@ -76,9 +85,9 @@ pub fn worst_z(drawn: &str, fitted: &str, beta: f64, moves: Moves) -> Option<f64
         let (target, state) = joint.draw(fitted, &path, &mut rng);
         let potential = &mut *target.potential();
         let origin = State { position: vec![0.2; state.position.len()], sites: vec![1.0; state.sites.len()] };
-        let moves = Some(moves(potential, &origin)).filter(|moves| !moves.is_empty())?;
         let metric = Metric::diagonal(vec![1.0; state.position.len()]);
-        let dynamics = Dynamics::new(&Settings::default(), metric, Vec::new(), LEGS, 1.0).grounded().with(moves);
+        let flight = Dynamics::new(&Settings::default(), metric, Vec::new(), LEGS, 1.0);
+        let dynamics = adapt(potential, &origin, flight)?;
         let mut chain = Chain::new(
             &target,
             Arc::new(Tuning::at(beta, dynamics)),
