@@ -20,10 +20,11 @@
 
 mod api;
 mod cli;
+mod shown;
 
-pub use api::{Data, Error, Fit, Model, Potential, Sampler, Summary, Tempering};
+pub use api::{Array, Comparison, Data, Error, Fit, Loo, Model, Potential, Sampler, Summary, Tempering, Watch};
 #[doc(hidden)]
-pub use cli::main as run_command_line;
+pub use cli::{main as run_command_line, run as run_with_arguments};
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

@@ -1,15 +1,14 @@
 //! The settings of a run.
 
-use std::sync::atomic::AtomicBool;
-
-use diagnostics::DrawStore;
+use diagnostics::{DrawStore, summarise};
 use run::{
-    self, Checkpoint, Control, Error, Goal, MAX_CHAINS, Options, Posterior, Remarks, Subject, drive, on_threads,
+    self, Checkpoint, Error, Goal, Label, MAX_CHAINS, Options, Posterior, Remarks, Subject, drive, on_threads, plain,
     results,
 };
 
+use super::fit::Source;
 use super::potential::Handwritten;
-use super::{Fit, Model, Potential};
+use super::{Fit, Model, Potential, Watch};
 
 /// Whether to run parallel tempering.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -30,12 +29,17 @@ pub enum Tempering {
 pub struct Sampler {
     options: Options,
     threads: Option<usize>,
+    watch: Watch,
 }
 
 impl Sampler {
     /// Four chains, on all cores, until every variable has an effective sample size of 400.
     pub fn new(seed: u64) -> Self {
-        Self { options: Options { seed, chains: run::DEFAULT_CHAINS, ..Options::default() }, threads: None }
+        Self {
+            options: Options { seed, chains: run::DEFAULT_CHAINS, ..Options::default() },
+            threads: None,
+            watch: Watch::new(),
+        }
     }
 
     /// Sets the number of chains.
@@ -71,6 +75,11 @@ impl Sampler {
         self
     }
 
+    /// Lets another thread follow the run, and stop it.
+    pub fn watch(self, watch: &Watch) -> Self {
+        Self { watch: watch.clone(), ..self }
+    }
+
     /// Samples a model's posterior.
     ///
     /// # Errors
@@ -78,11 +87,17 @@ impl Sampler {
     /// If a setting is out of range, the posterior is improper, or no start is found. Failing to converge is no
     /// error: see [`Fit::converged`].
     pub fn sample(&self, model: &Model) -> Result<Fit, super::Error> {
-        model.0.require_informed().map_err(super::Error)?;
-        let mut fit =
-            on_threads(self.threads, || self.run(&Posterior::new(&model.0, &self.options)?)).map_err(super::Error)?;
-        Remarks::about(&model.0).add_to(&mut fit.summary);
-        Ok(fit)
+        let compiled = &model.0;
+        let model = &compiled.model;
+        let sample = || {
+            model.require_informed()?;
+            let posterior = Posterior::new(model, &self.options)?;
+            let (mut fit, checkpoint) = self.run(&model.name(), &posterior)?;
+            Remarks::about(model).add_to(&mut fit.summary);
+            let label = Label::new(model, &compiled.inputs, &self.options, &posterior, checkpoint);
+            Ok(Fit { label: Some(label), source: Source::Memory(compiled.clone()), ..fit })
+        };
+        on_threads(self.threads, sample).map_err(super::Error)
     }
 
     /// Samples the density `exp(-energy)`. Its coordinates are recorded as `x[1]`, `x[2]` and so on.
@@ -92,10 +107,10 @@ impl Sampler {
     /// As for [`sample`](Self::sample), and if the bounce rate is ever seen to exceed the potential's own bound.
     pub fn sample_potential(&self, potential: impl Potential) -> Result<Fit, super::Error> {
         let subject = Handwritten::new(potential).map_err(super::Error)?;
-        on_threads(self.threads, || self.run(&subject)).map_err(super::Error)
+        on_threads(self.threads, || self.run("model", &subject)).map(|(fit, _)| fit).map_err(super::Error)
     }
 
-    fn run(&self, subject: &dyn Subject) -> Result<Fit, Error> {
+    fn run(&self, name: &str, subject: &dyn Subject) -> Result<(Fit, Checkpoint), Error> {
         let options = &self.options;
         let reachable = match options.goal {
             Goal::Ess(ess) => ess > 0.0 && ess.is_finite(),
@@ -106,11 +121,15 @@ impl Sampler {
                 "a run needs from 1 to {MAX_CHAINS} chains, and a positive number of draws or effective draws"
             )));
         }
-        let control = Control { stop: &AtomicBool::new(false), observer: &() };
+        let control = self.watch.control();
         let store = DrawStore::new(subject.columns().to_vec(), options.chains);
         let mut checkpoint = Checkpoint::new(String::new(), 1..=options.chains, options.goal);
-        let outcome = drive(subject, options, &control, &mut checkpoint, store, None)?;
-        let (summary, store) = results::conclude("model", subject, options, &checkpoint, outcome)?;
-        Ok(Fit { summary, store })
+        let mut outcome = drive(subject, options, &control, &mut checkpoint, store, None)?;
+        // No later command can summarise draws that are only in memory.
+        if outcome.variables.is_none() {
+            outcome.variables = summarise(&outcome.store, &|| false).map_err(plain)?;
+        }
+        let (summary, store) = results::conclude(name, subject, options, &checkpoint, outcome)?;
+        Ok((Fit { summary, store, label: None, source: Source::Nowhere }, checkpoint))
     }
 }

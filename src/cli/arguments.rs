@@ -11,7 +11,7 @@ use text::Encoding;
 
 use super::cluster::ChainIds;
 use super::controls::Controls;
-use super::values::{assignment, count, decimal_mark, delimiter, duration, positive, tolerance};
+use super::values::{assignment, count, decimal_mark, delimiter, duration, positive, probability, tolerance};
 
 const EXAMPLE: &str = "\
 Example:
@@ -22,6 +22,8 @@ Example:
 const SAMPLE_EXAMPLE: &str = "\
 Example:
   bpsl sample growth.model --data plants.csv --set K=3 -o runs/growth";
+
+const NEW_DATA: &str = "New rows, with the columns of the fitted data but for the outcomes [default: the fitted rows]";
 
 const EXIT_CODES: &str = "\
 Exit codes: 0 done; 1 a bad model, bad data or a failure; 2 bad usage;
@@ -49,9 +51,21 @@ pub enum Command {
         /// Run folders or chain files, taken together as the chains of one posterior
         #[arg(value_name = "RUN", required = true)]
         runs: Vec<PathBuf>,
+        /// Print every variable as CSV, with its label
+        #[arg(long, conflicts_with = "json")]
+        csv: bool,
+        /// The quantiles in the CSV, which this implies [default: 0.05,0.5,0.95]
+        #[arg(long, value_name = "P,Q", value_delimiter = ',', value_parser = probability, conflicts_with = "json")]
+        quantiles: Vec<f64>,
         #[command(flatten)]
         display: Display,
     },
+    /// Estimate how well a fit predicts each observation without it
+    Loo(Loo),
+    /// Rank fits of the same observations by how well they predict
+    Compare(Compare),
+    /// Predict the outcomes in new rows, or replicate the observed ones
+    Predict(Predict),
     /// Write a self-contained page of tables and plots
     Report {
         /// A run folder
@@ -164,6 +178,47 @@ pub struct Resume {
 }
 
 #[derive(Args)]
+pub struct Loo {
+    /// A run folder
+    pub run: PathBuf,
+    /// Print JSON, with every point
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
+pub struct Compare {
+    /// Run folders
+    #[arg(value_name = "RUN", required = true, num_args = 2..)]
+    pub runs: Vec<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+#[command(mut_arg("data", |data| data.help(NEW_DATA)))]
+pub struct Predict {
+    /// A run folder
+    pub run: PathBuf,
+    /// The run folder for the predictions [default: a new one under runs/]
+    #[arg(short, long, value_name = "DIR")]
+    pub output: Option<PathBuf>,
+    /// Replace the run that the folder holds
+    #[arg(long)]
+    pub force: bool,
+    /// The same seed gives the same predictions [default: random, and shown]
+    #[arg(long, value_name = "S")]
+    pub seed: Option<u64>,
+    #[command(flatten)]
+    pub display: Display,
+    #[command(flatten)]
+    pub data: Data,
+}
+
+#[derive(Args)]
 pub struct Destination {
     /// The run folder [default: a new one under runs/]
     #[arg(short, long, value_name = "DIR")]
@@ -228,7 +283,7 @@ pub struct Display {
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct Data {
-    /// A JSON, CSV, TSV, R dump or .xlsx file; may be repeated [default: MODEL.json or MODEL.csv, or a resumed run's own]
+    /// A JSON, CSV, TSV, R dump or .xlsx file; may be repeated [default: MODEL.json or MODEL.csv, or the run's own]
     #[arg(long, value_name = "FILE")]
     data: Vec<PathBuf>,
     /// A number, or an array such as [1,2]; may be repeated
@@ -249,6 +304,11 @@ pub struct Data {
 }
 
 impl Data {
+    /// `None` if no file or value is given.
+    pub fn if_given(self) -> Option<Inputs> {
+        Some(self.inputs(None)).filter(|inputs| !inputs.sources.is_empty())
+    }
+
     pub fn inputs(self, tolerance: Option<f64>) -> Inputs {
         let sources = self.data.into_iter().map(Source::File).chain(self.set.into_iter().map(Source::Set)).collect();
         Inputs {

@@ -3,22 +3,23 @@
 use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
-use diagnostics::Summary;
 use graph::Purpose;
 use run::{
     self, Control, Ending, Error, Extension, Goal, Init, Inputs, Model, Observer, Options, Remarks, Report,
-    WARNINGS_LISTED, on_threads, results,
+    WARNINGS_LISTED, on_threads,
 };
 use sampler::Settings;
 use unicode_normalization::UnicodeNormalization;
 
+use super::after_fit::{self, show};
 use super::arguments::{Arguments, Command, Destination, Display, Resume, Sample, Simulate};
 use super::cluster::ChainIds;
 use super::console::Console;
 use super::interruption::{INTERRUPTED, Interruption};
 use super::progress::Progress;
+use super::values::seed_or_random;
 use super::watchdog::{GOAL_NOT_MET, watched};
-use super::{check, examples, table};
+use super::{check, examples};
 
 pub fn run(command: Command, console: Console) -> Result<u8, Error> {
     match command {
@@ -26,8 +27,15 @@ pub fn run(command: Command, console: Console) -> Result<u8, Error> {
         Command::Simulate(arguments) => simulate(arguments, console),
         Command::Resume(arguments) => resume(arguments, console),
         Command::Check(arguments) => on_threads(Some(1), || check::run(arguments, console)).map(|()| 0),
-        Command::Summary { runs, display } => on_threads(None, || summary(&runs, display, console)),
-        Command::Report { run, output } => on_threads(None, || write_report(run, output, console)),
+        Command::Summary { runs, csv, quantiles, display } => {
+            let quantiles = Some(quantiles).filter(|chosen| !chosen.is_empty());
+            let csv = quantiles.or_else(|| csv.then(|| after_fit::USUAL_QUANTILES.to_vec()));
+            on_threads(None, || after_fit::summary(&runs, csv, display, console)).map(|()| 0)
+        }
+        Command::Report { run, output } => on_threads(None, || after_fit::report(&run, output, console)).map(|()| 0),
+        Command::Loo(arguments) => on_threads(None, || after_fit::loo(arguments, console)).map(|()| 0),
+        Command::Compare(arguments) => on_threads(None, || after_fit::compare(&arguments, console)).map(|()| 0),
+        Command::Predict(arguments) => on_threads(None, || after_fit::predict(arguments, console)).map(|()| 0),
         Command::Examples { folder } => examples::run(folder.as_deref(), console).map(|()| 0),
         Command::Completions { shell } => {
             let mut script = Vec::new();
@@ -51,10 +59,8 @@ struct Launch {
 
 impl Destination {
     fn options(&self, goal: Goal) -> Options {
-        // Small enough to type, and to survive a JSON reader that has only doubles.
-        let seed = self.seed.unwrap_or_else(|| u64::from(rand::random::<u32>()));
         Options {
-            seed,
+            seed: seed_or_random(self.seed),
             chains: self.chains,
             goal,
             keep: self.keep.iter().map(|name| name.trim().nfc().collect()).collect(),
@@ -156,11 +162,7 @@ fn resume(arguments: Resume, console: Console) -> Result<u8, Error> {
     let interruption = Interruption::watch(stopping.max_time)?;
     let progress = Progress::new(console, display.quiet);
     let ids = machine.chain_ids.map(|ids| ids.resolve(run::chains_in(&folder)?)).transpose()?;
-    let extension = Extension {
-        goal: stopping.goal(),
-        ids,
-        inputs: Some(data.inputs(None)).filter(|inputs| !inputs.sources.is_empty()),
-    };
+    let extension = Extension { goal: stopping.goal(), ids, inputs: data.if_given() };
     let control = Control { stop: &interruption.stop, observer: &progress };
     let work = || run::resume(&folder, extension, &control, || interruption.begin_writing());
     let reports = watched(&interruption, &progress, || on_threads(machine.threads, work))?;
@@ -206,43 +208,4 @@ fn announce(
         Goal::Ess(_) if !summary.converged => GOAL_NOT_MET,
         _ => 0,
     })
-}
-
-fn show(summary: &Summary, said: &[String], display: Display, console: Console) -> Result<(), Error> {
-    if display.json {
-        console.print(&summary.to_json())?;
-    } else if !display.quiet && !summary.variables.is_empty() {
-        console.print(&table::render(summary, console.width(), display.all, console.output_is_fancy()))?;
-    }
-    summary.warnings.iter().filter(|warning| !said.contains(warning)).for_each(|warning| console.warn(warning));
-    Ok(())
-}
-
-fn summary(runs: &[PathBuf], display: Display, console: Console) -> Result<u8, Error> {
-    let summary = results::read(runs)?.summary;
-    summary.notes.iter().filter(|_| !display.quiet).for_each(|note| console.note(note));
-    show(&summary, &[], display, console).map(|()| 0)
-}
-
-fn write_report(folder: PathBuf, output: Option<PathBuf>, console: Console) -> Result<u8, Error> {
-    if !folder.is_dir() {
-        return Err(Error::new(format!("{} is not a run folder", folder.display())));
-    }
-    let path = match output {
-        Some(path) if path.is_dir() => path.join(run::REPORT),
-        Some(path)
-            if path.exists()
-                && !path.extension().is_some_and(|extension| extension == "html" || extension == "htm") =>
-        {
-            let error = Error::new(format!("{} is not a web page, and would be overwritten", path.display()));
-            return Err(error.help("give `--output` a name that ends in .html"));
-        }
-        Some(path) => path,
-        None => folder.join(run::REPORT),
-    };
-    let results = results::read(&[folder])?;
-    let page = report::render(results.model_text.as_deref(), &results.summary, &results.store)
-        .map_err(Error::file("write", &path))?;
-    run::write_atomically(&path, page.as_bytes())?;
-    console.print(&path.display().to_string()).map(|()| 0)
 }

@@ -7,16 +7,9 @@ use std::io::{self, IsTerminal, Write};
 use run::Error;
 use text::printable;
 
-pub const BOLD: &str = "\x1b[1m";
-pub const DIM: &str = "\x1b[2m";
-pub const YELLOW: &str = "\x1b[33m";
-const PLAIN: &str = "\x1b[0m";
+use crate::shown::styles::{BOLD, DIM, PLAIN, YELLOW, styled};
 
-pub fn styled(text: &str, style: &str) -> String {
-    format!("{style}{text}{PLAIN}")
-}
-
-/// Lets the styles above through, and no other escape.
+/// Lets our own styles through, and no other escape.
 fn printable_with_styles(mut text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     while let Some(at) = text.find('\x1b') {

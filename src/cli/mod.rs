@@ -1,5 +1,6 @@
 //! The command line: flags, progress and tables.
 
+mod after_fit;
 mod arguments;
 mod check;
 mod cluster;
@@ -11,10 +12,10 @@ mod examples;
 mod interruption;
 mod progress;
 mod structure;
-mod table;
 mod values;
 mod watchdog;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -24,9 +25,14 @@ use self::console::Console;
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    ExitCode::from(run(std::env::args_os().collect()))
+}
+
+/// Runs a command line, whose first word is the program's name, and gives the exit code.
+pub fn run(words: Vec<OsString>) -> u8 {
     let console = Console::new();
-    ExitCode::from(commands::run(Arguments::parse().command, console).unwrap_or_else(|error| {
+    commands::run(Arguments::parse_from(words).command, console).unwrap_or_else(|error| {
         console.error(&error);
         if error.is_usage() { 2 } else { 1 }
-    }))
+    })
 }

@@ -5,15 +5,13 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use diagnostics::digits;
 use run::{Error, Observer, Phase, PilotStep};
 
 use super::console::Console;
+use crate::shown::status::Status;
 
 const DELAY: Duration = Duration::from_millis(400);
 const FRAME: Duration = Duration::from_millis(100);
-const CHAINS_SHOWN: usize = 8;
-const BAR: usize = 30;
 const NO_WRAP: &str = "\x1b[?7l";
 const WRAP: &str = "\x1b[?7h";
 const ERASE_BELOW: &str = "\x1b[J";
@@ -23,19 +21,6 @@ pub struct Progress {
     quiet: bool,
     started: Instant,
     status: Mutex<Status>,
-}
-
-#[derive(Default)]
-struct Status {
-    phase: Option<Phase>,
-    pilot_step: Option<PilotStep>,
-    ids: Option<RangeInclusive<usize>>,
-    draws: usize,
-    target: usize,
-    /// When this stretch of sampling began, and with how many draws.
-    since: Option<(Instant, usize)>,
-    least_ess: Option<f64>,
-    lines_shown: usize,
 }
 
 impl Progress {
@@ -100,53 +85,9 @@ fn up(lines: usize) -> String {
     if lines == 0 { "\r".to_owned() } else { format!("\r\x1b[{lines}A") }
 }
 
-impl Status {
-    fn text(&self, elapsed: Duration) -> String {
-        let phase = match self.phase {
-            None => "Reading and compiling",
-            Some(Phase::Pilot) => "Pilot: finding modes and tuning",
-            Some(Phase::Ladder) => "Pilot: building the ladder",
-            Some(Phase::BurnIn) => "Warm-up",
-            Some(Phase::Sampling) => "Sampling",
-            Some(Phase::Diagnosing) => "Checking convergence",
-        };
-        let step = match self.pilot_step.filter(|_| self.phase == Some(Phase::Pilot)) {
-            Some(PilotStep::Starts { done, count }) => format!(", {done} of {count} starts done"),
-            Some(PilotStep::Window(number)) => format!(", window {number} (most models need 2 to 6)"),
-            None => String::new(),
-        };
-        let mut text = format!("{phase}{step}, {} s so far", elapsed.as_secs());
-        let Some(ids) = self.ids.clone().filter(|_| matches!(self.phase, Some(Phase::Sampling | Phase::Diagnosing)))
-        else {
-            return text;
-        };
-        if let Some(ess) = self.least_ess.filter(|ess| ess.is_finite()) {
-            text += &format!(", least ESS {ess:.0}");
-        }
-        if let Some((since, from)) = self.since.filter(|since| self.draws > since.1) {
-            let left = since.elapsed().as_secs_f64() * self.target.saturating_sub(self.draws) as f64
-                / (self.draws - from) as f64;
-            text += &format!(", about {} left", digits::duration(left.ceil()));
-        }
-        let filled = (BAR * self.draws / self.target.max(1)).min(BAR);
-        for id in ids.clone().take(CHAINS_SHOWN) {
-            text += &format!(
-                "\n  chain {id:<3} {}{} {}/{}",
-                "█".repeat(filled),
-                "░".repeat(BAR - filled),
-                self.draws,
-                self.target
-            );
-        }
-        let more = ids.count().saturating_sub(CHAINS_SHOWN);
-        if more > 0 { format!("{text}\n  and {more} more chains, level with these") } else { text }
-    }
-}
-
 impl Observer for Progress {
     fn phase(&self, phase: Phase) {
-        let mut status = self.status();
-        (status.phase, status.since) = (Some(phase), None);
+        self.status().enter(phase);
     }
 
     fn pilot_step(&self, step: PilotStep) {
@@ -154,9 +95,7 @@ impl Observer for Progress {
     }
 
     fn progress(&self, ids: &RangeInclusive<usize>, draws: usize, target: usize) {
-        let mut status = self.status();
-        (status.ids, status.draws, status.target) = (Some(ids.clone()), draws, target);
-        status.since.get_or_insert((Instant::now(), draws));
+        self.status().count(ids, draws, target);
     }
 
     fn is_watched(&self) -> bool {

@@ -19,6 +19,16 @@ pub fn positive(text: &str) -> Result<f64, String> {
         .ok_or_else(|| "expected a positive number, from 1e-9 to 1e12".to_owned())
 }
 
+pub fn probability(text: &str) -> Result<f64, String> {
+    let number = text.trim().parse().ok().filter(|number: &f64| (0.0..=1.0).contains(number));
+    number.ok_or_else(|| "expected a probability from 0 to 1, such as 0.025".to_owned())
+}
+
+/// Small enough to type, and to survive a JSON reader that has only doubles.
+pub fn seed_or_random(seed: Option<u64>) -> u64 {
+    seed.unwrap_or_else(|| u64::from(rand::random::<u32>()))
+}
+
 pub fn duration(text: &str) -> Result<Duration, String> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
     let seconds = [("ms", 1e-3), ("", 1.0), ("s", 1.0), ("m", 60.0), ("min", 60.0), ("h", 3600.0), ("d", 86400.0)]

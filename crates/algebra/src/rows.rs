@@ -2,6 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use math::primitive::Primitive;
 use rustc_hash::FxHashMap;
 
 use crate::kernel::address;
@@ -19,15 +20,25 @@ const MOST_LEFT: f64 = 0.6;
 const GLANCE: usize = 4000;
 const MOST_LEFT_AT_A_GLANCE: f64 = 0.9;
 
-/// Builds the rows that are asked for, with a value in place of each discrete variable.
+/// Builds the rows that are asked for.
 pub struct Narrower<'a> {
-    value_of: &'a dyn Fn(u32) -> f64,
+    /// What to put in place of each discrete variable, if anything.
+    value_of: Option<&'a dyn Fn(u32) -> f64>,
     built: FxHashMap<(u128, Rows), Expr>,
 }
 
 impl<'a> Narrower<'a> {
     pub fn new(value_of: &'a dyn Fn(u32) -> f64) -> Self {
-        Self { value_of, built: FxHashMap::default() }
+        Self { value_of: Some(value_of), built: FxHashMap::default() }
+    }
+
+    /// It leaves every variable in place, and drops all the rows that nothing reads.
+    pub fn keeping_sites() -> Self {
+        Self { value_of: None, built: FxHashMap::default() }
+    }
+
+    fn must_open(&self, node: &Expr) -> bool {
+        self.value_of.is_some() && node.dependence().discrete
     }
 
     /// `None` if a discrete variable lies too deep.
@@ -35,9 +46,14 @@ impl<'a> Narrower<'a> {
         self.narrow(column, rows, MOST_DEPTH)
     }
 
+    /// For a narrower that keeps its sites.
+    pub fn kept_rows(&mut self, column: &Expr, rows: &[u32]) -> Expr {
+        self.rows(column, rows.into()).expect("only a site that must be replaced can lie too deep")
+    }
+
     fn narrow(&mut self, node: &Expr, rows: Rows, depth: usize) -> Option<Expr> {
-        let may_save = rows.len() < node.len() && depth > 0 && !node.inputs().is_empty();
-        if rows.is_empty() || !node.dependence().discrete && !may_save {
+        let may_save = (rows.len() < node.len() || self.value_of.is_none()) && depth > 0 && !node.inputs().is_empty();
+        if rows.is_empty() || !self.must_open(node) && !may_save {
             return Some(node.take_rows(rows));
         }
         let key = (node.key(), rows);
@@ -53,8 +69,19 @@ impl<'a> Narrower<'a> {
         let numbers = || rows.iter().map(|&row| row as usize);
         let all = |input: &Expr| (0..input.len() as u32).collect();
         Some(match node.op() {
-            Op::Latent(slots) => Expr::constant(numbers().map(|row| (self.value_of)(slots[row])).collect()),
+            Op::Latent(slots) => Expr::constant(numbers().map(|row| slots[row]).map(self.value_of?).collect()),
             Op::Take(picks) => self.picked(node.input(0), numbers().map(|row| picks[row]).collect(), depth)?,
+            Op::Lookup { groups, group } if self.value_of.is_none() => {
+                let own: Vec<_> = numbers().map(|row| group[row]).collect();
+                let (used, places) = distinct_with_places(&own);
+                let starts = (0..node.input(0).len() as u32).step_by(*groups);
+                let kept = starts.flat_map(|start| used.iter().map(move |group| start + group));
+                let table = self.narrow(node.input(0), kept.collect(), depth)?;
+                let offsets = Expr::constant(own.into_iter().map(f64::from).collect());
+                let choice = (self.narrow(node.input(1), rows.clone(), depth)? - offsets) / *groups as f64;
+                let nearest = (choice + 0.5).apply(Primitive::Floor);
+                table.lookup(&nearest, used.len(), places.into())
+            }
             Op::Lookup { .. } => {
                 let table = node.input(0);
                 let addresses = self.narrow(node.input(1), rows.clone(), depth)?;
@@ -92,14 +119,11 @@ impl<'a> Narrower<'a> {
 
     /// A row that is picked many times is built once.
     fn picked(&mut self, source: &Expr, picks: Vec<u32>, depth: usize) -> Option<Expr> {
-        if !source.dependence().discrete && picks.len() >= source.len() {
+        if self.value_of.is_some() && !self.must_open(source) && picks.len() >= source.len() {
             return Some(source.take_rows(picks.into()));
         }
-        let mut distinct = picks.clone();
-        distinct.sort_unstable();
-        distinct.dedup();
-        let places = picks.iter().map(|pick| distinct.partition_point(|row| row < pick));
-        Some(self.narrow(source, distinct[..].into(), depth)?.take(places))
+        let (distinct, places) = distinct_with_places(&picks);
+        Some(self.narrow(source, distinct.into(), depth)?.take_rows(places.into()))
     }
 
     fn joined(&mut self, parts: &[Expr], rows: &[u32], depth: usize) -> Option<Expr> {
@@ -107,6 +131,15 @@ impl<'a> Narrower<'a> {
         let narrowed = parts.iter().zip(wanted).map(|(part, rows)| self.narrow(part, rows.into(), depth));
         Some(Expr::gather(&narrowed.collect::<Option<Vec<_>>>()?, &picks))
     }
+}
+
+/// The distinct numbers in order, and the place of each number among them.
+fn distinct_with_places(numbers: &[u32]) -> (Vec<u32>, Vec<u32>) {
+    let mut distinct = numbers.to_vec();
+    distinct.sort_unstable();
+    distinct.dedup();
+    let places = numbers.iter().map(|number| distinct.partition_point(|own| own < number) as u32).collect();
+    (distinct, places)
 }
 
 /// A hash of a row's whole expression. It is long enough that no two differ only by chance.

@@ -2,6 +2,7 @@
 
 mod column;
 mod decimal;
+mod dump;
 mod format;
 mod json;
 mod limits;
@@ -18,13 +19,14 @@ mod table;
 mod tests;
 mod workbook;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 use text::{Encoding, Input, TextError, is_unprintable};
 
 use decimal::Convention;
+pub use dump::dump;
 use format::Format;
 use names::Wanted;
 use offer::Offer;
@@ -56,6 +58,35 @@ pub struct Array {
     /// The levels of a text column: the code k stands for `labels[k - 1]`.
     pub labels: Option<Vec<String>>,
     pub origin: Origin,
+}
+
+impl Array {
+    /// Copies some values. Every missing one gets the same bits, as every zero does, so that a digest survives a file.
+    pub fn in_memory(shape: &[usize], values: &[f64], labels: Option<Vec<String>>) -> Self {
+        let values = values.iter().map(|value| if value.is_nan() { f64::NAN } else { value + 0.0 }).collect();
+        Self { shape: shape.to_vec(), values, labels, origin: Origin::in_memory() }
+    }
+
+    /// What is wrong with one that no reader made.
+    pub fn fault(&self) -> Option<String> {
+        let Self { shape, values, .. } = self;
+        if shape.iter().try_fold(1, |size: usize, &len| size.checked_mul(len)) != Some(values.len()) {
+            return Some(format!("has the shape {shape:?}, but {} values", values.len()));
+        }
+        let labels = self.labels.as_ref()?;
+        let is_code = |code: &&f64| code.is_nan() || code.fract() == 0.0 && (1.0..=labels.len() as f64).contains(*code);
+        let mut seen = HashSet::new();
+        let repeated = labels
+            .iter()
+            .find(|&label| !seen.insert(label))
+            .map(|label| format!("has the level {} twice", quote(label)));
+        repeated.or_else(|| {
+            values
+                .iter()
+                .find(|code| !is_code(code))
+                .map(|code| format!("has the code {code}, but {} levels", labels.len()))
+        })
+    }
 }
 
 #[derive(Debug, Default)]

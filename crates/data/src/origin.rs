@@ -6,6 +6,8 @@ use std::sync::Arc;
 pub struct Origin {
     source: Arc<str>,
     rows: Arc<Rows>,
+    /// So many elements from elsewhere have been put before its own.
+    preceded_by: usize,
 }
 
 impl Origin {
@@ -14,15 +16,24 @@ impl Origin {
     }
 
     pub(super) fn new(source: &str, rows: Rows) -> Self {
-        Self { source: source.into(), rows: Arc::new(rows) }
+        Self { source: source.into(), rows: Arc::new(rows), preceded_by: 0 }
+    }
+
+    #[must_use]
+    pub fn preceded_by(&self, elements: usize) -> Self {
+        Self { preceded_by: elements, ..self.clone() }
     }
 
     /// The file, and for a table the row of an element as an editor or a spreadsheet numbers it.
     pub fn place(&self, flat_index: usize) -> String {
-        match self.rows.row_of(flat_index) {
+        match self.row(flat_index) {
             Some(row) => format!("{}, row {row}", self.source),
             None => self.source.to_string(),
         }
+    }
+
+    pub fn row(&self, flat_index: usize) -> Option<usize> {
+        self.rows.row_of(flat_index.checked_sub(self.preceded_by)?)
     }
 
     pub(super) fn source(&self) -> &str {

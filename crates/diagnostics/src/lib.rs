@@ -6,6 +6,7 @@
 mod autocovariance;
 mod column;
 pub mod digits;
+mod export;
 mod fourier;
 mod hamiltonian;
 mod mixing;
@@ -19,6 +20,7 @@ mod variable;
 mod warnings;
 
 pub use column::Column;
+pub use export::to_csv;
 pub use hamiltonian::{Transition, Transitions};
 pub use store::DrawStore;
 pub use summarise::summarise;

@@ -92,9 +92,29 @@ impl DrawStore {
         (self.draws() * self.chains()).div_ceil(DIAGNOSED_DRAWS).max(1)
     }
 
-    fn read_every(&self, column: usize, stride: usize) -> io::Result<Vec<Vec<f64>>> {
+    pub fn read_every(&self, column: usize, stride: usize) -> io::Result<Vec<Vec<f64>>> {
         let length = self.draws().div_ceil(stride);
         self.chains.iter().map(|chain| self.read_chain(chain, column, stride, length)).collect()
+    }
+
+    /// Gives `take` a chain's rows, many at a time.
+    pub fn for_rows(&self, chain: usize, mut take: impl FnMut(&[f64]) -> io::Result<()>) -> io::Result<()> {
+        let (width, height) = (self.columns.len(), self.rows_per_block);
+        let mut left = self.draws() * width;
+        let mut take_some = |rows: &[f64]| {
+            let count = rows.len().min(left);
+            left -= count;
+            take(&rows[..count])
+        };
+        for (spill, &start) in self.spill.iter().cycle().zip(&self.chains[chain].blocks) {
+            let mut bytes = vec![0; width * height * VALUE_BYTES];
+            let mut file = spill.lock().unwrap_or_else(PoisonError::into_inner);
+            file.seek(SeekFrom::Start(start))?;
+            file.read_exact(&mut bytes)?;
+            let value = |at: usize| f64::from_ne_bytes(bytes.as_chunks().0[at % width * height + at / width]);
+            take_some(&(0..width * height).map(value).collect::<Vec<_>>())?;
+        }
+        take_some(&self.chains[chain].recent)
     }
 
     fn read_chain(&self, chain: &Chain, column: usize, stride: usize, length: usize) -> io::Result<Vec<f64>> {
@@ -155,6 +175,14 @@ mod tests {
             store.append(chain, &rows).unwrap();
         }
         assert!(store.chains.iter().all(|chain| chain.recent.len() <= 21));
+        let mut rows = Vec::new();
+        store
+            .for_rows(1, |more| {
+                rows.extend_from_slice(more);
+                Ok(())
+            })
+            .unwrap();
+        assert!(rows.into_iter().eq((0..53 * 3).map(|at| value(1, at / 3, at % 3))));
         for stride in [1, 2, 5, 7, 20] {
             let expected =
                 [0, 1].map(|chain| (0..53).step_by(stride).map(|row| value(chain, row, 2)).collect::<Vec<_>>());

@@ -8,6 +8,8 @@ use data::{Dataset, Origin};
 use syntax::ModelError;
 use syntax::tree::Declared;
 
+use crate::outcome::Extension;
+
 /// What the codes of a text column mean: code `k` is the `k`th label.
 #[derive(Debug)]
 pub struct Levels {
@@ -53,6 +55,7 @@ pub struct Bindings {
     pub offered: Vec<String>,
     /// For `ode`, if it is not the default.
     pub tolerance: Option<f64>,
+    pub extension: Option<Arc<Extension>>,
 }
 
 impl Bindings {
@@ -63,7 +66,7 @@ impl Bindings {
                 .map(|labels| Arc::new(Levels { column: name.clone(), labels: labels.into(), is_stated: false }));
             (name, Given { shape: array.shape, column: Expr::constant(array.values), levels, origin: array.origin })
         };
-        Self { given: dataset.arrays.into_iter().map(bind).collect(), offered: dataset.unused, tolerance: None }
+        Self { given: dataset.arrays.into_iter().map(bind).collect(), offered: dataset.unused, ..Self::default() }
     }
 
     /// Codes a column by the levels that the model states for it, if it does.

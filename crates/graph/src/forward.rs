@@ -7,7 +7,7 @@ use algebra::tape::{Place, Tape};
 use math::random::Generator;
 use math::special::log1m_exp;
 
-use crate::distributions::{Bounds, Form};
+use crate::distributions::{Bounds, Form, Law};
 use crate::row_by_row::RowByRow;
 use crate::{Graph, LatentBlock};
 
@@ -63,10 +63,7 @@ impl Forward {
             };
             let lower = tape.add(&bounds.lower.unwrap_or_else(|| Expr::from(f64::NEG_INFINITY)));
             let upper = tape.add(&bounds.upper.unwrap_or_else(|| Expr::from(f64::INFINITY)));
-            let support = law.support();
-            let end = |end: Option<Expr>| end.as_ref().and_then(Expr::uniform);
-            let support =
-                (end(support.lower).unwrap_or(f64::NEG_INFINITY), end(support.upper).unwrap_or(f64::INFINITY));
+            let support = law.support().constant_ends();
             Stage { block, steps: first..tape.steps(), arguments, lower, upper, support }
         };
         let stages = graph.blocks.iter().enumerate().filter(|(_, block)| wanted(block)).map(stage).collect();
@@ -104,7 +101,7 @@ impl Forward {
                 let bounds = (lower[draw % lower.len()], upper[draw % upper.len()]);
                 match how(block, draw * law.width()) {
                     Fill::Keep => {}
-                    Fill::Given(values) => set(block, &values, bounds, &mut slots[own]),
+                    Fill::Given(values) => set(law, &values, bounds, &mut slots[own]),
                     Fill::Draw => {
                         scratch.arguments.clear();
                         match &stage.arguments {
@@ -120,7 +117,7 @@ impl Forward {
                                 }
                             }
                         }
-                        draw_run(block, &scratch.arguments, [stage.support, bounds], rng, &mut slots[own]);
+                        draw_run(law, block.ordered, &scratch.arguments, [stage.support, bounds], rng, &mut slots[own]);
                     }
                 }
             }
@@ -128,16 +125,17 @@ impl Forward {
     }
 }
 
-fn draw_run(
-    block: &LatentBlock,
+/// Fills the slots of one draw, or of one sorted run of this length.
+pub fn draw_run(
+    law: &Law,
+    ordered: usize,
     arguments: &[f64],
     [support, bounds]: [(f64, f64); 2],
     rng: &mut Generator,
     out: &mut [f64],
 ) {
-    let law = &block.law;
-    if law.kept.is_unbounded() && block.ordered == 1 {
-        if !law.draw(arguments, rng, out) && !block.is_discrete() {
+    if law.kept.is_unbounded() && ordered == 1 {
+        if !law.draw(arguments, rng, out) && !law.family.is_discrete() {
             out[0] = Bounds::free_number(out[0], bounds);
         }
         return;
@@ -156,7 +154,7 @@ fn draw_run(
     };
     let mut draws: Vec<(f64, Option<f64>)> = out.iter().map(|_| draw()).collect();
     draws.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.unwrap_or(0.0).total_cmp(&b.1.unwrap_or(0.0))));
-    set(block, &draws.iter().map(|draw| draw.0).collect::<Vec<_>>(), bounds, out);
+    set(law, &draws.iter().map(|draw| draw.0).collect::<Vec<_>>(), bounds, out);
     let mut below = libm::log(bounds.0);
     let log_width = if bounds.1.is_finite() { libm::log(bounds.1) } else { 0.0 };
     for (out, height) in out.iter_mut().zip(draws.iter().map_while(|draw| draw.1)) {
@@ -165,17 +163,17 @@ fn draw_run(
 }
 
 /// Sets the slots of one draw, or of one sorted run, from its values.
-fn set(block: &LatentBlock, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
-    let form = &block.law.family.form;
+fn set(law: &Law, values: &[f64], (mut lower, upper): (f64, f64), out: &mut [f64]) {
+    let form = &law.family.form;
     if let Form::Matrix(square) = form {
-        return square.free_of(block.law.dimension, values, out);
+        return square.free_of(law.dimension, values, out);
     }
     let last = values[values.len() - 1];
     for (out, &value) in out.iter_mut().zip(values) {
         *out = match form {
             Form::Dirichlet => libm::log(value / last),
             Form::Elliptical(_) => value,
-            _ if block.is_discrete() => value,
+            _ if law.family.is_discrete() => value,
             _ => Bounds::free_number(value, (lower, upper)),
         };
         lower = value;

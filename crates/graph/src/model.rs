@@ -9,6 +9,7 @@ use syntax::{ModelError, Span};
 
 use crate::bindings::{Bindings, Levels};
 use crate::distributions::{Form, Law};
+use crate::outcome::{Observed, Statistics};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Purpose {
@@ -18,6 +19,14 @@ pub enum Purpose {
     Simulate,
     /// Variables stay on their own scale, with no Jacobian, to evaluate the density at a point.
     Evaluate,
+    /// The same, to look at a run's draws: each slot is a recorded number, and the graph lists its outcomes.
+    Review,
+}
+
+impl Purpose {
+    pub fn keeps_own_scale(self) -> bool {
+        matches!(self, Self::Evaluate | Self::Review)
+    }
 }
 
 #[derive(Default)]
@@ -35,6 +44,11 @@ pub struct Graph {
     pub slots: Vec<range::Range>,
     /// By their place in the text.
     pub observations: BTreeMap<usize, Observations>,
+    /// Only for review.
+    pub outcomes: Vec<Observed>,
+    pub statistics: Statistics,
+    /// The slots of no block, which stand for data in new rows, with the array of each.
+    pub awaited: Vec<(String, Range<usize>)>,
     /// There is an observation or a `target` term.
     pub observed: bool,
     pub adds_to_target: bool,
@@ -151,6 +165,12 @@ impl Graph {
 
     pub fn block_of(&self, slot: usize) -> usize {
         self.blocks.partition_point(|block| block.slots.end <= slot)
+    }
+
+    /// The array that a slot is awaited in, if it is.
+    pub fn awaited_in(&self, slot: usize) -> Option<&str> {
+        let (name, slots) = self.awaited.get(self.awaited.partition_point(|(_, slots)| slots.end <= slot))?;
+        slots.contains(&slot).then_some(name)
     }
 
     /// A sentence for each array of the data whose missing values have become variables.

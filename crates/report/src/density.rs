@@ -32,7 +32,12 @@ impl Smoother {
         Self { span, bandwidth: bandwidth.clamp(1.2, CELLS as f64 / 8.0) }
     }
 
-    /// Points of the density of some draws, in arbitrary units that are the same for every chain.
+    /// The same span, for smoothing so many times fewer values at once.
+    pub fn for_fewer(self, factor: usize) -> Self {
+        Self { bandwidth: (self.bandwidth * libm::pow(factor as f64, 0.2)).min(CELLS as f64 / 8.0), ..self }
+    }
+
+    /// Points of the density of some draws, as the share of them in each cell.
     pub fn curve(&self, draws: &[f64]) -> Vec<(f64, f64)> {
         let mut counts = [0.0; CELLS];
         for &value in draws.iter().filter(|&&value| self.span.holds(value)) {

@@ -2,6 +2,7 @@
 //!
 //! Every section has a cap on what it draws, so the file stays under a few megabytes whatever the run.
 
+mod checks;
 mod density;
 mod html;
 mod intervals;
@@ -10,6 +11,7 @@ mod marginals;
 mod overview;
 mod pairs;
 mod plot;
+mod replications;
 mod selection;
 mod table;
 #[cfg(test)]
@@ -18,20 +20,30 @@ mod tests;
 use std::io;
 
 use diagnostics::{DrawStore, Summary};
+use review::{Priors, Review};
+use run::Model;
 
 use html::escape;
 
 /// A longer model is cut, as one with its data written into it may be.
 const MOST_MODEL_BYTES: usize = 100_000;
 
-/// The whole page. `summary` describes the draws in `store`.
-pub fn render(model_text: Option<&str>, summary: &Summary, store: &DrawStore) -> io::Result<String> {
+/// The whole page. `summary` describes the draws in `store`. A fit has its model, or the reason why that cannot be had.
+pub fn render(
+    model_text: Option<&str>,
+    summary: &Summary,
+    store: &DrawStore,
+    model: Option<Result<&Model, &str>>,
+) -> io::Result<String> {
+    let review = model.map(|model| Review::new(model?, store).map_err(|error| error.message().to_owned()));
+    let priors = review.iter().flatten().next().map(Priors::new);
     let plotted = selection::choose(&summary.variables, store.draws());
     let sections = [
         ("Model", model_text.map(listing)),
         ("Summary", table::section(&summary.variables)),
+        ("Checks", review.as_ref().map(checks::section)),
         ("Arrays", intervals::section(&summary.variables)),
-        ("Marginals", marginals::section(&plotted, &summary.variables, store)?),
+        ("Marginals", marginals::section(&plotted, &summary.variables, store, priors.as_ref())?),
         ("Pairs", pairs::section(&plotted, store)?),
         ("Tempering", summary.tempering.as_ref().map(ladder::section)),
         ("Sampler", overview::events(&summary.events)),

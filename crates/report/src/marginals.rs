@@ -3,6 +3,7 @@
 use std::io;
 
 use diagnostics::{DrawStore, VariableSummary, digits};
+use review::Priors;
 
 use crate::density::Smoother;
 use crate::html;
@@ -13,7 +14,12 @@ use crate::selection::Plotted;
 const TRACE_POINTS: usize = 400;
 const RANK_BINS: usize = 20;
 
-pub fn section(plotted: &[Plotted], variables: &[VariableSummary], store: &DrawStore) -> io::Result<Option<String>> {
+pub fn section(
+    plotted: &[Plotted],
+    variables: &[VariableSummary],
+    store: &DrawStore,
+    priors: Option<&Priors>,
+) -> io::Result<Option<String>> {
     if plotted.is_empty() {
         return Ok(None);
     }
@@ -34,6 +40,9 @@ pub fn section(plotted: &[Plotted], variables: &[VariableSummary], store: &DrawS
     if store.chains() > COLOURS {
         text += &format!(" The first {COLOURS} chains are drawn.");
     }
+    if priors.is_some() {
+        text += " A parameter's prior is the dashed line, on the same scale: the lower it lies, the more the data has said.";
+    }
     text += "</p>";
     text += &chain_legend(store);
     text +=
@@ -47,12 +56,23 @@ pub fn section(plotted: &[Plotted], variables: &[VariableSummary], store: &DrawS
         let (ess, r_hat) = (digits::ess(variable.least_ess()), digits::r_hat(variable.r_hat));
         let class = if variable.disagrees() { "bad" } else { "" };
         let facts = format!(r#"mean {mean} · sd {sd} · ESS {ess} · <span class="{class}">R-hat {r_hat}</span>"#);
-        let distribution = if variable.probabilities.is_empty() { densities(&chains) } else { bars(variable, &chains) };
+        let prior = |points: &[f64]| priors?.density(&variable.column, points);
+        let distribution = match variable.probabilities.is_empty() {
+            true => densities(&chains, &|points| prior(points).filter(|_| !variable.column.discrete)),
+            false => bars(variable, &chains, &prior),
+        };
         text += &row(&html::name(&variable.column), &facts, distribution, &chains, variable.column.discrete, store);
     }
     let log_density = store.read_bounded(0)?;
     if log_density.iter().flatten().any(|&value| value.is_finite() && value != log_density[0][0]) {
-        text += &row("lp__", "the log density of each draw", densities(&log_density), &log_density, false, store);
+        text += &row(
+            "lp__",
+            "the log density of each draw",
+            densities(&log_density, &|_| None),
+            &log_density,
+            false,
+            store,
+        );
     }
     Ok(Some(text))
 }
@@ -71,15 +91,25 @@ fn row(name: &str, facts: &str, distribution: Plot, chains: &[Vec<f64>], whole: 
     )
 }
 
+/// A variable's prior density at some points, if it is known.
+type Prior<'a> = &'a dyn Fn(&[f64]) -> Option<Vec<f64>>;
+
+fn draw_prior(plot: &mut Plot, prior: Prior, points: &[f64], scale: f64) {
+    let heights = prior(points).into_iter().flatten().map(|density| density * scale);
+    plot.line("prior", points.iter().copied().zip(heights));
+}
+
 /// All the draws shaded, and each chain as a line.
-fn densities(chains: &[Vec<f64>]) -> Plot {
+fn densities(chains: &[Vec<f64>], prior: Prior) -> Plot {
     let smoother = Smoother::new(chains);
     let pooled = smoother.curve(&chains.concat());
     let curves: Vec<_> = chains.iter().take(COLOURS).map(|chain| smoother.curve(chain)).collect();
     let heights = Span::of(curves.iter().flatten().chain(&pooled).map(|point| point.1).chain([0.0]));
     let mut plot = Plot::new(Frame { left: 10.0, ..Frame::PANEL }, smoother.span.padded(), heights);
     let feet = [pooled[pooled.len() - 1], pooled[0]].map(|(value, _)| (value, 0.0));
+    let points: Vec<_> = pooled.iter().map(|point| point.0).collect();
     plot.line("shade", pooled.into_iter().chain(feet));
+    draw_prior(&mut plot, prior, &points, smoother.span.width() / points.len() as f64);
     for (chain, curve) in curves.into_iter().enumerate() {
         plot.line(&format!("curve c{chain}"), curve);
     }
@@ -88,7 +118,7 @@ fn densities(chains: &[Vec<f64>]) -> Plot {
 }
 
 /// The probability of each value as a bar, and each chain's estimate as a dot.
-fn bars(variable: &VariableSummary, chains: &[Vec<f64>]) -> Plot {
+fn bars(variable: &VariableSummary, chains: &[Vec<f64>], prior: Prior) -> Plot {
     let values = || variable.probabilities.iter().map(|entry| entry.0);
     let shown = &chains[..chains.len().min(COLOURS)];
     let estimates = shown.iter().enumerate().map(|(chain, draws)| {
@@ -103,6 +133,7 @@ fn bars(variable: &VariableSummary, chains: &[Vec<f64>]) -> Plot {
     let mut plot = Plot::new(Frame { left: 34.0, ..Frame::PANEL }, across, heights);
     plot.y_axis(&heights.ticks(3, false));
     plot.bars("shade", 0.8, variable.probabilities.iter().map(|&(value, share)| (value, 0.0, share)));
+    draw_prior(&mut plot, prior, &values().collect::<Vec<_>>(), 1.0);
     let size = if across.width() > 12.0 { "speck" } else { "dot" };
     for (chain, estimate) in estimates.into_iter().enumerate() {
         plot.dots(&format!("{size} c{chain}"), estimate);

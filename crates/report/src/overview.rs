@@ -46,7 +46,7 @@ pub fn events(events: &Events) -> Option<String> {
 }
 
 /// A paragraph, with what is between backticks set as code.
-fn remark(class: &str, text: &str) -> String {
+pub fn remark(class: &str, text: &str) -> String {
     let part =
         |(place, part): (usize, &str)| if place % 2 == 1 { format!("<code>{part}</code>") } else { part.to_owned() };
     format!(r#"<p class="{class}">{}</p>"#, escape(text).split('`').enumerate().map(part).collect::<String>())

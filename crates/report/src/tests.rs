@@ -24,7 +24,7 @@ fn a_tempered_run_has_every_section_and_fetches_nothing() {
         events: Events { bounces: 1_002_003, ..Events::default() },
         ..synthetic::summary(&store)
     };
-    let page = render(Some("x ~ normal(0, 1)"), &summary, &store).unwrap();
+    let page = render(Some("x ~ normal(0, 1)"), &summary, &store, None).unwrap();
     for section in ["model", "summary", "arrays", "marginals", "pairs", "tempering", "sampler"] {
         assert!(page.contains(&format!("<section id=\"{section}\">")), "{section}");
     }
@@ -49,7 +49,7 @@ fn text_from_files_stays_text() {
         ..synthetic::summary(&store)
     };
     summary.variables.iter_mut().for_each(|variable| variable.column.label = Some(markup.into()));
-    let page = render(Some(markup), &summary, &store).unwrap();
+    let page = render(Some(markup), &summary, &store, None).unwrap();
     assert!(page.contains("<pre>&lt;q&gt;&quot;&#39;&amp;\u{fffd}</pre>"));
     assert!(!page.contains("<q") && !page.contains("\"'&") && !page.contains('\0'));
 }
@@ -65,7 +65,7 @@ fn awkward_draws_make_a_page_with_sound_plots() {
             ("close", chains(count, draws, |_, draw| 0.5 + f64::EPSILON * (draw % 2) as f64)),
             ("stuck", chains(count, draws, |chain, _| chain as f64)),
         ]);
-        let page = render(None, &synthetic::summary(&store), &store).unwrap();
+        let page = render(None, &synthetic::summary(&store), &store, None).unwrap();
         assert_eq!(page.contains("<svg"), draws > 0);
         let mut paths = page.split(" d=\"").skip(1).map(|rest| rest.split_once('"').unwrap().0);
         assert!(paths.all(|steps| steps.chars().all(|step| "MHVhvz 0123456789".contains(step))));
@@ -79,7 +79,7 @@ fn many_variables_stay_within_a_few_megabytes_and_the_worst_is_plotted() {
         (0..).zip(&names).map(|(seed, name)| (name.as_str(), correlated(seed, 2, 20, 0.0))).collect();
     columns[29_000].1 = chains(2, 20, |chain, _| 0.5 + chain as f64);
     let store = synthetic::store(&columns);
-    let page = render(None, &synthetic::summary(&store), &store).unwrap();
+    let page = render(None, &synthetic::summary(&store), &store, None).unwrap();
     assert!(page.len() < 2_000_000, "{} bytes", page.len());
     assert!(page.contains("<b>effect[29001]</b>") && page.contains("of 30000 variables; <code>summary.json"));
 }

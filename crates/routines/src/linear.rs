@@ -48,13 +48,11 @@ fn write(matrix: &DMatrix<f64>, out: &mut [f64]) {
 }
 
 /// The factor is the lower triangle, and the rest is left over.
-const PIVOT_ROUNDING: f64 = f64::EPSILON;
-
 fn factorise(values: &[f64], size: usize) -> Result<DMatrix<f64>, Failure> {
     let symmetric = DMatrix::from_column_slice(size, size, &values[..size * size]);
     let factor = symmetric.cholesky().ok_or(Failure::NotPositiveDefinite)?.unpack_dirty();
     // A singular matrix leaves a pivot of mere rounding, which is as often positive as not.
-    let rounding = |at: usize| PIVOT_ROUNDING * size as f64 * values[at * size + at];
+    let rounding = |at: usize| f64::EPSILON * size as f64 * values[at * size + at];
     let is_sound = (0..size).all(|at| factor[(at, at)].is_normal() && factor[(at, at)].powi(2) > rounding(at));
     if is_sound { Ok(factor) } else { Err(Failure::NotPositiveDefinite) }
 }

@@ -12,8 +12,9 @@ use crate::storage::chain_file::bytes_per_row;
 use crate::storage::checkpoint::revive;
 use crate::storage::files::Files;
 use crate::storage::folder::{self, Lock, Shard, journal_path, write_atomically};
-use crate::storage::manifest::{Manifest, digest};
+use crate::storage::manifest::Manifest;
 use crate::storage::warm_up::JournalFile;
+use crate::stored::{manifest_of, model_of};
 use crate::{Control, Error, Goal, Inputs, Model, Observer, Options, Posterior, Subject, results};
 
 /// A run that will write this many bytes says so, and one that will write this many warns.
@@ -56,11 +57,6 @@ pub fn start(
     Ok((folder, report))
 }
 
-fn manifest_of(folder: &Path) -> Result<Manifest, Error> {
-    let not_a_run = || Error::new(format!("{} is not a run folder: it has no {}", folder.display(), folder::MANIFEST));
-    folder::read_manifest(folder)?.ok_or_else(not_a_run)
-}
-
 /// How many chains the run in a folder has.
 pub fn chains_in(folder: &Path) -> Result<usize, Error> {
     Ok(manifest_of(folder)?.options.chains)
@@ -75,6 +71,10 @@ pub fn resume(
     loaded: impl FnOnce(),
 ) -> Result<Vec<Report>, Error> {
     let manifest = manifest_of(folder)?;
+    if manifest.predicted {
+        let help = "extend the run that they came from, and predict again";
+        return Err(Error::new(format!("{} holds predictions, which cannot be resumed", folder.display())).help(help));
+    }
     let options = &manifest.options;
     let wanted = extension.ids.clone().unwrap_or(1..=manifest.options.chains);
     if *wanted.end() > options.chains || !manifest.sharded && wanted != (1..=options.chains) {
@@ -90,26 +90,7 @@ pub fn resume(
     }
     let _lock = Lock::take(folder, extension.ids.as_ref().filter(|_| manifest.sharded))?;
     let purpose = if options.simulate { Purpose::Simulate } else { Purpose::Sample };
-    let mut inputs = extension.inputs.unwrap_or_else(|| manifest.inputs.clone());
-    inputs.tolerance = manifest.inputs.tolerance;
-    if let Some(path) = inputs.files().find(|path| !path.exists()) {
-        return Err(Error::new(format!("the data file {} is not there", path.display()))
-            .help("say where it is now with `--data`"));
-    }
-    let model = Model::read(&folder.join(folder::MODEL), &mut inputs, purpose)?;
-    if digest(&model.text) != manifest.model_digest {
-        return Err(Error::new(format!("{} has changed since the run began", model.file))
-            .help("start a new run with `bpsl sample`"));
-    }
-    if let Some(name) = model
-        .digests
-        .keys()
-        .chain(manifest.data_digests.keys())
-        .find(|&name| model.digests.get(name) != manifest.data_digests.get(name))
-    {
-        let help = "the draws so far are from the old data; give that with `--data`, or start a new run";
-        return Err(Error::new(format!("the data has changed since the run began: `{name}` is different")).help(help));
-    }
+    let model = model_of(folder, &manifest, extension.inputs, purpose)?;
     let posterior = Posterior::new(&model, options)?;
     if posterior.columns() != manifest.columns {
         let message = format!("bpsl {} gave this model other variables or labels", manifest.bpsl_version);

@@ -123,11 +123,35 @@ pub fn conclude(
     Ok((summary, store))
 }
 
+/// The summary of some predictions from a fit.
+pub fn of_predictions(fit: &Summary, seed: u64, notes: Vec<String>, store: &DrawStore) -> Result<Summary, Error> {
+    let (model, sampler) = (fit.model.clone(), "predict".to_owned());
+    let summary = Summary {
+        model,
+        sampler,
+        seed: Some(seed),
+        notes,
+        warnings: Vec::from_iter(doubt_about(fit)),
+        ..Summary::default()
+    };
+    let variables = summarise(store, &|| false).map_err(plain)?.unwrap_or_default();
+    let mut summary = with_draws(summary, store, variables, Goal::default(), &Hints::default(), Advice::General)?;
+    summary.converged &= fit.converged;
+    Ok(summary)
+}
+
+/// A warning for whatever is worked out from a fit, if that did not converge.
+pub fn doubt_about(fit: &Summary) -> Option<String> {
+    (!fit.converged).then(|| "The fit did not pass its checks of convergence, so do not rely on this yet.".to_owned())
+}
+
 /// Draws read back from disk.
 pub struct Results {
     pub summary: Summary,
     pub store: DrawStore,
     pub model_text: Option<String>,
+    /// Of the chains that come from run folders.
+    pub ids: Vec<usize>,
 }
 
 /// A run folder, with those of its chains that are to be read.
@@ -224,7 +248,8 @@ pub fn read(paths: &[PathBuf]) -> Result<Results, Error> {
     summary.converged &= !is_suspect;
     first.inspect(|manifest| manifest.remarks.add_to(&mut summary));
     let model_text = runs.first().and_then(|run| std::fs::read_to_string(run.folder.join(folder::MODEL)).ok());
-    Ok(Results { summary, store: read.store, model_text })
+    let ids = runs.iter().flat_map(|run| &run.chains).map(|(id, _)| *id).collect();
+    Ok(Results { summary, store: read.store, model_text, ids })
 }
 
 /// What another program's files say against their own draws, and whether that voids a verdict of convergence.
@@ -256,7 +281,7 @@ fn of_runs(runs: &[Run], algorithm: Option<String>) -> Result<(Summary, Goal, Op
         summary.tempering = None;
         summary.log_evidence = None;
     }
-    if is_one_run {
+    if is_one_run && !first.predicted {
         summary.warnings.extend(incomplete_chains(runs));
     }
     let goal = checkpoints.first().map_or(first.options.goal, |checkpoint| checkpoint.goal);

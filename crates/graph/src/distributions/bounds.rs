@@ -1,6 +1,7 @@
 //! The ends of a support or a truncation, and the conditions that they set.
 
 use algebra::Expr;
+use algebra::range::Range;
 use libm::{exp, log};
 use math::primitive::Primitive::Sigmoid;
 
@@ -22,6 +23,18 @@ impl Bounds {
 
     pub fn is_unbounded(&self) -> bool {
         self.iter().next().is_none()
+    }
+
+    /// Infinite unless a bound is the same number in every row.
+    pub fn constant_ends(&self) -> (f64, f64) {
+        let end = |end: &Option<Expr>| end.as_ref().and_then(Expr::uniform);
+        (end(&self.lower).unwrap_or(f64::NEG_INFINITY), end(&self.upper).unwrap_or(f64::INFINITY))
+    }
+
+    /// What holds every value that lies between them.
+    pub fn range(&self) -> Range {
+        let low = self.lower.as_ref().map_or(f64::NEG_INFINITY, |bound| bound.range().low);
+        Range { low, high: self.upper.as_ref().map_or(f64::INFINITY, |bound| bound.range().high), whole: false }
     }
 
     /// The bounds of some of the draws. One that is infinite in all of them is dropped.

@@ -3,7 +3,7 @@
 use algebra::Expr;
 use algebra::matrix::Sparse;
 use math::dot;
-use math::primitive::Primitive::Log1p;
+use math::primitive::Primitive::{Log1p, Sqrt};
 use math::random::{Generator, log_gamma, normal};
 use math::special::LOG_SQRT_TAU;
 use nalgebra::DMatrix;
@@ -11,8 +11,8 @@ use routines::linear::Linear;
 use syntax::Span;
 
 use super::Domain::{Positive, Real};
-use super::root::{Squares, at_place, total};
-use super::{Argument, Family, Form, Spread};
+use super::root::{Squares, at_place, cholesky, total};
+use super::{Argument, Family, Form, Law, Spread, family};
 
 pub(super) static FAMILIES: &[Family] = &[
     Family {
@@ -116,4 +116,62 @@ pub(super) fn draw(freedom: Option<f64>, arguments: &[f64], rng: &mut Generator,
     for ((out, mean), row) in out.iter_mut().zip(mean).zip(factor.chunks(scores.len())) {
         *out = mean + stretch * dot(row, &scores);
     }
+}
+
+/// The law of each element of these vectors, given the others in its own.
+pub fn elementwise(law: &Law, x: &Expr) -> Law {
+    let (before, [_, whitener, _]) = law.arguments.split_last_chunk().expect("a root has three parts");
+    let (mean, freedom) = before.split_last().expect("a mean comes before the root");
+    let (size, draws) = (law.dimension, x.len() / law.dimension);
+    let (area, terms) = (size * size, x.len() * size);
+    let whiteners = whitener.column.tile(terms / whitener.column.len());
+    let transposed = Squares { column: whiteners.clone(), size }.transposed().column;
+    let times = |matrices: &Expr, vectors: &Expr| {
+        (matrices * vectors.take((0..terms).map(|at| at / area * size + at % size))).sum_runs(x.len())
+    };
+    let whitened = times(&whiteners, &(x - mean.column.tile(x.len() / mean.column.len())));
+    let pull = times(&transposed, &whitened);
+    let precision = transposed.square().sum_runs(x.len());
+    let centre = x - &pull / &precision;
+    let (name, columns) = match freedom {
+        [freedom] => {
+            let freedom = freedom.column.broadcast(draws).repeat_each(size);
+            let of_others = whitened.square().sum_runs(draws).repeat_each(size) - pull.square() / &precision;
+            let given_others = &freedom + (size - 1) as f64;
+            let variance = (freedom + of_others) / (&given_others * precision);
+            ("student_t", vec![given_others, centre, variance.apply(Sqrt)])
+        }
+        _ => ("normal", vec![centre, (1.0 / precision).apply(Sqrt)]),
+    };
+    let arguments = columns.into_iter().map(|column| Argument::new(column, 1)).collect();
+    Law::new(family(name).expect("it is in the table"), arguments)
+}
+
+/// Draws the rest of a vector whose first `known` elements are in `out`.
+pub fn complete(law: &Law, arguments: &[f64], known: usize, rng: &mut Generator, out: &mut [f64]) {
+    let (freedom, rest) = arguments.split_at(law.family.vector_place());
+    let (mean, factor) = rest.split_at(out.len());
+    let factor = lower_root(&factor[..mean.len().pow(2)], mean.len());
+    let rows = || factor.chunks(mean.len());
+    let mut scores: Vec<f64> = Vec::new();
+    for (at, row) in rows().take(known).enumerate() {
+        scores.push((out[at] - mean[at] - dot(&row[..at], &scores)) / row[at]);
+    }
+    let stretch = freedom.first().map_or(1.0, |freedom| {
+        let spread = 0.5 * (freedom + dot(&scores, &scores));
+        spread.sqrt() * libm::exp(-0.5 * log_gamma(0.5 * (freedom + known as f64), rng))
+    });
+    scores.resize_with(mean.len(), || stretch * normal(rng));
+    for ((out, mean), row) in out.iter_mut().zip(mean).zip(rows()).skip(known) {
+        *out = mean + dot(row, &scores);
+    }
+}
+
+fn lower_root(root: &[f64], size: usize) -> Vec<f64> {
+    let rows = || root.chunks(size);
+    if rows().enumerate().all(|(at, row)| row[at + 1..].iter().all(|&entry| entry == 0.0)) {
+        return root.to_vec();
+    }
+    let square: Vec<_> = rows().flat_map(|row| rows().map(move |other| dot(row, other))).collect();
+    cholesky(&square, size).unwrap_or_else(|| vec![f64::NAN; root.len()])
 }

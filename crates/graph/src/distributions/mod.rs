@@ -12,6 +12,7 @@ mod matrix;
 mod ordinal;
 pub mod root;
 mod tails;
+mod transform;
 mod truncation;
 mod vector;
 
@@ -19,7 +20,7 @@ pub use argument::Argument;
 pub use bounds::{Bounds, Condition};
 pub use continuous::{log_beta, logit};
 pub use discrete::log_choose;
-pub use elliptical::pooled_log_density;
+pub use elliptical::{complete, elementwise, pooled_log_density};
 pub use law::Law;
 pub use ordinal::rising;
 pub use vector::log_normalised;

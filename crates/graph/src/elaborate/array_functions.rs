@@ -49,10 +49,19 @@ pub fn names() -> impl Iterator<Item = &'static str> {
 }
 
 impl Elaborator<'_> {
-    pub fn call_on_arrays(&mut self, function: &ArrayFunction, arguments: &[Expression], span: Span) -> Outcome<Value> {
+    pub fn call_on_arrays(
+        &mut self,
+        function: &ArrayFunction,
+        is_statistic: bool,
+        arguments: &[Expression],
+        span: Span,
+    ) -> Outcome<Value> {
         let &ArrayFunction(name, [fewest, most], rule) = function;
         check_count(name, arguments.len().clamp(fewest, most), arguments.len(), span)?;
-        let operands = self.operands(arguments)?;
+        let mut operands = self.operands(arguments)?;
+        if is_statistic {
+            operands[0].0 = self.as_fitted(operands[0].0.clone(), operands[0].1);
+        }
         rule(&Call { elaborator: self, name, operands, span })
     }
 }

@@ -81,11 +81,11 @@ impl Array {
         }
     }
 
-    /// Data, whose missing elements are undefined until they are imputed.
-    pub fn data(name: &str, value: Value, origin: Origin, span: Span) -> Self {
-        let values = value.column.values().filter(|values| values.iter().any(|value| value.is_nan()));
-        let cell = |(row, value): (usize, &f64)| if value.is_nan() { UNDEFINED } else { (0, row as u32) };
-        let cells = values.map(|values| values.iter().enumerate().map(cell).collect());
+    /// Data, whose missing elements are undefined until they are imputed. `given` are those that are not awaited.
+    pub fn data(name: &str, value: Value, given: &[f64], origin: Origin, span: Span) -> Self {
+        let cell =
+            |row: usize| if given.get(row).is_some_and(|own| own.is_nan()) { UNDEFINED } else { (0, row as u32) };
+        let cells = given.iter().any(|own| own.is_nan()).then(|| (0..value.size()).map(cell).collect());
         Self { cells, origin: Some(origin), ..Self::whole(name, value, Piece { span, recorded: false }) }
     }
 

@@ -111,6 +111,13 @@ pub fn keeps_places(name: &Name, arguments: usize) -> bool {
     matches!((function, arguments), (Some((_, Elements(..) | Scan(_))), _) | (Some((_, Either(_))), 2))
 }
 
+/// Whether a call sums its arguments up in a few numbers.
+pub fn is_statistic(name: &Name, arguments: usize) -> bool {
+    let function = FUNCTIONS.iter().find(|function| function.0 == name.text);
+    matches!((function, arguments), (Some((_, Reduction(..) | Dot | Length)), _) | (Some((_, Either(_))), 1))
+        || ["median", "quantile"].contains(&name.text.as_str())
+}
+
 pub fn check_count(name: &str, wanted: usize, given: usize, span: Span) -> Result<(), ModelError> {
     let plural = if wanted == 1 { "" } else { "s" };
     let error = || ModelError::new(format!("`{name}` takes {wanted} argument{plural}, but has {given} here"), span);
@@ -123,7 +130,7 @@ impl Elaborator<'_> {
             return self.call_own(&called, arguments, span);
         }
         if let Some(function) = array_functions::find(&name.text) {
-            return self.call_on_arrays(function, arguments, span);
+            return self.call_on_arrays(function, is_statistic(name, arguments.len()), arguments, span);
         }
         if name.text == equation::NAME {
             return self.call_ode(arguments, span);
@@ -149,9 +156,14 @@ impl Elaborator<'_> {
             && let Some(array) = self.visible_array(name)
         {
             self.arrays[array].used = true;
-            return Ok(length(&self.arrays[array].shape));
+            let shape = self.arrays[array].shape.clone();
+            return Ok(length(&self.fitted_shape(&shape, Some(array as u128), arguments[0].span).unwrap_or(shape)));
         }
-        let values = arguments.iter().map(|argument| self.evaluate(argument)).collect::<Outcome<Vec<_>>>()?;
+        let sums_up = is_statistic(name, arguments.len());
+        let evaluate = |argument: &Expression| {
+            self.evaluate(argument).map(|value| if sums_up { self.as_fitted(value, argument.span) } else { value })
+        };
+        let values = arguments.iter().map(evaluate).collect::<Outcome<Vec<_>>>()?;
         let operands: Vec<_> = values.iter().zip(arguments).map(|(value, argument)| (value, argument.span)).collect();
         // The least and greatest codes count the labels.
         let takes_codes = matches!(function, Either(_) | Length);

@@ -1,32 +1,18 @@
-//! The `~` statement: sorts its left side into observations and latent variables.
-
-use std::collections::BTreeMap;
-use std::sync::Arc;
+//! The `~` statement: adds its observations and latent variables.
 
 use algebra::Expr;
-use syntax::tree::{Draw, Expression};
+use syntax::tree::Draw;
 use syntax::{ModelError, Span};
 
 use super::arguments::{Layout, Operand, natural_shape};
 use super::builtins::check_count;
-use super::indexing::{positions, selected_shape};
+use super::left_side::{Group, Kind, Left};
+use super::outcomes::Identity;
 use super::statement::Destination;
-use super::value::unravel;
-use super::{Elaborator, Outcome, Purpose, limits, names, suggestions};
+use super::{Elaborator, Outcome, Purpose, suggestions};
 use crate::distributions::{self, Bounds, Condition, Family, Form, Law};
-use crate::model::title;
-use crate::{Levels, Observations, Role};
-
-/// The left side of a `~`, in every pass.
-enum Left {
-    /// Elements of an array. Those that are not defined become latent.
-    Elements(Destination),
-    /// An expression of data, with its shape in one pass, and its levels if it is text.
-    Constant(Expr, Vec<usize>, Option<Arc<Levels>>),
-}
-
-/// Whether some draws are latent, and which they are. `None` is all of them.
-type Group = (bool, Option<Vec<usize>>);
+use crate::outcome::{Observed, Sight};
+use crate::{Observations, Role};
 
 /// A statement with its parts evaluated, for all its draws.
 struct Prepared<'a> {
@@ -41,6 +27,8 @@ struct Prepared<'a> {
     run: usize,
     /// The block of a recurrence, whose variables already exist.
     made_ahead: Option<usize>,
+    /// If its outcomes are to be listed.
+    identity: Option<Identity>,
 }
 
 impl Elaborator<'_> {
@@ -73,11 +61,19 @@ impl Elaborator<'_> {
         let spans: Vec<_> = arguments.iter().map(|argument| argument.1).collect();
         let conditions = self.parameter_conditions(&law, &spans, layout)?;
         let groups = if made_ahead.is_some() {
-            vec![(true, None)]
+            vec![(Kind::Latent, None)]
         } else {
             self.groups(&left, &law, &censored, len / law.width(), run)?
         };
-        let prepared = Prepared { draw, left: &left, layout, law, censored, conditions, run, made_ahead };
+        let is_of_data = |to: &Destination| {
+            self.arrays[to.array].origin.is_some() || groups.iter().any(|group| group.0 != Kind::Latent)
+        };
+        let identity = match &left {
+            _ if self.purpose != Purpose::Review => None,
+            Left::Elements(to) => is_of_data(to).then(|| self.identity_of_elements(to)),
+            Left::Constant(..) => Some(self.identity_of_expression(&draw.left, shape)?),
+        };
+        let prepared = Prepared { draw, left: &left, layout, law, censored, conditions, run, made_ahead, identity };
         groups.into_iter().try_for_each(|group| self.draw_group(&prepared, group))?;
         if let Left::Elements(to) = &left {
             self.note_hierarchy(draw, family, &operands, to);
@@ -85,28 +81,63 @@ impl Elaborator<'_> {
         Ok(())
     }
 
-    /// Adds the variables and terms of some draws that are alike.
-    fn draw_group(&mut self, all: &Prepared, (latent, draws): Group) -> Outcome<()> {
-        let &Prepared { draw, left, layout, run, made_ahead, .. } = all;
-        let (family, width, span) = (all.law.family, all.law.width(), draw.left.span);
-        let whole = draws.is_none();
-        let mut law = draws.as_ref().map_or_else(|| all.law.clone(), |draws| all.law.select(draws));
+    fn draw_group(&mut self, all: &Prepared, (kind, draws): Group) -> Outcome<()> {
+        let width = all.law.width();
+        let law = draws.as_ref().map_or_else(|| all.law.clone(), |draws| all.law.select(draws));
         let censored = draws.as_ref().map_or_else(|| all.censored.clone(), |draws| all.censored.select(draws));
         let rows: Option<Vec<_>> =
             draws.map(|draws| draws.iter().flat_map(|draw| draw * width..(draw + 1) * width).collect());
-        let element =
-            |this: &Self, row: usize| this.name_element(left, rows.as_ref().map_or(row, |rows| rows[row]), layout);
+        let mark = self.mark();
+        let (sight, values) = if kind == Kind::Awaited {
+            let values = self.values_of_group(all, &law, false, rows.as_deref())?;
+            (Sight::Awaited, self.read_any_text(&law, all.left, values, false, all.draw.left.span)?)
+        } else {
+            let values = self.add_group(all, kind == Kind::Latent, law.clone(), &censored, rows.as_deref())?;
+            let if_missing = if censored.is_unbounded() { Sight::Imputed } else { Sight::Censored };
+            (if kind == Kind::Latent { if_missing } else { Sight::Observed }, values)
+        };
+        let Some(identity) = &all.identity else { return Ok(()) };
+        self.graph.outcomes.push(Observed {
+            name: identity.name.clone(),
+            source: identity.source.clone(),
+            indices: identity.indices_of(rows.as_deref()),
+            statement: self.statement,
+            sight,
+            law,
+            ordered: all.run,
+            log_likelihood: self.likelihood_since(mark, values.len() / width),
+            values,
+            censored,
+            levels: self.levels_of_left(all.left),
+        });
+        Ok(())
+    }
+
+    /// Adds the variables and terms of some draws that are alike, and gives their values. `rows` are their elements.
+    fn add_group(
+        &mut self,
+        all: &Prepared,
+        latent: bool,
+        mut law: Law,
+        censored: &Bounds,
+        rows: Option<&[usize]>,
+    ) -> Outcome<Expr> {
+        let &Prepared { draw, left, layout, run, made_ahead, .. } = all;
+        let (family, span) = (all.law.family, draw.left.span);
+        let whole = rows.is_none();
+        let element = |this: &Self, row: usize| this.name_element(left, rows.map_or(row, |rows| rows[row]), layout);
         let has_own_bounds = all.law.kept.iter().any(|bound| whole || bound.uniform().is_none());
         if latent && !censored.is_unbounded() {
-            let count = rows.as_ref().map_or(layout.copies * layout.shape.iter().product::<usize>(), Vec::len);
-            law = self.censor(draw, law, &censored, layout, count, &element)?;
+            let count = rows.map_or(layout.copies * layout.shape.iter().product::<usize>(), <[_]>::len);
+            law = self.censor(draw, law, censored, layout, count, &element)?;
             self.count_observations(span, family, count);
         } else if latent && has_own_bounds && draw.censoring.is_none() {
             self.truncated_missing.push(self.graph.blocks.len());
         }
 
         let role = if latent { Role::Prior(made_ahead.unwrap_or(self.graph.blocks.len())) } else { Role::Likelihood };
-        let x = self.values_of_group(all, &law, latent, rows.as_deref())?;
+        let x = self.values_of_group(all, &law, latent, rows)?;
+        let x = if latent { x } else { self.settled(&x) };
         let x = self.read_any_text(&law, left, x, latent, span)?;
         if !latent {
             self.check_whole(&law, &x, if whole { layout } else { Layout { shape: &[], ..layout } }, span)?;
@@ -118,7 +149,7 @@ impl Elaborator<'_> {
         }
 
         // A continuous variable's transform already keeps it in the support.
-        if !latent || family.is_discrete() || self.purpose == Purpose::Evaluate {
+        if !latent || family.is_discrete() || self.purpose.keeps_own_scale() {
             self.require_support(&law, &x, role, span, &element)?;
             self.require_order(&x, run, role, span)?;
         }
@@ -126,7 +157,8 @@ impl Elaborator<'_> {
         let selected = (!whole).then(|| self.parameter_conditions(&law, &spans, layout)).transpose()?;
         selected.as_ref().unwrap_or(&all.conditions).iter().try_for_each(|condition| self.require(condition, role))?;
         let orderings = libm::lgamma(run as f64 + 1.0) / run as f64;
-        Ok(self.add_term(self.density_of(&law, &x, span)? - (self.log_kept_mass(&law)? - orderings), role)?)
+        self.add_term(self.density_of(&law, &x, span)? - (self.log_kept_mass(&law)? - orderings), role)?;
+        Ok(x)
     }
 
     /// The left side in these rows, or in all. Latent elements become variables here.
@@ -152,72 +184,6 @@ impl Elaborator<'_> {
     fn count_observations(&mut self, left: Span, family: &'static Family, count: usize) {
         let first = Observations { left, family: family.name, count: 0 };
         self.graph.observations.entry(left.range().start).or_insert(first).count += count;
-    }
-
-    /// The values as their law sees them, which differ only if the left side is text.
-    fn read_any_text(&mut self, law: &Law, left: &Left, x: Expr, latent: bool, span: Span) -> Outcome<Expr> {
-        let levels = match left {
-            Left::Elements(to) if latent => return Ok(self.note_drawn_text(law, to.array, span).map(|()| x)?),
-            Left::Elements(to) => self.arrays[to.array].levels.clone(),
-            Left::Constant(.., levels) => levels.clone(),
-        };
-        levels.map_or(Ok(x.clone()), |levels| self.outcome_of_text(law, x, &levels, span))
-    }
-
-    fn left(&mut self, left: &Expression, family: &Family, natural: Option<&Operand>) -> Outcome<Left> {
-        let span = left.span;
-        let passes = self.frames.passes();
-        let Some((name, indices)) = left.as_element().filter(|(name, _)| self.frames.get(name).is_none()) else {
-            return self.constant_left(left, family);
-        };
-        if let Some(&array) = self.array_of.get(name).filter(|&&array| self.is_given(array, indices.len(), natural)) {
-            let axes = self.axes_of(array, indices, span)?;
-            if axes.iter().any(|axis| !axis.value.column.is_constant()) {
-                return self.constant_left(left, family);
-            }
-            let shape = selected_shape(&axes);
-            limits::elements(shape.iter().copied().chain([passes]), span)?;
-            let layout = if self.arrays[array].layout().is_empty() { &[1] } else { self.arrays[array].layout() };
-            return Ok(Left::Elements(Destination { array, positions: positions(&axes, passes, layout), shape, span }));
-        }
-        let axes = self.left_axes(name, indices)?;
-        let indexed = selected_shape(&axes);
-        let right = match natural {
-            Some((value, _)) if value.fits(&indexed) && !family.draws_vectors() => (&[][..], span),
-            Some(_) if family.draws_vectors() && !indexed.is_empty() => (&[][..], span),
-            Some((value, span)) => (&value.shape[..], *span),
-            None => (&[][..], span),
-        };
-        Ok(Left::Elements(self.destination(name, axes, right, span)?))
-    }
-
-    /// Whether an array's shape, and not the right side, says what its elements on the left of a `~` are.
-    fn is_given(&self, array: usize, indices: usize, natural: Option<&Operand>) -> bool {
-        let array = &self.arrays[array];
-        let rows_from_right = natural.is_some_and(|(value, _)| !value.shape.is_empty());
-        array.origin.is_some()
-            || array.as_whole().is_some()
-            || indices == 0
-            || indices < array.shape.len() && !rows_from_right && array.is_constant()
-    }
-
-    fn constant_left(&mut self, left: &Expression, family: &Family) -> Outcome<Left> {
-        let value = self.evaluate(left)?;
-        let passes = self.frames.passes();
-        if !value.column.is_constant() {
-            let error =
-                ModelError::new("the left of `~` must be a new name, data, or an expression of data", left.span);
-            let help = format!(
-                "this depends on a latent variable; add its density with `target += {}(...)`",
-                family.density_name()
-            );
-            return Err(error.help(help).into());
-        }
-        if self.purpose == Purpose::Simulate {
-            return Ok(Left::Elements(self.stand_in(left.span, &value.shape)?));
-        }
-        let len = limits::elements([value.size(), passes], left.span)?;
-        Ok(Left::Constant(value.spread(value.size(), passes).broadcast(len), value.shape, value.labels))
     }
 
     fn truncation(
@@ -255,59 +221,6 @@ impl Elaborator<'_> {
         layout.shape.last().map(|&len| len.max(1)).ok_or_else(|| refuse("needs a vector on the left, such as `x[1:K]`"))
     }
 
-    /// Splits the draws by whether they are latent, and by which of their bounds are infinite.
-    fn groups(
-        &self,
-        left: &Left,
-        law: &Law,
-        censored: &Bounds,
-        draws: usize,
-        run: usize,
-    ) -> Result<Vec<Group>, ModelError> {
-        let width = law.width();
-        let latent = |draw: usize| match left {
-            Left::Constant(..) => Ok(false),
-            Left::Elements(to) => {
-                let array = &self.arrays[to.array];
-                to.positions[draw * width..][..width].iter().try_fold(true, |all, &position| {
-                    match array.piece_at(position) {
-                        None => Ok(all),
-                        Some((_, column)) if column.is_constant() => Ok(all && self.purpose == Purpose::Simulate),
-                        Some((piece, _)) => {
-                            let element = title(&array.name, &unravel(position as usize, array.layout()));
-                            let help = format!(
-                                "to add a second density for it, use `target += {}(...)`",
-                                law.family.density_name()
-                            );
-                            Err(names::defined_twice(&element, "", to.span, piece.span).help(help))
-                        }
-                    }
-                })
-            }
-        };
-        let finite = |bound: &Option<Expr>, draw: usize| {
-            bound.as_ref().and_then(Expr::values).is_none_or(|values| values.at(draw).is_finite())
-        };
-        let kind = |draw: usize| {
-            let is_latent = latent(draw)?;
-            let truncated = [&law.kept.lower, &law.kept.upper].map(|bound| finite(bound, draw));
-            let censored = [&censored.lower, &censored.upper].map(|bound| is_latent && finite(bound, draw));
-            Ok::<_, ModelError>((is_latent, truncated, censored))
-        };
-        let first = kind(0)?;
-        if (1..draws).try_fold(true, |same, draw| kind(draw).map(|kind| same && kind == first))? {
-            return Ok(vec![(first.0, None)]);
-        }
-        let mut groups: BTreeMap<_, Vec<usize>> = BTreeMap::new();
-        for draw in 0..draws {
-            if kind(draw)? != kind(draw - draw % run)? {
-                return Err(ModelError::new("an `ordered` vector cannot be partly missing", self.statement));
-            }
-            groups.entry(kind(draw)?).or_default().push(draw);
-        }
-        Ok(groups.into_iter().map(|(kind, draws)| (kind.0, Some(draws))).collect())
-    }
-
     /// Observed elements. Those that are missing from an otherwise observed vector are imputed here.
     fn observed_elements(&mut self, law: &Law, to: &Destination, positions: Vec<u32>) -> Outcome<Expr> {
         self.arrays[to.array].used = true;
@@ -320,21 +233,6 @@ impl Elaborator<'_> {
             self.add_block(&Law::new(flat.ok_or_else(error)?, Vec::new()), 1, to, &missing)?;
         }
         Ok(self.arrays[to.array].read(positions).expect("the missing elements have just been defined"))
-    }
-
-    fn name_element(&self, left: &Left, row: usize, layout: Layout) -> String {
-        let Left::Elements(to) = left else {
-            let size = layout.shape.iter().product::<usize>();
-            let element = if size > 1 { format!("element {} of ", row % size + 1) } else { String::new() };
-            return format!("{element}`{}`{}", layout.span.quote(self.text), self.frames.describe(row / size));
-        };
-        let array = &self.arrays[to.array];
-        let position = to.positions[row] as usize;
-        let source = array.origin.as_ref().map_or(String::new(), |origin| format!(" in {}", origin.place(position)));
-        let code = array.read(vec![position as u32]).ok().and_then(|element| element.uniform());
-        let text = array.levels.as_ref().zip(code).and_then(|(levels, code)| levels.label_of(code));
-        let coded = text.map_or(String::new(), |text| format!(", the code for `{}`,", text.escape_debug()));
-        format!("`{}`{source}{coded}", title(&array.name, &unravel(position, array.layout())))
     }
 
     fn require_order(&mut self, x: &Expr, run: usize, role: Role, span: Span) -> Result<(), ModelError> {

@@ -41,7 +41,12 @@ impl Elaborator<'_> {
             let message = format!("the start must be a number or a vector, not {}", describe(&start.shape));
             return Err(ModelError::new(message, *start_span).into());
         }
-        let times = times(first_time, wanted)?;
+        // The times of new rows may lie among the fitted ones.
+        let mut order: Vec<_> = (0..wanted.0.size()).collect();
+        if let Some(times) = wanted.0.column.values().filter(|_| self.data.extension.is_some()) {
+            order.sort_by(|&a, &b| times[a].total_cmp(&times[b]));
+        }
+        let times = times(first_time, &(wanted.0.map(|column| column.take(order.iter().copied())), wanted.1))?;
         limits::check(start.size() as f64, limits::MAX_EQUATIONS, "variables in one equation", *start_span)?;
         limits::elements([times.len(), start.size()], span)?;
 
@@ -81,7 +86,10 @@ impl Elaborator<'_> {
             return Err(ModelError::new("this equation could not be solved", span).help(help).into());
         }
         self.graph.solves_equations = true;
-        Ok(Value::new(shape, solution, false))
+        let mut places: Vec<_> = (0..order.len()).collect();
+        places.sort_by_key(|&place| order[place]);
+        let rows = places.into_iter().flat_map(|place| place * start.size()..(place + 1) * start.size());
+        Ok(Value::new(shape, solution.take(rows), false))
     }
 }
 

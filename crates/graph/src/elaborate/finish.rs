@@ -26,10 +26,13 @@ impl Elaborator<'_> {
         }
         match self.purpose {
             Purpose::Simulate => self.graph.blocks.iter_mut().for_each(|block| block.sampled = false),
-            _ if self.graph.observed => mark_sampled(&mut self.graph),
+            _ if self.graph.observed && self.data.extension.is_none() => mark_sampled(&mut self.graph),
             _ => {}
         }
         self.graph.records = self.arrays.iter().filter_map(Array::record).collect();
+        if self.purpose == Purpose::Review {
+            return Ok(self.graph);
+        }
         self.lint();
         self.caution_truncated_missing();
         let Graph { blocks, terms, walls, records, .. } = &mut self.graph;

@@ -4,26 +4,25 @@ use algebra::Expr;
 use algebra::range::Range;
 use syntax::{ModelError, Span};
 
-use super::arrays::Array;
 use super::indexing::Axis;
 use super::statement::Destination;
 use super::value::{Value, unravel};
 use super::{Elaborator, Outcome, Purpose, limits};
-use crate::distributions::root::{at_place, interleaved, total};
-use crate::distributions::{Bounds, Form, Law, log_normalised};
+use crate::distributions::{Form, Law};
 use crate::{LatentBlock, Role};
 
 impl Elaborator<'_> {
     /// Defines the elements at these positions as latent variables, adds their Jacobian, and gives their values.
     pub fn add_block(&mut self, law: &Law, run: usize, to: &Destination, positions: &[u32]) -> Outcome<Expr> {
         let discrete = law.family.is_discrete();
-        let own_scale = self.purpose == Purpose::Evaluate;
+        let own_scale = self.purpose.keeps_own_scale();
         let draws = positions.len() / law.width();
         let start = self.graph.slots.len();
         let count = draws * if own_scale { law.width() } else { law.free_width() };
         let end = limits::check((start + count) as f64, limits::MAX_LATENT, "latent variables", to.span)?;
+        let between = if self.purpose == Purpose::Review { law.bounds().range() } else { Range::REAL };
         let ranges: Vec<_> =
-            (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { Range::REAL }).collect();
+            (0..count).map(|draw| if discrete { self.possible_values(law, draw) } else { between }).collect();
         let range = ranges.iter().copied().reduce(Range::union).unwrap_or(Range::REAL);
         self.graph.slots.extend(ranges);
         let free = if count == 0 {
@@ -33,16 +32,17 @@ impl Elaborator<'_> {
             leaf((start as u32..end as u32).collect(), discrete, range)
         };
         let (value, jacobian) = match law.family.form {
-            Form::Multinomial if !own_scale => (with_last_count(&free, law, draws, to.span)?, Expr::from(0.0)),
-            _ if discrete || own_scale => (free, Expr::from(0.0)),
+            _ if own_scale => (free, Expr::from(0.0)),
+            _ if law.lacks_total() => {
+                let error = ModelError::new("to draw these counts, their total must be known", to.span);
+                return Err(error.help("give it as the second argument: `multinomial(p, n)`").into());
+            }
             Form::Matrix(square) => {
                 let matrices = square.constrain(&free, law.dimension, draws);
                 self.roots.note_each(square, &matrices.value, &matrices.root);
                 (matrices.value, matrices.log_jacobian)
             }
-            Form::Dirichlet => simplex(&free, draws, law.width()),
-            _ if run > 1 => ordered(&free, &law.bounds(), run),
-            _ => law.bounds().constrain(&free),
+            _ => law.constrain(&free, draws, run),
         };
         self.add_term(jacobian, Role::Prior(self.graph.blocks.len()))?;
         let array = &mut self.arrays[to.array];
@@ -78,12 +78,7 @@ impl Elaborator<'_> {
 
     /// An array to hold the simulated values of an observed expression: `log_y` for `log(y)`.
     pub fn stand_in(&mut self, span: Span, shape: &[usize]) -> Outcome<Destination> {
-        let text = span.quote(self.text);
-        let words = text.split(|character: char| !character.is_alphanumeric()).filter(|word| !word.is_empty());
-        let mut name = words.filter(|word| self.frames.get(word).is_none()).collect::<Vec<_>>().join("_");
-        while name.is_empty() || self.array(&name).is_some_and(|array: &Array| array.span != span) {
-            name.push_str("_sim");
-        }
+        let name = self.name_of_expression(span);
         let passes = self.frames.passes();
         let done = self.array(&name).and_then(|array| array.shape.first().copied()).unwrap_or(0);
         let numbers = Expr::constant((1..=passes).map(|pass| (done + pass) as f64).collect());
@@ -91,38 +86,4 @@ impl Elaborator<'_> {
             (!self.frames.is_empty()).then(|| Axis { value: Value::new(Vec::new(), numbers, passes > 1), span });
         self.destination(&name, by_pass.into_iter().collect(), (shape, span), span)
     }
-}
-
-/// The last count of each draw is what the others leave.
-fn with_last_count(free: &Expr, law: &Law, draws: usize, span: Span) -> Result<Expr, ModelError> {
-    let Some(trials) = law.arguments.get(1) else {
-        let error = ModelError::new("to draw these counts, their total must be known", span);
-        return Err(error.help("give it as the second argument: `multinomial(p, n)`"));
-    };
-    let width = law.free_width();
-    let counts: Vec<_> = (0..width).map(|place| at_place(free, width, place)).collect();
-    let last = &trials.column - total(counts.iter().cloned());
-    Ok(interleaved([counts, vec![last]].concat(), draws))
-}
-
-/// The softmax of the free coordinates and a final zero.
-fn simplex(free: &Expr, draws: usize, width: usize) -> (Expr, Expr) {
-    let row = |at: usize| if at % width == width - 1 { free.len() } else { at - at / width };
-    let logs = log_normalised(&Expr::concat(vec![free.clone(), 0.0.into()]).take((0..draws * width).map(row)), draws);
-    (logs.exp(), logs)
-}
-
-/// Each element of a run has the one before it as its lower bound.
-fn ordered(free: &Expr, bounds: &Bounds, run: usize) -> (Expr, Expr) {
-    let runs = free.len() / run;
-    let mut bounds = bounds.select(&(0..runs).map(|number| number * run).collect::<Vec<_>>());
-    let mut values = Vec::new();
-    let mut jacobian = Expr::from(0.0);
-    for place in 0..run {
-        let (value, log_slope) = bounds.constrain(&free.take((0..runs).map(|number| number * run + place)));
-        bounds.lower = Some(value.clone());
-        values.push(value);
-        jacobian = jacobian + log_slope;
-    }
-    (Expr::concat(values).take((0..free.len()).map(|at| at % run * runs + at / run)), jacobian)
 }

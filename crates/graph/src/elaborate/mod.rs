@@ -28,9 +28,12 @@ mod indexing;
 mod labels;
 mod latent;
 mod law_functions;
+mod left_side;
 mod limits;
 mod lint;
 mod names;
+mod new_rows;
+mod outcomes;
 mod roots;
 mod shared_codes;
 mod statement;
@@ -41,6 +44,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::builtins::is_statistic;
 pub use self::suggestions::suggest;
 
 use syntax::tree::{Statement, declarations};
@@ -96,6 +100,8 @@ struct Elaborator<'a> {
     /// Blocks of missing data with a truncation of their own.
     truncated_missing: Vec<usize>,
     ahead: Option<ahead::Ahead>,
+    /// For each observed expression that reads no array, how many rows it has had.
+    rows_counted: FxHashMap<String, usize>,
     budget: Budget,
     /// The statement that is running.
     statement: Span,
@@ -177,6 +183,7 @@ fn run_to_end(
             cautioned: FxHashSet::default(),
             claims: Claims::default(),
             ahead: None,
+            rows_counted: FxHashMap::default(),
             frames: Frames::default(),
             functions: Arc::default(),
             running: None,

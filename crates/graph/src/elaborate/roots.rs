@@ -130,7 +130,7 @@ impl Elaborator<'_> {
         if !matrices.column.is_constant() {
             limits::check(size as f64, limits::MAX_LATENT_SIDE, "rows in a latent matrix", span)?;
             // On their own scale, a matrix's elements are separate variables.
-            if self.purpose == Purpose::Evaluate || self.as_written {
+            if self.purpose.keeps_own_scale() || self.as_written {
                 return Ok(true);
             }
         }
@@ -146,6 +146,7 @@ impl Elaborator<'_> {
     pub fn density_of(&self, law: &Law, x: &Expr, span: Span) -> Result<Expr, ModelError> {
         if matches!(law.family.form, Form::Elliptical(_))
             && !self.as_written
+            && self.purpose != Purpose::Review
             && let Some(total) = pooled_log_density(x, &law.arguments)
         {
             return Ok(total);

@@ -180,7 +180,8 @@ impl Elaborator<'_> {
 
     /// The parameters that a variable has to itself.
     fn parameters_of(&self, slot: usize) -> Vec<(Expr, usize)> {
-        let Some(block) = self.graph.blocks.get(self.graph.block_of(slot)) else { return Vec::new() };
+        let block = self.graph.blocks.get(self.graph.block_of(slot));
+        let Some(block) = block.filter(|block| block.slots.contains(&slot)) else { return Vec::new() };
         let is_own = |argument: &&Argument| {
             argument.column.len() > 1
                 && !matches!(block.law.family.form, Form::Categorical { .. } | Form::Ordinal { .. })

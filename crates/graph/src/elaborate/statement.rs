@@ -48,9 +48,12 @@ impl Elaborator<'_> {
             self.absent.insert(name.text.clone());
             return if self.purpose == Purpose::Simulate { Ok(()) } else { Err(self.no_data(&name.text, name.span)) };
         };
-        let value =
-            Value { labels: given.levels.clone(), ..Value::new(given.shape.clone(), given.column.clone(), false) };
-        self.add_array(Array::data(&name.text, value, given.origin.clone(), name.span));
+        let column = self.with_awaited(&name.text, &given.column);
+        let value = Value { labels: given.levels.clone(), ..Value::new(given.shape.clone(), column, false) };
+        let fitted = self.data.extension.as_ref().and_then(|extension| extension.fitted_elements.get(&name.text));
+        let values = given.column.values().expect("data is constant");
+        let values = &values[..fitted.copied().unwrap_or(values.len())];
+        self.add_array(Array::data(&name.text, value, values, given.origin.clone(), name.span));
         Ok(())
     }
 
@@ -91,6 +94,7 @@ impl Elaborator<'_> {
                 .into());
         };
         let value = self.evaluate(right)?;
+        let value = self.awaited_afresh(name, value);
         self.budget.hold(if value.column.is_constant() { value.column.len() } else { 0 }, left.span)?;
         let piece = Piece { span: left.span, recorded };
         if indices.is_empty() && (self.frames.is_empty() || !recorded) {

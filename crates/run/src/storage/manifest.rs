@@ -12,7 +12,7 @@ use super::format::{FORMAT, damaged, format_of};
 use crate::account::RELEASE;
 use crate::{Inputs, MAX_CHAINS, Model, Options, Remarks, Subject};
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Manifest {
     pub format: u64,
     pub bpsl_version: String,
@@ -26,6 +26,9 @@ pub struct Manifest {
     pub options: Options,
     /// The run is shared out by chain.
     pub sharded: bool,
+    /// Its draws are predictions from another run.
+    #[serde(default)]
+    pub predicted: bool,
     pub hints: Hints,
     #[serde(default)]
     pub remarks: Remarks,
@@ -59,10 +62,15 @@ impl Manifest {
             generator: GENERATOR_NAME.to_owned(),
             options: options.clone(),
             sharded,
+            predicted: false,
             hints: subject.hints(),
             remarks: Remarks::about(model),
             columns: subject.columns().to_vec(),
         }
+    }
+
+    pub fn of_this_release(&self) -> Self {
+        Self { format: FORMAT, bpsl_version: RELEASE.to_owned(), ..self.clone() }
     }
 
     pub fn encode(&self) -> Vec<u8> {

@@ -14,5 +14,6 @@ mod tolerance;
 pub use faults::describe as describe_fault;
 pub use model::{Inputs, Model};
 pub use posterior::Posterior;
+pub use recorder::ALIGNED;
 pub use remarks::{Remarks, WARNINGS_LISTED};
 pub use subject::{RecordDraw, Subject, Subsampling, second_opinion_at_start};

@@ -1,5 +1,6 @@
 //! The recorded quantities of a model: their columns, and their values at a state.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use algebra::tape::{Place, Tape};
@@ -13,6 +14,7 @@ use math::random::Generator;
 use potential::Target;
 use symmetry::{Group, changed_records};
 
+use super::Model;
 use super::subject::RecordDraw;
 use crate::Error;
 
@@ -137,6 +139,19 @@ fn columns_of(record: &Record, name: &str) -> impl Iterator<Item = Column> {
         let label = Some(labels.collect::<Vec<_>>().join(", ")).filter(|label| !label.is_empty());
         Column { name: name.to_owned(), index, partial: record.partial, discrete: record.value.range().whole, label }
     })
+}
+
+impl Model {
+    /// The first of a run's columns that this model labels otherwise, so that its codes may have changed.
+    pub fn first_relabelled(&self, recorded: &[Column]) -> Option<String> {
+        let labelled = self.graph.records.iter().filter(|record| record.labels.iter().any(Option::is_some));
+        let columns = labelled.flat_map(|record| columns_of(record, &record.name));
+        let labels: HashMap<_, _> = columns.filter_map(|column| Some((column.title(), column.label?))).collect();
+        let differs = |column: &&Column| {
+            column.label.as_ref().is_some_and(|then| labels.get(&column.title()).is_some_and(|now| now != then))
+        };
+        recorded.iter().find(differs).map(Column::title)
+    }
 }
 
 pub struct Recorder<'a> {

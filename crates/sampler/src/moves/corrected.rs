@@ -211,7 +211,7 @@ impl<'a> Stepper<'a> {
 fn delayed_chance(start: f64, peak: f64, end: f64) -> f64 {
     #[cfg(test)]
     if super::flight::REVERSED_ACCEPTANCE.get() {
-        return libm::exp(start - end);
+        return 1.0;
     }
     libm::exp(start - end) * libm::expm1(end - peak) / libm::expm1(start - peak)
 }

@@ -14,7 +14,7 @@ const JUMPING: [&str; 4] = [
 const WITH_ROUTINES: [&str; 2] = [
     "s ~ lognormal(0, 0.5); l ~ lognormal(0, 0.5)
      y ~ multi_normal(rep_vector(0, 6), add_diag(gp_matern32_cov([0, 1, 1.5, 3, 4, 6], s, l), 0.1))",
-    "fn f(t, u, r) = r * u * (1 - u); r ~ half_normal(1); u0 ~ beta(2, 5); y ~ normal(ode(f, u0, 0, [1, 2]), 0.2)",
+    "fn f(t, u, r) = r * u * (1 - u); r ~ half_normal(1); u0 ~ beta(2, 5); y ~ normal(ode(f, u0, 0, [1, 2], r), 0.2)",
 ];
 
 const THINNED: Option<f64> = None;
@@ -48,7 +48,7 @@ fn a_corrected_flight_keeps_the_posterior() {
 }
 
 #[test]
-fn a_wrong_correction_is_caught() {
+fn a_bounce_without_its_correction_is_caught() {
     REVERSED_ACCEPTANCE.set(true);
     let z = super::corrected(super::untempered()).invariance();
     assert!(z > LIMIT, "z = {z}");

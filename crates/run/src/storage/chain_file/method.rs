@@ -29,7 +29,7 @@ impl Method {
             ("variational", _) | ("", "meanfield" | "fullrank") => Ok(Self::Variational),
             ("pathfinder", _) => Ok(Self::Pathfinder),
             ("laplace", _) => Ok(Self::Laplace),
-            (_, "bps" | "bps-pt" | "simulate") => Ok(Self::Ours),
+            (_, "bps" | "bps-pt" | "simulate" | "predict") => Ok(Self::Ours),
             _ if has("lp_approx__") => Ok(Self::Pathfinder),
             _ if has("log_p__") && has("lp__") => Ok(Self::Variational),
             _ if has("log_p__") => Ok(Self::Laplace),

@@ -4,7 +4,7 @@ use diagnostics::{Summary, Tempering, VariableSummary, Worst, arrays, digits};
 use text::is_unprintable;
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::console::{BOLD, DIM, YELLOW, styled};
+use super::styles::{BOLD, DIM, YELLOW, styled};
 
 const HEADINGS: [&str; 9] = ["mean", "sd", "5%", "50%", "95%", "mcse", "ess_bulk", "ess_tail", "r_hat"];
 const FIRST_DIAGNOSTIC: usize = 6;

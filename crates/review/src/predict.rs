@@ -1,0 +1,262 @@
+//! Predictions, one for each draw: of the observations again, or of the outcomes in new rows.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use algebra::dependence::Dependence;
+use algebra::tape::Tape;
+use algebra::{Op, walk};
+use diagnostics::{Column, DrawStore};
+use graph::distributions::{Argument, Form};
+use graph::outcome::{Observed, Sight};
+use graph::{Graph, Purpose, elaborate_again};
+use math::random::stream;
+use run::{Error, plain};
+use syntax::{ModelError, Span};
+
+use crate::Review;
+use crate::drawing::{Drawing, Maker, Obstacle};
+use crate::fitted::variables;
+use crate::new_data::{Loader, NewData};
+use crate::roles::Roles;
+
+const MOST_PREDICTED: usize = 2_000_000;
+/// The streams of the chains that drew the parameters are numbered below this.
+const FIRST_STREAM: u64 = 1 << 48;
+/// The likelihood of the fitted rows may change by this share, through rounding.
+const ROUNDING: f64 = 1e-8;
+const CANNOT_CARRY: &str = "the model cannot be carried to the new data";
+
+pub struct Predictions {
+    pub store: DrawStore,
+    pub notes: Vec<String>,
+}
+
+/// What is to be drawn, and where each prediction will then be.
+#[derive(Default)]
+struct Request {
+    makers: Vec<Maker>,
+    slots: usize,
+    outputs: Vec<(Column, usize)>,
+}
+
+/// A maker of some outcome's values again, in slots from `first` on.
+pub fn replicator(outcome: &Observed, first: usize) -> Maker {
+    let mut law = outcome.law.clone();
+    if law.lacks_total() && outcome.sight == Sight::Observed {
+        law.arguments.push(Argument::new(outcome.values.sum_runs(outcome.draws()), 1));
+    }
+    Maker {
+        name: outcome.name.clone(),
+        statement: outcome.statement,
+        law,
+        ordered: outcome.ordered,
+        slots: (first..first + outcome.values.len()).map(Some).collect(),
+        values: outcome.values.clone(),
+    }
+}
+
+impl Request {
+    /// `earlier_rows` are taken off the first index.
+    fn add(&mut self, outcome: &Observed, maker: Maker, earlier_rows: usize) {
+        for (element, slot) in maker.slots.iter().enumerate().filter_map(|(element, slot)| Some((element, (*slot)?))) {
+            let mut index: Vec<_> = outcome.index_of(element).iter().map(|&index| index as usize).collect();
+            index.iter_mut().take(1).for_each(|first| *first -= earlier_rows);
+            let discrete = outcome.law.family.is_discrete();
+            self.outputs.push((Column { name: outcome.name.clone(), index, discrete, ..Column::default() }, slot));
+        }
+        self.slots += maker.slots.len();
+        self.makers.push(maker);
+    }
+
+    /// As chain files have them: array by array, with the first index fastest.
+    fn arrange_outputs(&mut self) {
+        let mut places = HashMap::new();
+        for (column, _) in &self.outputs {
+            let next = places.len();
+            places.entry(column.name.clone()).or_insert(next);
+        }
+        self.outputs.sort_by_cached_key(|(column, _)| {
+            (places[&column.name], Vec::from_iter(column.index.iter().rev().copied()))
+        });
+        self.outputs.dedup_by(|a, b| a.0.name == b.0.name && a.0.index == b.0.index);
+        for array in self.outputs.chunk_by_mut(|a, b| a.0.name == b.0.name) {
+            let extent = |dimension: usize| array.iter().map(|(column, _)| column.index[dimension]).max().unwrap_or(0);
+            let partial = (0..array[0].0.index.len()).map(extent).product::<usize>() > array.len();
+            array.iter_mut().for_each(|(column, _)| column.partial = partial);
+        }
+    }
+}
+
+impl Review<'_> {
+    pub fn predict(&self, new_data: Option<Loader>, seed: u64) -> Result<Predictions, Error> {
+        if self.graph.outcomes.is_empty() {
+            let help = "an outcome is data on the left of `~`; a `target +=` term names none";
+            return Err(Error::new("the model observes no data, so there is nothing to predict").help(help));
+        }
+        let Some(load) = new_data else {
+            let mut request = Request { slots: self.graph.slots.len(), ..Request::default() };
+            self.graph.outcomes.iter().for_each(|outcome| request.add(outcome, replicator(outcome, request.slots), 0));
+            return Ok(Predictions { store: self.answer(request, &[], seed)?, notes: Vec::new() });
+        };
+        let model = self.model;
+        let (data, notes) = NewData::bind(&self.graph, Roles::of(&model.statements), load)?;
+        let graph = elaborate_again(&model.text, &model.statements, data, Purpose::Review).map_err(|error| {
+            let message = format!("{CANNOT_CARRY}, whose rows are numbered after the fitted ones: {}", error.message);
+            model.error(ModelError { message, ..error })
+        })?;
+        let extended = self.with_graph(Arc::new(graph));
+        self.require_same_likelihood(&extended)?;
+        let fitted: HashSet<_> = variables(&self.graph).map(|entry| entry.1).collect();
+        let mut unknown = vec![true; extended.graph.slots.len()];
+        variables(&extended.graph).for_each(|(slot, variable)| unknown[slot] = !fitted.contains(&variable));
+        let request = extended.request_for_new_rows(&self.graph, &unknown)?;
+        Ok(Predictions { store: extended.answer(request, &unknown, seed)?, notes })
+    }
+
+    /// The draws hold for the longer data only if it leaves the fitted rows as they were.
+    fn require_same_likelihood(&self, extended: &Self) -> Result<(), Error> {
+        let (then, now) = (self.likelihood_by_statement()?, extended.likelihood_by_statement()?);
+        let is_lengthened = |statement: Span| {
+            let is_vector =
+                |own: &Observed| own.statement == statement && matches!(own.law.family.form, Form::Elliptical(_));
+            extended.graph.outcomes.iter().any(|own| is_vector(own) && own.sight == Sight::Awaited)
+        };
+        for (start, (statement, before)) in then {
+            let is_same = now.get(&start).map_or(is_lengthened(statement), |(_, after)| {
+                (after - before).abs() <= ROUNDING * (1.0 + before.abs())
+            });
+            if !is_same {
+                let error =
+                    ModelError::new(format!("{CANNOT_CARRY}: it changes what this says of the fitted rows"), statement);
+                let help = "a size follows the new rows, so write `mean(x)` and not `sum(x) / N`; data that is not a column must keep its fitted values";
+                return Err(self.model.error(error.help(help)));
+            }
+        }
+        Ok(())
+    }
+
+    /// At the first draw, by where each statement starts.
+    fn likelihood_by_statement(&self) -> Result<BTreeMap<usize, (Span, f64)>, Error> {
+        let mut tape = Tape::default();
+        let seen = self.graph.outcomes.iter().filter(|outcome| outcome.is_seen());
+        let places: Vec<_> = seen.map(|outcome| (outcome.statement, tape.add(&outcome.log_likelihood))).collect();
+        let mut memory = tape.memory();
+        tape.run_all(&self.first_draw()?, &mut memory);
+        let mut totals = BTreeMap::new();
+        for (statement, place) in places {
+            let finite = place.read(&memory).iter().filter(|value| value.is_finite());
+            totals.entry(statement.range().start).or_insert((statement, 0.0)).1 += finite.sum::<f64>();
+        }
+        Ok(totals)
+    }
+
+    fn request_for_new_rows(&self, fitted: &Graph, unknown: &[bool]) -> Result<Request, Error> {
+        let graph = &self.graph;
+        let awaited: Vec<_> = graph.outcomes.iter().filter(|outcome| outcome.sight == Sight::Awaited).collect();
+        if awaited.is_empty() {
+            let help = "a loop or a range over the rows must end at a size such as `length(y)`, and not at a number";
+            return Err(
+                Error::new(format!("{CANNOT_CARRY}: no `~` statement reaches an unknown in its rows")).help(help)
+            );
+        }
+        let nodes = walk::in_order(awaited.iter().map(|outcome| &outcome.values), |node| !node.is_constant());
+        let dependence =
+            Dependence::new(&nodes, &|slot| unknown[slot as usize].then_some(0)).expect("there is one set");
+        let makers = graph.blocks.iter().filter_map(|block| Maker::of_block(block, |slot| unknown[slot])).collect();
+        let mut request = Request { makers, slots: graph.slots.len(), outputs: Vec::new() };
+        let mut earlier_rows = HashMap::new();
+        for outcome in &awaited {
+            let mut maker = replicator(outcome, request.slots);
+            let sets = dependence.of(&outcome.values);
+            for (element, slot) in maker.slots.iter_mut().enumerate() {
+                let (source, row) = outcome.values.origin_of(element);
+                match source.op() {
+                    _ if sets[element.min(sets.len() - 1)] == 0 => *slot = None,
+                    Op::Latent(slots) => *slot = Some(slots[row] as usize),
+                    _ => {}
+                }
+            }
+            let rows = earlier_rows.entry(&outcome.source).or_insert_with(|| fitted_rows(fitted, &outcome.source));
+            let is_later = |element: usize| outcome.index_of(element).first().is_some_and(|&row| row as usize > *rows);
+            if (0..maker.slots.len()).any(|element| maker.slots[element].is_some() && !is_later(element)) {
+                let message = format!("{CANNOT_CARRY}: a new outcome would take the place of a fitted one here");
+                return Err(self.model.error(ModelError::new(message, outcome.statement)));
+            }
+            request.add(outcome, maker, *rows);
+        }
+        Ok(request)
+    }
+
+    /// `unknown` says which of the graph's slots are not in the draws.
+    fn answer(&self, mut request: Request, unknown: &[bool], seed: u64) -> Result<DrawStore, Error> {
+        if request.outputs.len() > MOST_PREDICTED {
+            let message =
+                format!("each draw would predict {} numbers, and the limit is {MOST_PREDICTED}", request.outputs.len());
+            return Err(Error::new(message).help("predict for fewer rows at a time"));
+        }
+        request.arrange_outputs();
+        let (columns, wanted): (Vec<_>, Vec<_>) = std::mem::take(&mut request.outputs).into_iter().unzip();
+        let is_unknown = |slot: usize| slot >= self.graph.slots.len() || unknown.get(slot) == Some(&true);
+        let drawing = Drawing::new(&request.makers, request.slots, &is_unknown, &wanted)
+            .map_err(|obstacle| self.explain(obstacle, &request.makers))?;
+        let stored = self.read(drawing.reads.iter().copied(), "the prediction")?;
+
+        let mut store = DrawStore::new([vec![Column::from_header("lp__")], columns].concat(), self.store.chains());
+        let (mut slots, mut memory) = (self.blank_slots(), drawing.memory());
+        slots.resize(drawing.slots, 0.0);
+        let mut row = vec![0.0; 1 + wanted.len()];
+        for chain in 0..self.store.chains() {
+            let mut rng = stream(seed, FIRST_STREAM + chain as u64);
+            for draw in 0..self.store.draws() {
+                stored.write(chain * self.store.draws() + draw, &mut slots);
+                drawing.run(&mut slots, &mut memory, &mut rng);
+                row[1..].iter_mut().zip(&wanted).for_each(|(out, &slot)| *out = slots[slot]);
+                store.append(chain, &row).map_err(plain)?;
+            }
+        }
+        Ok(store)
+    }
+
+    fn explain(&self, obstacle: Obstacle, makers: &[Maker]) -> Error {
+        let (maker, reason, help) = match obstacle {
+            Obstacle::TooTangled => {
+                return Error::new("too many of the predictions depend on each other").help("predict fewer rows");
+            }
+            Obstacle::Lawless(slot) => {
+                let name = self.graph.awaited_in(slot).unwrap_or_default();
+                let message =
+                    format!("{CANNOT_CARRY}: a prediction needs new values of `{name}`, and no statement draws them");
+                let help = "give them in the new data; if only an expression such as `log(y)` is observed, name it first: `log_y = log(y)`";
+                return Error::new(message).help(help);
+            }
+            Obstacle::Flat(maker) => (maker, "its law is `flat()`", "give it a proper prior, or a hierarchy"),
+            Obstacle::WithoutTotal(maker) => {
+                (maker, "their total is not known", "give it as the second argument: `multinomial(p, n)`")
+            }
+            Obstacle::PartlyKnown(maker) => (
+                maker,
+                "they are tied to elements that are already known",
+                "only a normal or Student vector with a covariance can grow",
+            ),
+            Obstacle::Circular(maker) => (
+                maker,
+                "their law reads those same values",
+                "write a series as a loop, in which each row reads earlier ones",
+            ),
+        };
+        let Maker { name, statement, .. } = &makers[maker];
+        self.model.error(
+            ModelError::new(format!("new values of `{name}` cannot be drawn, as {reason}"), *statement).help(help),
+        )
+    }
+}
+
+/// How many rows of an array the fit had.
+fn fitted_rows(fitted: &Graph, source: &str) -> usize {
+    let own = fitted.outcomes.iter().filter(|outcome| outcome.source == source);
+    let observed =
+        own.flat_map(|outcome| (0..outcome.values.len()).filter_map(|element| outcome.index_of(element).first()));
+    let given = fitted.data.given.get(source).and_then(|given| given.shape.first().copied());
+    given.unwrap_or_else(|| observed.max().map_or(0, |&row| row as usize))
+}
