@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from timing import PROJECT, Run, sample, table
+from timing import PROJECT, Run, measure, sample, table
 
 COLUMNS = 10
 RNG = np.random.default_rng(1)
@@ -92,6 +92,15 @@ def growth(folder: Path) -> str:
     return table(["Model", "Event", "µs each"], rows)
 
 
+def after_the_fit(folder: Path) -> str:
+    design = RNG.normal(size=(1_000_000, COLUMNS)).round(4)
+    write_data(folder, X=design, y=REGRESSIONS["logistic"][1](design @ np.linspace(-0.3, 0.3, COLUMNS)))
+    fit = run(folder, f"data X, y; b[1:{COLUMNS}] ~ normal(0, 2); y ~ bernoulli_logit(X @ b)", "--draws 1000").folder
+    runs = {command: measure([command, str(fit)], fit) for command in ("loo", "report")}
+    rows = [[f"`{command}`", f"{done.cpu:.1f}", f"{done.megabytes:.0f}"] for command, done in runs.items()]
+    return table(["Command", "CPU s", "Peak MB"], rows)
+
+
 def draws_and_threads(folder: Path) -> str:
     neal, markov = (PROJECT / "models" / f"{name}.model" for name in ("neal", "hidden_markov"))
     rows = [
@@ -110,5 +119,5 @@ def draws_and_threads(folder: Path) -> str:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        for measure in (regressions, growth, draws_and_threads):
-            print(measure(Path(scratch)), flush=True)
+        for tabulate in (regressions, growth, draws_and_threads, after_the_fit):
+            print(tabulate(Path(scratch)), flush=True)

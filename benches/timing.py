@@ -29,12 +29,17 @@ class Run:
 
 
 def sample(model: Path, flags: str, folder: Path) -> Run:
+    return measure(
+        ["sample", str(model), *flags.split(), "--seed", "1", "--quiet", "--force", "-o", str(folder)], folder
+    )
+
+
+def measure(arguments: list[str], folder: Path) -> Run:
     """The peak memory is from GNU time: a child's own figure would include what it inherited from Python."""
     usage = folder.with_suffix(".usage")
-    command = [BPSL, "sample", str(model), *flags.split(), "--seed", "1", "--quiet", "--force", "-o", str(folder)]
     started, before = time.perf_counter(), os.times()
     done = subprocess.run(
-        ["time", "-q", "-f", "%M", "-o", usage, *command], capture_output=True, text=True, check=False
+        ["time", "-q", "-f", "%M", "-o", usage, BPSL, *arguments], capture_output=True, text=True, check=False
     )
     wall, after = time.perf_counter() - started, os.times()
     if done.returncode not in (0, 3):

@@ -2,9 +2,11 @@
 //! may be refused, but none may panic or hang.
 
 use data::{self, Dataset, ReadOptions};
+use diagnostics::DrawStore;
 use graph::Purpose;
 use math::random::stream;
 use potential::Path;
+use review::Review;
 use run::checkpoint::{decode, decode_body, revive};
 use run::{Error, Model, Options, Posterior, Subject, on_threads};
 use sampler::warmup::Starts;
@@ -45,7 +47,13 @@ pub fn model(text: &str) -> bool {
         for (number, class) in potential.site_classes().to_vec().into_iter().enumerate() {
             potential.site_table(number, 0.5, &mut vec![0.0; class.sites.len() * class.width.unwrap_or(1)]).ok();
         }
-        posterior.recorder(None).record(&state, 0.0, &mut rng, &mut Vec::new());
+        let mut row = Vec::new();
+        posterior.recorder(None).record(&state, 0.0, &mut rng, &mut row);
+        let mut store = DrawStore::new(posterior.columns().to_vec(), 1);
+        store.append(0, &row).expect("one row fits in memory");
+        if let Ok(review) = Review::new(&model, &store) {
+            let _refusals = (review.loo(), review.predict(None, 0), review.predict(Some(&load), 0));
+        }
         Ok(())
     };
     let accepted =

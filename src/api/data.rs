@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::{Arc, LazyLock};
 
 use data::{Array, Dataset, ReadOptions, Source};
 use run::{Error, Inputs, plain};
@@ -11,8 +12,11 @@ use unicode_normalization::UnicodeNormalization;
 #[derive(Clone, Debug, Default)]
 pub struct Data {
     files: Vec<PathBuf>,
-    arrays: Vec<(String, Array)>,
+    arrays: Vec<(String, Arc<Deferred>)>,
 }
+
+type Converted = Result<Array, String>;
+type Deferred = LazyLock<Converted, Box<dyn FnOnce() -> Converted + Send>>;
 
 impl Data {
     /// No data.
@@ -34,16 +38,31 @@ impl Data {
 
     /// Adds an array of any shape, with its last index running fastest.
     #[must_use]
-    pub fn array(mut self, name: &str, shape: &[usize], values: &[f64]) -> Self {
-        self.arrays.push((name.nfc().collect(), Array::in_memory(shape, values, None)));
-        self
+    pub fn array(self, name: &str, shape: &[usize], values: &[f64]) -> Self {
+        self.with(name, Array::in_memory(shape, values, None))
     }
 
     /// Adds a text column. Code `k`, counted from 1, stands for `levels[k - 1]`, and the levels keep their order.
     #[must_use]
-    pub fn text(mut self, name: &str, codes: &[f64], levels: &[impl AsRef<str>]) -> Self {
+    pub fn text(self, name: &str, codes: &[f64], levels: &[impl AsRef<str>]) -> Self {
         let labels = levels.iter().map(|level| level.as_ref().nfc().collect()).collect();
-        self.arrays.push((name.nfc().collect(), Array::in_memory(&[codes.len()], codes, Some(labels))));
+        self.with(name, Array::in_memory(&[codes.len()], codes, Some(labels)))
+    }
+
+    /// Adds a column of a table, which is converted only if a model reads it. Its header becomes a name as in a
+    /// file. `convert` gives data that holds just this column, or a phrase such as "holds dates".
+    #[must_use]
+    pub fn column(mut self, header: &str, convert: impl FnOnce() -> Result<Self, String> + Send + 'static) -> Self {
+        let only_array = || match &convert()?.arrays[..] {
+            [(_, array)] => Converted::clone(array),
+            _ => Err("is not one array".to_owned()),
+        };
+        self.arrays.push((data::name_from_header(header), Arc::new(Deferred::new(Box::new(only_array)))));
+        self
+    }
+
+    fn with(mut self, name: &str, array: Array) -> Self {
+        self.arrays.push((name.nfc().collect(), Arc::new(Deferred::new(Box::new(|| Ok(array))))));
         self
     }
 
@@ -66,18 +85,22 @@ impl Data {
     /// Those of a model's names that are in no file, if there are any.
     pub(super) fn dump<T>(&self, names: &BTreeMap<String, T>) -> Option<Vec<u8>> {
         let used = self.arrays.iter().filter(|(name, _)| names.contains_key(name));
-        Some(data::dump(used.map(|(name, array)| (&name[..], array))).into_bytes()).filter(|text| !text.is_empty())
+        Some(
+            data::dump(used.filter_map(|(name, array)| Some((&name[..], Converted::as_ref(array).ok()?)))).into_bytes(),
+        )
+        .filter(|text| !text.is_empty())
     }
 
     pub(super) fn load(&self, wanted: &[String]) -> Result<Dataset, Error> {
         let mut dataset = data::load(&self.inputs().sources, wanted, &ReadOptions::default()).map_err(plain)?;
         for (name, array) in &self.arrays {
-            if let Some(fault) = array.fault() {
-                return Err(Error::new(format!("`{name}` {fault}")));
-            }
             if !wanted.contains(name) {
                 dataset.unused.push(name.clone());
-            } else if dataset.arrays.insert(name.clone(), array.clone()).is_some() {
+                continue;
+            }
+            let sound = Converted::clone(array).and_then(|array| array.fault().map_or(Ok(array), Err));
+            let array = sound.map_err(|fault| Error::new(format!("`{name}` {fault}")))?;
+            if dataset.arrays.insert(name.clone(), array).is_some() {
                 return Err(Error::new(format!("`{name}` is given twice")));
             }
         }

@@ -126,6 +126,11 @@ impl Fit {
         self.summary.log_evidence.as_ref().map(|evidence| (evidence.estimate, evidence.se))
     }
 
+    /// False for predictions, and for a simulation from the prior.
+    pub fn is_posterior(&self) -> bool {
+        self.label.as_ref().is_none_or(Label::is_fit)
+    }
+
     /// The whole summary, as `summary.json` has it.
     pub fn to_json(&self) -> String {
         self.summary.to_json()

@@ -190,3 +190,20 @@ fn columns_with_the_same_labels_and_other_codes_are_warned_of() {
         .ok("check m.model")
         .says("`B` has one code in `g` and another in `new`");
 }
+
+#[test]
+fn the_levels_of_an_outcome_label_its_weights() {
+    let scratch = Scratch::new();
+    scratch.write("m.csv", "g,y\na,often\nb,never\na,often");
+    for (model, row) in [
+        ("p ~ dirichlet([1, 1, 1]); y ~ categorical(p)", "p[2] rarely"),
+        ("u[1:3] ~ normal(0, 1); p = softmax(u); y ~ categorical(p)", "p[3] often"),
+        (
+            "data g; for j in 1:2 { P[j] ~ dirichlet([1, 1, 1]) }; for i in 1:3 { y[i] ~ categorical(P[g[i]]) }",
+            "P[2,1] b, never",
+        ),
+    ] {
+        scratch.write("m.model", format!("data y in [\"never\", \"rarely\", \"often\"]; {model}"));
+        scratch.ok("sample m.model --seed 1").prints(row);
+    }
+}

@@ -1,6 +1,6 @@
 //! The public library.
 
-use bpsl::{Data, Model, Potential, Sampler, Tempering};
+use bpsl::{Data, Fit, Model, Potential, Sampler, Tempering, Watch};
 
 use crate::statistics::{check_mean, map};
 use crate::support::{Scratch, project};
@@ -67,4 +67,46 @@ fn a_handwritten_potential_is_sampled_by_both_samplers() {
 #[test]
 fn a_bound_that_does_not_hold_stops_the_run() {
     assert!(Sampler::new(1).sample_potential(Pair(0.7)).unwrap_err().to_string().contains("exceeded its bound"));
+}
+
+#[test]
+fn a_fit_is_saved_with_its_data_and_scored_as_the_binary_scores_it() {
+    let data = Data::new()
+        .text("site", &[2.0, 1.0, 2.0, 1.0], &["wet", "dry"])
+        .vector("y", &[1.0, f64::NAN, 1.4, -0.3])
+        .column("unread", || panic!("no statement reads it"));
+    let model = Model::compile("data site, y; a[1:max(site)] ~ normal(0, 1); y ~ normal(a[site], 1)", data).unwrap();
+    let fit = Sampler::new(1).sample(&model).unwrap();
+    let scratch = Scratch::new();
+    fit.save(scratch.path("run"), false).unwrap();
+    assert!(fit.save(scratch.path("run"), false).is_err());
+
+    let loaded = Fit::load(scratch.path("run")).unwrap();
+    let effects = loaded.array("a").unwrap();
+    assert_eq!(effects, fit.array("a").unwrap());
+    assert_eq!(effects.labels[2].as_deref().unwrap(), ["wet", "dry"]);
+    assert_eq!(scratch.ok("loo run --json").json()["elpd_loo"], fit.loo().unwrap().elpd().0);
+
+    scratch.write("new.csv", "site\ndry\nbog").ok("predict run --data new.csv --seed 2 -o new");
+    let new_data = Data::new().text("site", &[1.0, 2.0], &["dry", "bog"]);
+    assert_eq!(loaded.predict(Some(&new_data), 2).unwrap().draws("y[2]").unwrap(), scratch.draws("new")["y[2]"]);
+
+    scratch.ok("resume run --draws 1500");
+    scratch.ok("sample run/model.model --data run/data.R --seed 1 --draws 1500 -o unbroken");
+    assert_eq!(scratch.draws("run")["a[1]"][0][..1000], scratch.draws("unbroken")["a[1]"][0][..1000]);
+}
+
+#[test]
+fn a_watch_stops_a_run_and_keeps_its_draws() {
+    let model = Model::read(project("models/neal.model"), Data::new()).unwrap();
+    let watch = Watch::new();
+    let fit = std::thread::scope(|scope| {
+        let running = scope.spawn(|| Sampler::new(1).ess(1e12).watch(&watch).sample(&model));
+        while !watch.progress().contains("least ESS") && !running.is_finished() {
+            std::thread::yield_now();
+        }
+        watch.stop();
+        running.join().unwrap().unwrap()
+    });
+    assert!(!fit.converged() && !fit.warnings().is_empty() && !fit.draws("x1").unwrap()[0].is_empty());
 }

@@ -112,3 +112,16 @@ fn draws_never_depend_on_a_readable_checkpoint() {
     scratch.ok("resume run --draws 40").says("tuned afresh");
     assert_extends(&scratch.rows("run"), &before, 40);
 }
+
+#[test]
+fn an_old_run_is_scored_compared_and_replicated() {
+    for name in ["plain", "tempered", "subsampled"] {
+        let scratch = with_old(name);
+        let before = scratch.rows("run");
+        assert!(scratch.ok("loo run --json").json()["elpd_loo"].is_f64());
+        scratch.ok("sample run/model.model --seed 1 --draws 50 -o now");
+        scratch.ok("compare run now").prints("weight");
+        scratch.ok("predict run --seed 1 -o again");
+        assert_eq!((scratch.rows("again")[0].len(), &scratch.rows("run")), (before[0].len(), &before));
+    }
+}

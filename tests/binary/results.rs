@@ -125,3 +125,31 @@ fn progress_shows_in_a_terminal_and_is_cleared() {
     scratch.shell(&script.replace("'env -u", "'trap : INT; env -u")).exits(0);
     assert!(scratch.read("during").contains("chain 4") && !scratch.read("screen").contains("so far"));
 }
+
+#[test]
+fn the_summary_is_a_table_for_other_tools() {
+    let scratch = Scratch::new();
+    scratch.write("models/hierarchy.csv", scratch.read("models/hierarchy.csv").replace("Ashby", "\"A, \"\"b\"\"\""));
+    scratch.ok("sample models/hierarchy.model --seed 1 --draws 250 -o run");
+    let table = scratch.ok("summary run --csv --quantiles 0.025,0.5").output;
+    assert!(table.starts_with("variable,label,mean,sd,q2.5,q50,mcse_mean,ess_bulk,ess_tail,r_hat\n"), "{table}");
+    assert!(table.contains("\neffect[1],\"A, \"\"b\"\"\","), "{table}");
+    let cells: Vec<_> = table.lines().find(|line| line.starts_with("mu,")).unwrap().split(',').collect();
+    let lower: f64 = cells[4].parse().unwrap();
+    assert_eq!(scratch.draws("run")["mu"].concat().iter().filter(|&&draw| draw < lower).count(), 25);
+    assert_eq!(scratch.summary("run")["variables"]["mu"]["q50"], cells[5].parse::<f64>().unwrap());
+    scratch.run("summary run --quantiles 1.5").exits(2);
+}
+
+#[test]
+fn the_report_checks_each_kind_of_outcome() {
+    let scratch = Scratch::new();
+    for name in ["regression", "changepoint", "logistic", "ordinal", "survival"] {
+        scratch.ok(&format!("sample models/{name}.model --seed 1 -o {name}"));
+        scratch.ok(&format!("report {name}"));
+        let page = scratch.read(&format!("{name}/report.html"));
+        let elpd = scratch.ok(&format!("loo {name} --json")).json()["elpd_loo"].as_f64().unwrap();
+        assert!(page.contains("Pareto k") && page.contains(&format!("{:.1}", elpd.abs())), "{name}");
+        assert!(page.len() < 1_000_000, "{name}");
+    }
+}

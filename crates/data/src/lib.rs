@@ -29,6 +29,7 @@ use decimal::Convention;
 pub use dump::dump;
 use format::Format;
 use names::Wanted;
+pub use names::from_header as name_from_header;
 use offer::Offer;
 pub use origin::Origin;
 use scanner::Scanner;

@@ -1,6 +1,6 @@
 //! A model, bound to its data.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -54,6 +54,8 @@ pub struct Graph {
     pub adds_to_target: bool,
     /// It calls `ode`.
     pub solves_equations: bool,
+    /// The numbers of the blocks that are censored values.
+    pub censored_blocks: BTreeSet<usize>,
     pub structure: Structure,
     /// What compiles, and is probably not what was meant.
     pub warnings: Vec<ModelError>,
@@ -175,14 +177,20 @@ impl Graph {
 
     /// A sentence for each array of the data whose missing values have become variables.
     pub fn describe_imputations(&self) -> Vec<String> {
-        let mut missing: BTreeMap<&str, usize> = BTreeMap::new();
-        for block in self.blocks.iter().filter(|block| self.data.given.contains_key(&block.name)) {
-            *missing.entry(&block.name).or_default() += block.value.len();
+        let mut missing: BTreeMap<(&str, bool), usize> = BTreeMap::new();
+        for (number, block) in self.blocks.iter().enumerate().filter(|(_, own)| self.data.given.contains_key(&own.name))
+        {
+            *missing.entry((&block.name, self.censored_blocks.contains(&number))).or_default() += block.value.len();
         }
-        let describe = |(name, count): (&str, usize)| {
+        let describe = |((name, is_censored), count): ((&str, bool), usize)| {
             let verb = if count == 1 { "is" } else { "are" };
             let total = self.data.given[name].column.len();
-            format!("{count} of {total} values of `{name}` {verb} missing, and {verb} imputed")
+            match is_censored {
+                true => format!(
+                    "{count} of {total} values of `{name}` {verb} censored, and {verb} drawn from within the bounds"
+                ),
+                false => format!("{count} of {total} values of `{name}` {verb} missing, and {verb} imputed"),
+            }
         };
         missing.into_iter().filter(|_| self.purpose != Purpose::Simulate).map(describe).collect()
     }

@@ -9,7 +9,7 @@ use algebra::{Op, walk};
 use diagnostics::{Column, DrawStore};
 use graph::distributions::{Argument, Form};
 use graph::outcome::{Observed, Sight};
-use graph::{Graph, Purpose, elaborate_again};
+use graph::{DEFAULT_TOLERANCE, Graph, Purpose, elaborate_again};
 use math::random::stream;
 use run::{Error, plain};
 use syntax::{ModelError, Span};
@@ -116,7 +116,14 @@ impl Review<'_> {
 
     /// The draws hold for the longer data only if it leaves the fitted rows as they were.
     fn require_same_likelihood(&self, extended: &Self) -> Result<(), Error> {
-        let (then, now) = (self.likelihood_by_statement()?, extended.likelihood_by_statement()?);
+        let then = self.likelihood_by_statement(&self.graph)?;
+        let now = extended.likelihood_by_statement(&self.graph)?;
+        // Other times give a solver other steps.
+        let solver_error = if self.graph.solves_equations {
+            self.graph.data.tolerance.unwrap_or(DEFAULT_TOLERANCE).sqrt()
+        } else {
+            0.0
+        };
         let is_lengthened = |statement: Span| {
             let is_vector =
                 |own: &Observed| own.statement == statement && matches!(own.law.family.form, Form::Elliptical(_));
@@ -124,7 +131,7 @@ impl Review<'_> {
         };
         for (start, (statement, before)) in then {
             let is_same = now.get(&start).map_or(is_lengthened(statement), |(_, after)| {
-                (after - before).abs() <= ROUNDING * (1.0 + before.abs())
+                (after - before).abs() <= ROUNDING.max(solver_error) * (1.0 + before.abs())
             });
             if !is_same {
                 let error =
@@ -136,17 +143,23 @@ impl Review<'_> {
         Ok(())
     }
 
-    /// At the first draw, by where each statement starts.
-    fn likelihood_by_statement(&self) -> Result<BTreeMap<usize, (Span, f64)>, Error> {
+    /// Of the fitted rows, at the first draw, by where each statement starts.
+    fn likelihood_by_statement(&self, fitted: &Graph) -> Result<BTreeMap<usize, (Span, f64)>, Error> {
         let mut tape = Tape::default();
         let seen = self.graph.outcomes.iter().filter(|outcome| outcome.is_seen());
-        let places: Vec<_> = seen.map(|outcome| (outcome.statement, tape.add(&outcome.log_likelihood))).collect();
+        let places: Vec<_> = seen.map(|outcome| (outcome, tape.add(&outcome.log_likelihood))).collect();
         let mut memory = tape.memory();
         tape.run_all(&self.first_draw()?, &mut memory);
         let mut totals = BTreeMap::new();
-        for (statement, place) in places {
-            let finite = place.read(&memory).iter().filter(|value| value.is_finite());
-            totals.entry(statement.range().start).or_insert((statement, 0.0)).1 += finite.sum::<f64>();
+        let mut lengths = HashMap::new();
+        for (outcome, place) in places {
+            let rows = *lengths.entry(&outcome.source).or_insert_with(|| fitted_rows(fitted, &outcome.source));
+            let is_fitted = |draw: usize| {
+                outcome.index_of(draw * outcome.law.width()).first().is_none_or(|&row| row as usize <= rows)
+            };
+            let draws = place.read(&memory).iter().zip(0..outcome.draws());
+            let counted = draws.filter(|&(value, draw)| value.is_finite() && is_fitted(draw)).map(|entry| entry.0);
+            totals.entry(outcome.statement.range().start).or_insert((outcome.statement, 0.0)).1 += counted.sum::<f64>();
         }
         Ok(totals)
     }

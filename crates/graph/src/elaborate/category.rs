@@ -44,6 +44,7 @@ impl Elaborator<'_> {
             return Ok(false);
         }
         let labels = outcomes.levels.clone();
+        self.label_weights(&draw.arguments[0], labels.clone());
         for (known, axis) in self.arrays[number].labels.iter_mut().zip(&axes) {
             *known = known.take().or_else(|| axis.value.labels.clone());
         }

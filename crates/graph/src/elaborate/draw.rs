@@ -47,6 +47,9 @@ impl Elaborator<'_> {
             Some(ahead) => (Left::Elements(ahead.destination), Some(ahead.block)),
             None => (self.left(&draw.left, family, natural_shape(family, operands.iter()))?, None),
         };
+        if let Form::Categorical { .. } = family.form {
+            self.label_weights(&draw.arguments[0], self.levels_of_left(&left));
+        }
         let (Left::Elements(Destination { shape, .. }) | Left::Constant(_, shape, _)) = &left;
         let layout = Layout { shape, span: draw.left.span, copies: self.frames.passes() };
         let (arguments, bounds) = operands.split_at(draw.arguments.len());
@@ -131,6 +134,7 @@ impl Elaborator<'_> {
             let count = rows.map_or(layout.copies * layout.shape.iter().product::<usize>(), <[_]>::len);
             law = self.censor(draw, law, censored, layout, count, &element)?;
             self.count_observations(span, family, count);
+            self.graph.censored_blocks.insert(self.graph.blocks.len());
         } else if latent && has_own_bounds && draw.censoring.is_none() {
             self.truncated_missing.push(self.graph.blocks.len());
         }

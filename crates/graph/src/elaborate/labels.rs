@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use algebra::{Comparison, Expr};
-use syntax::tree::{Expression, Operator};
+use syntax::tree::{Expression, Index, Operator};
 use syntax::{ModelError, Span};
 
 use super::indexing::Axis;
@@ -43,6 +43,19 @@ impl Elaborator<'_> {
             self.caution(span, || (message, nearest.unwrap_or("`bpsl check` lists its labels".to_owned())));
         }
         Ok(column.map(|codes| codes.compare(comparison, &code.unwrap_or(0.0).into(), None)))
+    }
+
+    /// The stated levels of a categorical outcome label the array that its weights are a row of. Other text does not, as
+    /// a run of release 0.1.0 could then not be resumed.
+    pub fn label_weights(&mut self, weights: &Expression, levels: Option<Arc<Levels>>) {
+        let Some((name, indices)) = weights.as_element() else { return };
+        let Some(number) = self.visible_array(name) else { return };
+        let array = &mut self.arrays[number];
+        let is_row =
+            indices.len() + 1 == array.labels.len() && indices.iter().all(|index| matches!(index, Index::At(_)));
+        if let (true, Some(known)) = (is_row, array.labels.last_mut()) {
+            *known = known.take().or(levels.filter(|own| own.is_stated));
+        }
     }
 
     /// The numbers that text stands for as the outcome of a law.
