@@ -284,7 +284,8 @@ impl Lowering<'_> {
         let out = self.allocate(line, len);
         let each = parts.iter().map(|part| match &part.map {
             Map::Same(_) => 1.5,
-            Map::Gather(gather) => 3.0 * gather.len() as f64 / out.cells() as f64,
+            Map::Gather(gather) if gather.reads_only_lines() => 3.0 * gather.len() as f64 / out.cells() as f64,
+            Map::Gather(gather) => 8.0 * gather.len() as f64 / out.cells() as f64,
             Map::Lookup { .. } => 5.0,
             Map::Dense { matrix, .. } => 0.5 * matrix.columns as f64,
         });

@@ -15,7 +15,7 @@ use math::add_scaled;
 use math::failure::Failure;
 use syntax::Span;
 
-use crate::scalar::{Program, compile};
+use crate::scalar::{LongSums, Program, compile};
 use system::System;
 
 /// Of the error in one step, as a share of each variable's size.
@@ -54,7 +54,7 @@ impl Equation<'_> {
             moving.extend(moves.then(|| (node.key(), ())));
             moves
         });
-        let compiled = compile(own_slots, &nodes, &[self.derivative])?;
+        let compiled = compile(own_slots, &nodes, &[self.derivative], LongSums::TermByTerm)?;
         let input = Expr::concat(vec![self.start.clone(), compiled.column_read()]);
         let mut digest = Digest::default();
         digest.key(self.derivative.key());

@@ -4,7 +4,7 @@ use algebra::routine::Routine;
 use math::failure::Failure;
 use math::times;
 
-use crate::scalar::{Instruction, Program};
+use crate::scalar::{Code, Instruction, Program, WeightedSum};
 
 /// The longest body that is looked for, and the fewest instructions that are worth a loop.
 const LONGEST_BODY: usize = 400;
@@ -17,6 +17,7 @@ pub struct Looped {
     constants: Vec<f64>,
     registers: usize,
     loops: Vec<Loop>,
+    sums: Vec<WeightedSum>,
     outputs: Vec<u32>,
 }
 
@@ -62,7 +63,7 @@ impl Looped {
             }
         }
         let (cost, registers) = (program.cost(), program.registers());
-        Self { key, cost, registers, loops, constants: program.constants, outputs: program.outputs }
+        Self { key, cost, registers, loops, constants: program.constants, sums: program.sums, outputs: program.outputs }
     }
 }
 
@@ -95,7 +96,10 @@ impl Routine for Looped {
             for pass in 0..*passes {
                 for step in body {
                     let [a, b, c] = operands_in_pass(step, pass);
-                    registers[next] = step.0.code.value([registers[a], registers[b], registers[c]]);
+                    registers[next] = match step.0.code {
+                        Code::Sum(number) => self.sums[number as usize].value(registers),
+                        code => code.value([registers[a], registers[b], registers[c]]),
+                    };
                     next += 1;
                 }
             }
@@ -113,6 +117,10 @@ impl Routine for Looped {
                 for step in body.iter().rev() {
                     next -= 1;
                     let adjoint = adjoints[next];
+                    if let Code::Sum(number) = step.0.code {
+                        self.sums[number as usize].pull_back(adjoint, &mut adjoints);
+                        continue;
+                    }
                     let [a, b, c] = operands_in_pass(step, pass);
                     let partials = step.0.code.partials([registers[a], registers[b], registers[c]]);
                     for (operand, partial) in [a, b, c].into_iter().zip(partials) {
@@ -131,14 +139,14 @@ mod tests {
     use algebra::{Expr, walk};
 
     use super::*;
-    use crate::scalar::compile;
+    use crate::scalar::{LongSums, compile};
 
     #[test]
     fn a_thousand_steps_fold_into_one_body() {
         let rate = Expr::latent([0].into(), false, Range::REAL);
         let last = (0..1000).fold(rate.clone(), |level, step| (&rate * level + f64::from(step + 2)).softplus());
         let nodes = walk::in_order([&last], |node| !node.inputs().is_empty());
-        let looped = Looped::new(compile(&[], &nodes, &[&last]).unwrap().program, 0);
+        let looped = Looped::new(compile(&[], &nodes, &[&last], LongSums::Whole).unwrap().program, 0);
         assert!(looped.loops.iter().map(|own| own.body.len()).sum::<usize>() <= 6);
         let mut out = [0.0];
         looped.evaluate(&[0.5], &mut out, &mut Vec::new()).unwrap();

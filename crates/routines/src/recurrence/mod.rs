@@ -8,7 +8,7 @@ use algebra::digest::Digest;
 use algebra::{ByKey, Expr, Op, walk};
 use syntax::Span;
 
-use crate::scalar::compile;
+use crate::scalar::{LongSums, compile};
 use looped::Looped;
 
 /// A node with more rows than this is better run as a column.
@@ -19,6 +19,8 @@ const FEWEST_NODES: usize = 48;
 /// A graph that is this deep has a recurrence, and one with more rows than this is not tried in single numbers.
 const RECURRENT_DEPTH: usize = 100;
 const MOST_ROWS_IN_ALL: usize = 3_000_000;
+/// A long node that is no deeper than this comes before any recurrence.
+const SHALLOW_DEPTH: usize = 16;
 
 /// Which nodes may join a chain.
 #[derive(Clone, Copy)]
@@ -29,33 +31,42 @@ pub enum Reach {
 }
 
 impl Reach {
-    fn holds(self, node: &Expr) -> bool {
+    fn holds(self, node: &Expr, depth: usize) -> bool {
         let reads_little =
             matches!(node.op(), Op::Take(_)) || node.inputs().iter().all(|input| input.len() <= MOST_ROWS);
+        let gathers = matches!(
+            node.op(),
+            Op::Take(_) | Op::Concat | Op::Add | Op::Multiply | Op::SumRuns | Op::Dense(_) | Op::Sparse(_)
+        );
         match (self, node.op()) {
             (_, Op::Latent(_) | Op::Routine(..)) => false,
-            (Self::Histories, Op::Take(_) | Op::Concat | Op::Add | Op::Multiply | Op::SumRuns) => true,
+            (Self::Histories, _) if gathers && depth > SHALLOW_DEPTH => true,
             _ => node.len() <= MOST_ROWS && reads_little,
         }
     }
 
-    fn is_worth_trying(self, nodes: &[&Expr]) -> bool {
+    fn is_worth_trying(self, nodes: &[&Expr], depth_of: &ByKey<usize>) -> bool {
         let Self::Histories = self else { return nodes.len() >= FEWEST_NODES };
-        let mut depth_of: ByKey<usize> = ByKey::default();
-        for node in nodes {
-            let below = node.inputs().iter().filter_map(|input| depth_of.get(&input.key())).max();
-            depth_of.insert(node.key(), below.map_or(1, |depth| depth + 1));
-        }
         let rows: usize = nodes.iter().map(|node| node.len()).sum();
         rows <= MOST_ROWS_IN_ALL && depth_of.values().any(|&depth| depth >= RECURRENT_DEPTH)
     }
+}
+
+fn depths(nodes: &[&Expr]) -> ByKey<usize> {
+    let mut depth_of: ByKey<usize> = ByKey::default();
+    for node in nodes {
+        let below = node.inputs().iter().filter_map(|input| depth_of.get(&input.key())).max();
+        depth_of.insert(node.key(), below.map_or(1, |depth| depth + 1));
+    }
+    depth_of
 }
 
 /// Replaces the chains under some roots by routines, which have no bounds. Gives whether there were any.
 pub fn roll_up(roots: &mut [&mut Expr], reach: Reach) -> bool {
     let before: Vec<Expr> = roots.iter().map(|root| (**root).clone()).collect();
     let nodes = walk::in_order(&before, Expr::is_continuous);
-    if !reach.is_worth_trying(&nodes) {
+    let depth_of = depths(&nodes);
+    if !reach.is_worth_trying(&nodes, &depth_of) {
         return false;
     }
     // No path leaves the chained nodes of one stage and comes back to them, so they can run together.
@@ -63,7 +74,7 @@ pub fn roll_up(roots: &mut [&mut Expr], reach: Reach) -> bool {
     let mut stages: BTreeMap<usize, Vec<&Expr>> = BTreeMap::new();
     for &node in &nodes {
         let latest = node.inputs().iter().filter_map(|input| stage_of.get(&input.key())).max().copied().unwrap_or(0);
-        let stage = latest + usize::from((latest % 2 == 1) != reach.holds(node));
+        let stage = latest + usize::from((latest % 2 == 1) != reach.holds(node, depth_of[&node.key()]));
         stage_of.insert(node.key(), stage);
         stages.entry(stage).or_default().push(node);
     }
@@ -106,8 +117,8 @@ impl Replacements {
     }
 
     fn add_chain(&mut self, nodes: &[&Expr], outputs: &[&Expr]) {
-        let mut compiled =
-            compile(&[], nodes, outputs).expect("a chained node is no routine, and no tally is continuous");
+        let mut compiled = compile(&[], nodes, outputs, LongSums::Whole)
+            .expect("a chained node is no routine, and no tally is continuous");
         compiled.read.iter_mut().for_each(|(column, _)| *column = self.of(column));
         let input = compiled.column_read();
         let mut digest = Digest::default();

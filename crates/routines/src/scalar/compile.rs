@@ -4,8 +4,17 @@ use algebra::{ByKey, Comparison, Expr, Op};
 use math::primitive::Primitive;
 use rustc_hash::FxHashMap;
 
-use super::Program;
 use super::instruction::{Code, Instruction};
+use super::{Program, WeightedSum};
+
+const FEWEST_IN_LONG_SUM: usize = 8;
+
+/// How a long sum with constant weights is run.
+#[derive(Clone, Copy, PartialEq)]
+pub enum LongSums {
+    TermByTerm,
+    Whole,
+}
 
 pub struct Compiled {
     pub program: Program,
@@ -38,11 +47,13 @@ struct Compiler<'a> {
     constants: Vec<f64>,
     instructions: Vec<(Code, [Register; 3])>,
     products: FxHashMap<(Register, Register), Register>,
+    long_sums: LongSums,
+    sums: Vec<Vec<(Register, f64)>>,
 }
 
 /// `nodes` are in order, and anything else that they read is an input or a constant. The first inputs are the `given`
 /// slots, which only leaves among the nodes hold. `None` if a node is a routine or a tally.
-pub fn compile(given: &[u32], nodes: &[&Expr], outputs: &[&Expr]) -> Option<Compiled> {
+pub fn compile(given: &[u32], nodes: &[&Expr], outputs: &[&Expr], long_sums: LongSums) -> Option<Compiled> {
     let mut compiler = Compiler {
         rows: ByKey::default(),
         given,
@@ -51,6 +62,8 @@ pub fn compile(given: &[u32], nodes: &[&Expr], outputs: &[&Expr]) -> Option<Comp
         constants: vec![0.0, 1.0],
         instructions: Vec::new(),
         products: FxHashMap::default(),
+        long_sums,
+        sums: Vec::new(),
     };
     let is_output: ByKey<()> = outputs.iter().map(|output| (output.key(), ())).collect();
     for node in nodes {
@@ -71,17 +84,37 @@ pub fn compile(given: &[u32], nodes: &[&Expr], outputs: &[&Expr]) -> Option<Comp
 impl Compiler<'_> {
     fn finish(self, outputs: &[Register]) -> Compiled {
         let inputs = self.given.len() + self.read.len();
-        let first_result = inputs + self.constants.len();
+        // Those that became the weights of a sum need no register.
+        let operands = self.instructions.iter().flat_map(|instruction| &instruction.1);
+        let mut is_read = vec![false; self.constants.len()];
+        for register in operands.chain(outputs).chain(self.sums.iter().flatten().map(|term| &term.0)) {
+            if let Register::Constant(number) = register {
+                is_read[*number as usize] = true;
+            }
+        }
+        let mut constants = Vec::new();
+        let mut place = |(&value, is_read): (&f64, bool)| {
+            let place = inputs + constants.len();
+            constants.extend(is_read.then_some(value));
+            place as u32
+        };
+        let places: Vec<_> = self.constants.iter().zip(is_read).map(&mut place).collect();
+        let first_result = inputs + constants.len();
         let number = |register: Register| match register {
             Register::Input(number) => number,
-            Register::Constant(number) => inputs as u32 + number,
+            Register::Constant(number) => places[number as usize],
             Register::Result(number) => first_result as u32 + number,
         };
         let instruction =
             |&(code, operands): &(Code, [Register; 3])| Instruction { code, operands: operands.map(number) };
         let instructions = self.instructions.iter().map(instruction).collect();
         let outputs = outputs.iter().copied().map(number).collect();
-        Compiled { program: Program { inputs, constants: self.constants, instructions, outputs }, read: self.read }
+        let sum = |terms: &Vec<(Register, f64)>| {
+            let (registers, weights) = terms.iter().map(|&(register, weight)| (number(register), weight)).unzip();
+            WeightedSum { registers, weights }
+        };
+        let sums = self.sums.iter().map(sum).collect();
+        Compiled { program: Program { inputs, constants, instructions, sums, outputs }, read: self.read }
     }
 
     fn constant(&mut self, value: f64) -> Register {
@@ -134,7 +167,26 @@ impl Compiler<'_> {
         Row::Ready(self.emit(Code::MultiplyAdd, operands))
     }
 
+    /// A term's register and its weight, if that is a finite constant.
+    fn with_weight(&self, term: Row) -> Option<(Register, f64)> {
+        match term {
+            Row::Ready(register) => Some((register, 1.0)),
+            Row::Product(Register::Constant(number), register) | Row::Product(register, Register::Constant(number)) => {
+                Some((register, self.constants[number as usize])).filter(|term| term.1.is_finite())
+            }
+            Row::Product(..) => None,
+        }
+    }
+
     fn total(&mut self, terms: Vec<Row>) -> Row {
+        let is_long = self.long_sums == LongSums::Whole && terms.len() >= FEWEST_IN_LONG_SUM;
+        if is_long
+            && let Some(mut weighted) = terms.iter().map(|&term| self.with_weight(term)).collect::<Option<Vec<_>>>()
+        {
+            weighted.retain(|term| term.1 != 0.0);
+            self.sums.push(weighted);
+            return Row::Ready(self.emit(Code::Sum(self.sums.len() as u32 - 1), [ZERO; 3]));
+        }
         terms.into_iter().reduce(|sum, term| self.add(sum, term)).unwrap_or(Row::Ready(ZERO))
     }
 

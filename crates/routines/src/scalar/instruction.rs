@@ -16,6 +16,8 @@ pub enum Code {
     Compare(Comparison),
     Apply(Primitive),
     Blend(Blend),
+    /// The program's weighted sum with this number, which its runner works out.
+    Sum(u32),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -48,6 +50,7 @@ impl Code {
             Self::Compare(Comparison::AtMost) => f64::from(a <= b),
             Self::Compare(Comparison::Equal) => f64::from(a == b),
             Self::Compare(Comparison::NotEqual) => f64::from(a != b),
+            Self::Sum(_) => unreachable!("a sum has no operands"),
             Self::Apply(Primitive::Reciprocal) => 1.0 / a,
             Self::Apply(primitive) => simd::dispatch(Tangent(primitive, a))[0],
             Self::Blend(blend) => simd::dispatch(Blended { blend, a, b, weighs: false })[0],
@@ -59,7 +62,7 @@ impl Code {
         match self {
             Self::MultiplyAdd => [b, a, 1.0],
             Self::Choose => [0.0, f64::from(a == 1.0), f64::from(a != 1.0)],
-            Self::Compare(_) | Self::Apply(Primitive::Floor) => [0.0; 3],
+            Self::Compare(_) | Self::Sum(_) | Self::Apply(Primitive::Floor) => [0.0; 3],
             Self::Apply(primitive) => [simd::dispatch(Tangent(primitive, a))[1], 0.0, 0.0],
             Self::Blend(blend) => {
                 let [first, second] = simd::dispatch(Blended { blend, a, b, weighs: true });

@@ -2,15 +2,18 @@
 
 mod compile;
 mod instruction;
+mod sum;
 
-pub use compile::compile;
-pub use instruction::Instruction;
+pub use compile::{LongSums, compile};
+pub use instruction::{Code, Instruction};
+pub use sum::WeightedSum;
 
 /// Its registers are its inputs, then its constants, and then one result for each instruction.
 pub struct Program {
     pub inputs: usize,
     pub constants: Vec<f64>,
     pub instructions: Vec<Instruction>,
+    pub sums: Vec<WeightedSum>,
     pub outputs: Vec<u32>,
 }
 
@@ -25,6 +28,10 @@ impl Program {
 
     /// Very roughly, nanoseconds.
     pub fn cost(&self) -> f64 {
-        self.instructions.iter().map(|instruction| instruction.code.cost()).sum()
+        self.instructions
+            .iter()
+            .map(|instruction| instruction.code.cost())
+            .chain(self.sums.iter().map(WeightedSum::cost))
+            .sum()
     }
 }

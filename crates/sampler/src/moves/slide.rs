@@ -7,6 +7,7 @@
 //! from one end as it began from the other. That overrelaxes the coordinate, and reaches far along a heavy tail.
 
 use interface::{Density, Fault};
+use math::add_scaled;
 use math::random::{Generator, exponential, uniform};
 use serde::{Deserialize, Serialize};
 
@@ -32,12 +33,21 @@ pub struct Slide {
     pub anchor: Option<usize>,
     /// About how long a step is. It is under `1 / |growth|`.
     pub step: f64,
+    /// The others drift with the exponential of the leader, and have no growth. That is a straight line in a
+    /// positive variable's own scale.
+    pub is_on_own_scale: bool,
 }
 
 impl Slide {
     /// One step of the trapezoid rule, which the opposite step undoes. Gives the log of its Jacobian.
     fn follow(&self, point: &mut [f64], distance: f64) -> f64 {
         const CHUNK: usize = 256;
+        if self.is_on_own_scale {
+            let leader = point[self.leader];
+            add_scaled(point, libm::exp(leader) * libm::expm1(distance), &self.drift);
+            point[self.leader] = leader + distance;
+            return 0.0;
+        }
         let origin = self.anchor.map_or(0.0, |anchor| point[anchor]);
         let mut log_jacobian = 0.0;
         for (point, (drift, growth)) in

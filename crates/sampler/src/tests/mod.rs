@@ -242,8 +242,30 @@ fn other_moves() -> Vec<AnyMove> {
     };
     vec![
         AnyMove::Tour(Tour { strides: (0..3).map(stride).collect(), climbs: false }),
-        AnyMove::Slide(Slide { leader: 0, drift: vec![1.0, 0.6], growth: vec![0.3, 0.8], anchor: None, step: 0.7 }),
-        AnyMove::Slide(Slide { leader: 1, drift: vec![0.0, 0.2], growth: vec![0.0, -1.0], anchor: Some(0), step: 0.8 }),
+        AnyMove::Slide(Slide {
+            leader: 0,
+            drift: vec![1.0, 0.6],
+            growth: vec![0.3, 0.8],
+            anchor: None,
+            step: 0.7,
+            is_on_own_scale: false,
+        }),
+        AnyMove::Slide(Slide {
+            leader: 0,
+            drift: vec![1.0, -0.7],
+            growth: Vec::new(),
+            anchor: None,
+            step: 0.6,
+            is_on_own_scale: true,
+        }),
+        AnyMove::Slide(Slide {
+            leader: 1,
+            drift: vec![0.0, 0.2],
+            growth: vec![0.0, -1.0],
+            anchor: Some(0),
+            step: 0.8,
+            is_on_own_scale: false,
+        }),
         AnyMove::Redraw(Redraw(Sweep { kernel: JumpKernel::Sweep, site_steps: vec![1.0] })),
         hop(Vec::new()),
         hop(vec![vec![(1.0, 0.7), (3.0, 0.3)]]),

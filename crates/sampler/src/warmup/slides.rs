@@ -6,6 +6,9 @@
 //! - On one pure scaling of one array. That has no length of its own, so it works at every depth of a funnel.
 //! - On shifts and scalings of them all, even or by each member's variance. Those span the centred and the
 //!   non-centred form of a hierarchy, and what lies between.
+//!
+//! A positive variable that may be next to zero has a long tail in its log, where nothing follows it, and a bend at the
+//! head. Its gradient is regressed on shifts of every other coordinate, in proportion to the variable itself.
 
 use math::special::power;
 use math::{dot, mean};
@@ -43,6 +46,12 @@ const MIXED_BESIDE_PURE: f64 = 0.5;
 const DRAWS_PER_FLOW: usize = 3;
 /// A coordinate that is not slow must be this many times as far from normal to slide alone.
 const DOUBT_UNLESS_SLOW: f64 = 2.0;
+/// A coordinate that is skewed this far to the left, and this wide, is taken for the log of a variable that may be next to zero.
+const LOG_SKEWNESS: f64 = -0.8;
+const LEAST_LOG_DEVIATION: f64 = 1.0;
+const MOST_ON_OWN_SCALE: usize = 8;
+/// The bend is about this long, and a longer step would miss it.
+const LONGEST_LOG_STEP: f64 = 1.5;
 /// Keep a regression on collinear flows solvable.
 const RIDGE: f64 = 1e-7;
 const LEAST_SQUARE: f64 = 1e-200;
@@ -64,27 +73,61 @@ struct Fitter<'a> {
 
 /// A coordinate that has a slide keeps it while it is useful, though the slide has made it mix well.
 pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Slide]) -> Vec<Slide> {
+    let samples = draws.iter().flat_map(|draws| draws.positions.iter().zip(&draws.gradients)).collect();
+    let fitter = Fitter { samples, mixing };
+    let (on_own_scale, of_arrays): (Vec<_>, Vec<_>) = known.iter().partition(|slide| slide.is_on_own_scale);
+    let mut slides = fit_to_arrays(arrays, &fitter, &of_arrays);
+    slides.extend(fit_on_own_scale(arrays, &fitter, &on_own_scale));
+    slides
+}
+
+fn fit_on_own_scale(arrays: &[Vec<usize>], fitter: &Fitter, known: &[&Slide]) -> Vec<Slide> {
+    let dimension = fitter.samples[0].0.len();
+    if dimension < 2 || dimension * DRAWS_PER_FLOW > fitter.samples.len() {
+        return Vec::new();
+    }
+    let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
+    let times = &fitter.mixing.times;
+    let slow_time = fitter.slow_time();
+    let has_tail = |leader: usize| {
+        fitter.mixing.deviations[leader] > LEAST_LOG_DEVIATION && fitter.skewness(leader) < LOG_SKEWNESS
+    };
+    let is_in_need = |&leader: &usize| is_known(leader) || times[leader] > slow_time && has_tail(leader);
+    // A member that the window never saw near zero is the one that finds it hardest to get there.
+    let in_need = arrays.iter().filter(|members| members.len() <= MOST_ON_OWN_SCALE && members.iter().any(is_in_need));
+    let mut leaders: Vec<_> = in_need.flatten().copied().collect();
+    leaders.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(times[b].total_cmp(&times[a])));
+    let slide = |&leader: &usize| {
+        let shift = |follower: usize| {
+            let scores = fitter.samples.iter().map(|(x, gradient)| libm::exp(x[leader]) * gradient[follower]).collect();
+            Flow { members: vec![(follower, 1.0, 0.0)], anchor: None, scores }
+        };
+        let flows: Vec<_> = (0..dimension).filter(|&follower| follower != leader).map(shift).collect();
+        let own = fitter.flow(vec![(leader, 1.0, 0.0)], None);
+        let (slide, left) = fitter.slide(leader, &own, &Vec::from_iter(&flows))?;
+        let to_beat = if is_known(leader) { KNOWN_LEAVES } else { MIXED_LEAVES };
+        (left < to_beat).then_some(Slide { is_on_own_scale: true, step: slide.step.min(LONGEST_LOG_STEP), ..slide })
+    };
+    leaders.iter().take(MOST_ON_OWN_SCALE).filter_map(slide).collect()
+}
+
+fn fit_to_arrays(arrays: &[Vec<usize>], fitter: &Fitter, known: &[&Slide]) -> Vec<Slide> {
+    let mixing = fitter.mixing;
     let (mut large, small): (Vec<_>, Vec<_>) = arrays.iter().partition(|members| members.len() >= MEMBERS);
     let mut singles: Vec<usize> = small.into_iter().flatten().copied().collect();
     if singles.is_empty() {
         return Vec::new();
     }
     let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
-    let mut times = mixing.times.clone();
-    times.sort_by(f64::total_cmp);
-    let typical_time = times[times.len() / 2];
+    let typical_time = fitter.typical_time();
+    let slow_time = fitter.slow_time();
     singles.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(mixing.times[b].total_cmp(&mixing.times[a])));
     singles.truncate(MOST);
     large.truncate(MOST);
-    let fitter = Fitter {
-        samples: draws.iter().flat_map(|draws| draws.positions.iter().zip(&draws.gradients)).collect(),
-        mixing,
-    };
     let alone: Vec<_> = singles.iter().map(|&single| fitter.flow(vec![(single, 1.0, 0.0)], None)).collect();
     let scalings: Vec<_> = large.iter().flat_map(|members| fitter.scalings(members, &singles)).collect();
     let general: Vec<_> = large.iter().flat_map(|members| fitter.general_flows(members)).collect();
-    let is_slow =
-        |leader: usize| is_known(leader) || mixing.times[leader] > SLOW * typical_time.max(LEAST_TYPICAL_TIME);
+    let is_slow = |leader: usize| is_known(leader) || mixing.times[leader] > slow_time;
     let mut slides = Vec::new();
     for (&leader, own) in singles.iter().zip(&alone) {
         let pure = scalings
@@ -112,7 +155,29 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
     slides
 }
 
+/// About the mean.
+fn moment(values: &[f64], order: f64) -> f64 {
+    let centre = mean(values);
+    mean(&values.iter().map(|value| power(value - centre, order)).collect::<Vec<_>>())
+}
+
 impl Fitter<'_> {
+    fn typical_time(&self) -> f64 {
+        let mut times = self.mixing.times.clone();
+        times.sort_by(f64::total_cmp);
+        times[times.len() / 2]
+    }
+
+    fn slow_time(&self) -> f64 {
+        SLOW * self.typical_time().max(LEAST_TYPICAL_TIME)
+    }
+
+    fn skewness(&self, coordinate: usize) -> f64 {
+        let values: Vec<_> = self.samples.iter().map(|(x, _)| x[coordinate]).collect();
+        let variance = moment(&values, 2.0);
+        moment(&values, 3.0) / (variance * variance.sqrt())
+    }
+
     fn flow(&self, members: Vec<(usize, f64, f64)>, anchor: Option<usize>) -> Flow {
         let score = |(x, gradient): &(&Vec<f64>, &Vec<f64>)| -> f64 {
             let origin = anchor.map_or(0.0, |anchor| x[anchor]);
@@ -130,9 +195,7 @@ impl Fitter<'_> {
             .collect::<(Vec<_>, Vec<_>)>()
             .into();
         columns.iter().any(|values| {
-            let centre = mean(values);
-            let moment =
-                |order: f64| mean(&values.iter().map(|value| power(value - centre, order)).collect::<Vec<_>>());
+            let moment = |order: f64| moment(values, order);
             let variance = moment(2.0);
             moment(3.0).abs() > doubt * SKEWNESS * variance * variance.sqrt()
                 || moment(4.0) > (3.0 + doubt * KURTOSIS) * variance * variance
@@ -186,8 +249,19 @@ impl Fitter<'_> {
         let fastest_growth = growth.iter().fold(0.0, |most: f64, growth| most.max(growth.abs()));
         let step = (deviations / residual.sqrt()).min(MOST_GROWTH_IN_STEP / fastest_growth);
         let left = residual * own.scores.len() as f64 / dot(&own.scores, &own.scores);
-        step.is_finite()
-            .then(|| (Slide { leader, drift, growth, anchor: flows.first().and_then(|flow| flow.anchor), step }, left))
+        step.is_finite().then(|| {
+            (
+                Slide {
+                    leader,
+                    drift,
+                    growth,
+                    anchor: flows.first().and_then(|flow| flow.anchor),
+                    step,
+                    is_on_own_scale: false,
+                },
+                left,
+            )
+        })
     }
 }
 

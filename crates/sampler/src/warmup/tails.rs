@@ -121,5 +121,12 @@ pub fn tail_slide(leader: usize, draws: &[Draws]) -> Slide {
     let median = *values.select_nth_unstable_by(middle, f64::total_cmp).1;
     let only_leader =
         |value: f64| (0..draws[0].positions[0].len()).map(|at| if at == leader { value } else { 0.0 }).collect();
-    Slide { leader, drift: only_leader(-median), growth: only_leader(1.0), anchor: None, step: TAIL_STEP }
+    Slide {
+        leader,
+        drift: only_leader(-median),
+        growth: only_leader(1.0),
+        anchor: None,
+        step: TAIL_STEP,
+        is_on_own_scale: false,
+    }
 }
