@@ -35,7 +35,7 @@ fn of_coordinates(posterior: &Posterior) -> Vec<String> {
     let layout = &posterior.target.layout;
     let name = |slot: usize| &graph.blocks[graph.block_of(slot)].name[..];
     let names = |coordinates: &[usize]| list(coordinates.iter().map(|&at| name(layout.coordinates[at])).collect());
-    let motion = |Motion { kind, leaders, moved, .. }: &Motion| {
+    let motion = |Motion { kind, leaders, leaning, moved, .. }: &Motion| {
         let followers = || names(&moved[leaders.len()..]);
         Some(match kind {
             MotionKind::Plain if leaders.len() == 1 => return None,
@@ -44,6 +44,14 @@ fn of_coordinates(posterior: &Posterior) -> Vec<String> {
             }
             MotionKind::NonCentred => format!("{}: non-centred, with {} following", names(leaders), followers()),
             MotionKind::Centred => format!("{}: centred, with {} making up for it", names(leaders), followers()),
+            MotionKind::Leaning => {
+                let blocks = counted(leaders.len(), "block");
+                format!(
+                    "{}: {blocks} of {} at once, which share no term",
+                    names(moved),
+                    1 + leaning.len() / leaders.len()
+                )
+            }
             MotionKind::Shift => format!("{}: a shift that some terms cannot see", names(moved)),
             MotionKind::Scaling => format!("{}: a scaling that some terms cannot see", names(moved)),
         })

@@ -103,3 +103,36 @@ fn counts_on_a_ridge_with_their_chance_of_detection_converge() {
     assert_mean(&summary, "lam", 319.56);
     assert_mean(&summary, "p", 0.5812);
 }
+
+/// Each group's rate has a gamma law, which no identity sees through `max`.
+#[test]
+#[ignore = "takes half a minute"]
+fn a_column_that_is_read_in_parts_gives_the_exact_answer_on_any_number_of_threads() {
+    let model = "N = 200003; g = 1 + floor((0:(N - 1)) / 3333); x = 1 + sin(1:N) / 2; y = floor(2 + 2 * cos(1:N))
+                 rate[1:61] ~ gamma(2, 1); y ~ poisson(max(rate[g] * x, 1e-9))";
+    let (one, summary) = sampled(model, "--chains 1 --draws 400 --threads 1");
+    let (several, _) = sampled(model, "--chains 1 --draws 400 --threads 3");
+    assert!(one.rows("run") == several.rows("run") && summary["events"]["bounces"] == 0);
+    for group in [0, 15, 16, 30, 45, 60] {
+        let rows = (1 + 3333 * group..=200_003.min(3333 * (group + 1))).map(f64::from);
+        let counts: f64 = rows.clone().map(|row| (2.0 + 2.0 * row.cos()).floor()).sum();
+        let exposure: f64 = rows.map(|row| 1.0 + row.sin() / 2.0).sum();
+        assert_mean(&summary, &format!("rate[{}]", group + 1), (2.0 + counts) / (1.0 + exposure));
+    }
+}
+
+/// The intercepts and slopes of each group are nearly one quantity, as its rows lie far from zero.
+#[test]
+fn effects_that_are_tied_in_pairs_move_as_blocks() {
+    let model = "N = 480; g = 1 + floor((0:(N - 1)) / 8); x = 6 + sin(1:N); y = cos(7 * (1:N)) > 0.2
+                 a[1:60] ~ normal(0, 3); b[1:60] ~ normal(0, 1); y ~ bernoulli_logit(a[g] + b[g] * x)";
+    let (scratch, blocks) = sampled(model, "");
+    scratch.ok("check m.model").prints("a, b: 60 blocks of 2 at once");
+    let (_, flown) = sampled(model, "--no-structure");
+    for name in ["a[1]", "b[1]", "a[60]", "b[37]"] {
+        let figures =
+            |summary: &Value| ["mean", "mcse_mean"].map(|key| summary["variables"][name][key].as_f64().unwrap());
+        let ([ours, our_error], [theirs, their_error]) = (figures(&blocks), figures(&flown));
+        assert!((ours - theirs).abs() < LIMIT * our_error.hypot(their_error), "{name}: {ours} and {theirs}");
+    }
+}

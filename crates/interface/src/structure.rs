@@ -30,6 +30,8 @@ pub enum MotionKind {
     NonCentred,
     /// What its leaders shift and scale moves against them.
     Centred,
+    /// Each member is a small block: its leader, and coordinates that share terms with that one alone and lean with it.
+    Leaning,
     /// A shift or a scaling of several arrays, to which some terms are blind.
     Shift,
     Scaling,
@@ -42,6 +44,8 @@ pub struct Motion {
     pub kind: MotionKind,
     /// A coordinate for each member.
     pub leaders: Vec<usize>,
+    /// The coordinates that lean: one for each member, as many times over as a block has them.
+    pub leaning: Vec<usize>,
     /// Every coordinate that it changes.
     pub moved: Vec<usize>,
     /// Each member's energy is exactly a parabola in its step.
@@ -135,6 +139,9 @@ impl Profile {
 /// One particle's view of the catalogue. It has a state of its own, from which steps are measured.
 pub trait Structured {
     fn go_to(&mut self, state: &State);
+
+    /// Sets how far each of a motion's leaning coordinates goes in a step of one.
+    fn lean(&mut self, motion: usize, slopes: &[f64]);
 
     /// No steps are all zero. Unless `derivatives`, only the energies are defined.
     fn measure(&mut self, motion: usize, steps: &[f64], beta: f64, derivatives: bool, out: &mut Profile);

@@ -63,6 +63,6 @@ impl Blend {
 
 /// `a - b`, and zero where both are the same infinity.
 #[inline(always)]
-fn gap<B: Backend>(a: Lanes<B>, b: Lanes<B>) -> Lanes<B> {
+pub fn gap<B: Backend>(a: Lanes<B>, b: Lanes<B>) -> Lanes<B> {
     a.equal(b).unless(a - b)
 }

@@ -10,6 +10,7 @@ mod path;
 mod sides;
 mod sites;
 mod summand;
+mod switches;
 mod target;
 pub mod taylor;
 #[cfg(test)]

@@ -7,6 +7,8 @@ use algebra::{ByKey, Expr, Op, walk};
 use math::primitive::Primitive;
 use syntax::Span;
 
+use crate::switches::by_setting;
+
 /// `scale * Σ weight * body` over the body's rows, as a share of the fixed or the tempered part of the potential.
 #[derive(Clone)]
 pub struct Summand {
@@ -163,7 +165,7 @@ impl Splitter {
                 };
                 let Some((factor, rest)) = [(a, b), (b, a)].into_iter().find(|(factor, rest)| is_scale(factor, rest))
                 else {
-                    return self.group(share, Some(a), b) || self.group(share, Some(b), a);
+                    return self.group(share, Some(a), b) || self.group(share, Some(b), a) || self.switch(share);
                 };
                 *self.uses.entry(factor.key()).or_default() += 1;
                 let scale = Some(share.scale.as_ref().map_or_else(|| factor.clone(), |scale| scale * factor));
@@ -183,8 +185,17 @@ impl Splitter {
                 }
             }
             (_, [table, ..]) if self.may_tally(node) => self.offer(share.with(table, tally(weight, node), table.len())),
-            _ => return self.group(share, None, node),
+            _ => return self.group(share, None, node) || self.switch(share),
         }
+        true
+    }
+
+    fn switch(&mut self, share: &Summand) -> bool {
+        let Some(settings) = (self.weights == Weights::Discrete).then(|| by_setting(&share.body)).flatten() else {
+            return false;
+        };
+        let part = |(rows, body): (Expr, Expr)| share.with(&body, &share.weight * rows, share.body.len());
+        self.fresh.extend(settings.into_iter().map(part));
         true
     }
 

@@ -16,6 +16,8 @@ const MOST_ARRAYS: usize = 200;
 /// An array in more classes than this is a dense regression if it can be, and beyond the second is not split at all.
 const FEW_CLASSES: usize = 8;
 const MOST_CLASSES: usize = 40;
+/// So many classes are tried in pairs.
+const MOST_CROWDS: usize = 16;
 /// An array of up to this many is hyperparameters or fixed effects, and a field carries at most so many of those.
 const SMALL_ARRAY: usize = 32;
 const MOST_CARRIED: usize = 12;
@@ -80,6 +82,7 @@ impl Builder<'_> {
             let found = regressions(self.terms, arrays, array, &mut self.stills, &mut self.programs);
             self.catalogue.regressions.extend(found);
         }
+        let mut crowds = Vec::new();
         for (array, classes) in continuous().zip(all_classes) {
             let first = self.terms.places(&array.slots[..1])[0];
             let is_in_regression =
@@ -97,6 +100,30 @@ impl Builder<'_> {
                     }
                 }
             }
+            crowds.extend(classes.into_iter().filter(|class| class.len() > 1));
+        }
+        crowds.truncate(MOST_CROWDS);
+        (0..crowds.len()).for_each(|leader| self.add_leaning(&crowds[leader], &crowds[leader + 1..]));
+    }
+
+    /// Blocks of a class's members with those of any later classes that pair off with them.
+    fn add_leaning(&mut self, leaders: &[u32], later: &[Vec<u32>]) {
+        let mut flow = Flow::shifting(leaders);
+        let mut leaning: Vec<u32> = Vec::new();
+        for class in later.iter().filter(|class| class.len() == leaders.len()) {
+            let wider = flow.clone().leaning(class, (self.stills.slots() + leaning.len()) as u32);
+            if Separated::new(&wider, self.terms.roots, None).is_some() {
+                flow = wider;
+                leaning.extend(class);
+            }
+        }
+        if leaning.is_empty() {
+            return;
+        }
+        let spares = self.stills.add_spare_slots(leaning.len());
+        if let Some((motion, program)) = self.compile(MotionKind::Leaning, leaders, &flow) {
+            self.catalogue.motions.push(Motion { leaning: self.terms.places(&leaning), ..motion });
+            self.programs.push(Program { spares, ..program });
         }
     }
 
@@ -109,20 +136,28 @@ impl Builder<'_> {
     }
 
     fn add(&mut self, kind: MotionKind, leaders: &[u32], flow: &Flow) {
-        let Some(separated) = Separated::new(flow, self.terms.roots, None) else { return };
-        let program = separated.compile(None, &mut self.stills);
+        if let Some((motion, program)) = self.compile(kind, leaders, flow) {
+            self.catalogue.motions.push(motion);
+            self.programs.push(program);
+        }
+    }
+
+    /// To be the next of each.
+    fn compile(&mut self, kind: MotionKind, leaders: &[u32], flow: &Flow) -> Option<(Motion, Program)> {
+        let program = Separated::new(flow, self.terms.roots, None)?.compile(None, &mut self.stills);
         let following = program.followers.iter().flat_map(|(slots, _)| slots.iter().copied());
         let moved: Vec<_> = program.changes.iter().map(|change| change.0).chain(following).collect();
-        self.catalogue.motions.push(Motion {
+        let motion = Motion {
             number: self.programs.len(),
             kind,
             leaders: self.terms.places(leaders),
+            leaning: Vec::new(),
             is_quadratic: program.is_quadratic(),
             pass_cost: program.cost(),
             commit_cost: self.stills.cost(&program.stills, program.moves) + moved.len() as f64,
             moved: self.terms.places(&moved),
-        });
-        self.programs.push(program);
+        };
+        Some((motion, program))
     }
 
     /// One of everything that can be in a field, and one of the fixed effects alone.

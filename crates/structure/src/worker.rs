@@ -15,10 +15,7 @@ pub struct Worker {
 
 impl Worker {
     pub fn new(structure: Arc<Structure>) -> Self {
-        Self {
-            workspace: Workspace::new(structure.position_of.len(), &structure.stills, &structure.programs),
-            structure,
-        }
+        Self { workspace: Workspace::new(&structure.stills, &structure.programs), structure }
     }
 }
 
@@ -38,6 +35,15 @@ impl Structured for Worker {
         }
         self.workspace.outdate(stills, moved);
         self.workspace.forget_memos();
+    }
+
+    fn lean(&mut self, motion: usize, slopes: &[f64]) {
+        let Structure { stills, programs, .. } = &*self.structure;
+        let spares = programs[motion].spares.clone();
+        if self.workspace.slots[spares.clone()] != *slopes {
+            self.workspace.outdate(stills, stills.mask_of([spares.start as u32]));
+            self.workspace.slots[spares].copy_from_slice(slopes);
+        }
     }
 
     fn measure(&mut self, motion: usize, steps: &[f64], beta: f64, derivatives: bool, out: &mut Profile) {

@@ -34,7 +34,7 @@ fn model(body: &str, rows: usize) -> Arc<Graph> {
 }
 
 /// Models whose events should not read the rows.
-pub(super) const COLLAPSING: [&str; 12] = [
+pub(super) const COLLAPSING: [&str; 14] = [
     "y ~ normal(X @ b, s)",
     "for i in 1:N { y[i] ~ normal(dot(X[i], b), s * h[i]) }",
     "target += normal_lpdf(y, b[1] + b[2] * x + b[3] * (2 * x - 1), s)",
@@ -48,6 +48,8 @@ pub(super) const COLLAPSING: [&str; 12] = [
     "c ~ discrete_range(1, N); for t in 1:N { count[t] ~ poisson(t < c ? s : exp(b[1])) }",
     "for k in 1:3 { P[k] ~ dirichlet([1, 1, 1]) }; z[1] ~ categorical(P[1])
      for t in 2:N { z[t] ~ categorical(P[z[t - 1]]); y[t] ~ normal(b[z[t]], s) }",
+    "u[1:5] ~ normal(0, 1); z[1:N] ~ bernoulli(0.6); (count > 3) ~ binomial(3, z * inv_logit(s + u[h]))",
+    "w[1:5] ~ bernoulli(0.9); z[1:N] ~ bernoulli(0.9); target += -log1p_exp(w[h] * z * s + (1 - z) * b[1])",
 ];
 
 /// Models that are rewritten, but whose cost must grow with the rows.

@@ -8,7 +8,7 @@ use super::random_expressions::{RULES, VARIABLES, expand};
 use super::{graph_energy, is_close, random_state, target};
 use crate::Evaluator;
 
-const PATTERNS: [&str; 15] = [
+const PATTERNS: [&str; 16] = [
     "w ~ multi_normal(V, add_diag(gp_exp_quad_cov(w, P, P), 0.3))",
     "w ~ multi_normal(w, add_diag(gp_exponential_cov(M, P, P), U + 0.1))",
     "w ~ multi_student_t(5, V, add_diag(gp_matern32_cov(v, P, P), 0.3))",
@@ -19,6 +19,7 @@ const PATTERNS: [&str; 15] = [
     "w ~ normal(gp_exp_quad_cov(w, v, U, P) @ V, 2)",
     "fn f(t, y, r) = [y[2], -r * y[1] - c * t]; 1 ~ normal(ode(f, [tanh(S), 1], 0, [0.5, 1], U)[2, 1], 1)",
     "let h[1] = U; for t in 2:80 { let h[t] = tanh(c * h[t - 1] + a * sin(t)) }; 0.1 ~ normal(h[80] + S, 1)",
+    "let h[1] = U; for t in 2:60 { let h[t] = tanh(a + c * dot(h[1:(t - 1)], sin(t - (1:(t - 1)))) / t) }; 0.1 ~ normal(sum(h) / 9 + S, 1)",
     "target += S < S ? S : S",
     "target += sum(V <= S ? V : V)",
     "target += floor(S) * S",

@@ -131,7 +131,10 @@ impl<'a> Driver<'a, '_> {
                 Verdict::GaveUp => {
                     return self.check_tolerance(&engine, &workers).map(|()| (Ending::GaveUp, variables));
                 }
-                Verdict::More(draws) => self.checkpoint.next_look = draws,
+                Verdict::More(wanted) => {
+                    self.checkpoint.next_look =
+                        stopping::next_look_at_pace(wanted, self.checkpoint.draws, engine.0.work_per_draw);
+                }
                 Verdict::Temper(reason) => {
                     (engine, workers) = self.warm_up(|this| this.change_to_tempering(engine, workers, &reason))?;
                 }

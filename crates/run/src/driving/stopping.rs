@@ -22,6 +22,8 @@ const R_HAT_MARGIN: f64 = 1.3;
 /// Closer looks would show nothing new, and a forecast of much more than this is a guess.
 const LEAST_GROWTH: f64 = 1.15;
 const MOST_GROWTH: f64 = 6.0;
+/// Beside slow draws a look costs little, and R-hat in short chains is a poor forecast.
+const MOST_GROWTH_WHEN_SLOW: f64 = 1.4;
 const ROUND_NUMBER: usize = 50;
 
 pub enum Verdict {
@@ -48,6 +50,12 @@ pub fn first_look_at_pace(goal: Goal, work_per_draw: f64) -> usize {
         Goal::Ess(_) if work_per_draw > SLOW_DRAW => EARLY_LOOK,
         _ => first_look(goal),
     }
+}
+
+/// The draws at the next look, where `judge` would have it at `wanted`.
+pub fn next_look_at_pace(wanted: usize, draws: usize, work_per_draw: f64) -> usize {
+    let soon = ((draws as f64 * MOST_GROWTH_WHEN_SLOW) as usize).next_multiple_of(ROUND_NUMBER);
+    if work_per_draw > SLOW_DRAW { wanted.min(soon) } else { wanted }
 }
 
 /// The most draws that a chain takes for an ESS goal.

@@ -16,6 +16,7 @@ mod slice;
 pub mod slide;
 pub mod sweep;
 pub mod tour;
+pub mod trade;
 
 use interface::Fault;
 use serde::{Deserialize, Serialize};
@@ -56,6 +57,7 @@ macro_rules! kinds {
 // In the order that they run.
 kinds! {
     coefficients::Coefficients,
+    trade::Trades,
     dirichlet::Dirichlet,
     orbit::Orbit,
     tour::Tour,

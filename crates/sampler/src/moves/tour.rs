@@ -32,6 +32,8 @@ pub struct Stride {
     pub chance: f64,
     /// About how far each member's step can go.
     pub scales: Vec<f64>,
+    /// For each of the motion's leaning coordinates, how far it goes in a step of one.
+    pub slopes: Vec<f64>,
     /// Of a member's successive values, were it normal and the rest still. Below zero is overrelaxation.
     pub correlation: f64,
     /// The share of steps that cannot stick: a slice for a single member, and a random walk for many.
@@ -64,10 +66,11 @@ impl super::Move for Tour {
             structured.go_to(&replica.state);
             scores.strides.resize(self.strides.len(), Score::default());
             for (stride, score) in self.strides.iter().zip(&mut scores.strides) {
-                if stride.chance < 1.0 && uniform(rng) >= stride.chance {
+                if stride.chance == 0.0 || stride.chance < 1.0 && uniform(rng) >= stride.chance {
                     continue;
                 }
                 let motion = &catalogue.motions[stride.motion];
+                structured.lean(motion.number, &stride.slopes);
                 Attempt { stride, motion, structured, beta, buffers, score, rng }.choose_steps(self.climbs);
                 let travel: f64 = buffers.steps.iter().map(|step| step.abs()).sum();
                 score.steps += buffers.steps.len() as f64;

@@ -234,7 +234,14 @@ fn a_corrected_flight_keeps_the_law_of_every_rung() {
 
 /// Every move that may follow a flight, tuned badly on purpose. The sweep is in every test.
 fn other_moves() -> Vec<AnyMove> {
-    let stride = |motion: usize| Stride { motion, chance: 0.8, scales: vec![0.2], correlation: -0.7, caution: 0.4 };
+    let stride = |motion: usize| Stride {
+        motion,
+        chance: 0.8,
+        scales: vec![0.2],
+        slopes: Vec::new(),
+        correlation: -0.7,
+        caution: 0.4,
+    };
     let hop = |sites: Vec<Vec<(f64, f64)>>| {
         let chart =
             |centre: f64, scale: f64| Chart::new(vec![centre; 2], Metric::diagonal(vec![scale; 2]), sites.clone());

@@ -26,10 +26,19 @@ pub fn models() -> Vec<String> {
         // Item responses.
         "mb ~ normal(0, 1); sb ~ half_normal(1); theta[1:3] ~ normal(0, 1); a[1:2] ~ lognormal(0, 0.4); b[1:2] ~ normal(mb, sb)
          item = [1, 2, 1, 2, 1, 2]; y[1:6] ~ bernoulli_logit(a[item] * (theta[[1, 1, 2, 2, 3, 3]] - b[item]))",
+        // Blocks of effects: with a product, and normal.
+        "for j in 1:2 { e[j] ~ multi_normal([0, 0.5], [[0.3, 0.2], [0.2, 1]]) }; theta[1:3] ~ normal(0, 1); item = [1, 2, 1, 2, 1, 2]
+         y[1:6] ~ bernoulli_logit(exp(e[:, 1])[item] * (theta[[1, 1, 2, 2, 3, 3]] - e[:, 2][item]))",
+        "a[1:2] ~ normal(0, 1); b[1:2] ~ normal(0, 1); c[1:2] ~ normal(0, 1); g = [1, 1, 2, 2]; x = [1, 2, 0.5, 3]
+         y[1:4] ~ normal(a[g] + b[g] * x + c[g] * x^2, 1)",
+        // A soft maximum.
+        "t[1:2] ~ normal(0, 1); k[1:2] ~ normal(0, 1); u = t[[1, 1, 2, 2, 2]]; y[1:5] ~ normal(log_sum_exp(u - k[1], 2 * u - k[2]), 0.5)",
         // A series.
         "m ~ normal(0, 1); phi ~ beta(3, 2); s ~ lognormal(-0.5, 0.4); h[1] ~ normal(m, s)
          for t in 2:10 { h[t] ~ normal(m + phi * (h[t - 1] - m), s) }
          y[1:10] ~ normal(0, exp(h / 2))",
+        // A level between bounds, beside a regressor.
+        "b ~ normal(0, 1); u[1:3] ~ uniform(-1, 2); y[1:3] ~ normal(u + b * [1, 0.8, 1.3], 0.3)",
         // A long row, in a bounded field.
         "s ~ lognormal(0, 0.3); u[1:50] ~ normal(0, s); w ~ uniform(-1, 2); y[1:2] ~ normal([sum(u), u[1] + w], 1)",
         // Discrete variables, and a kink.

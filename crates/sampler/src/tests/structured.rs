@@ -17,6 +17,7 @@ use crate::moves::carry::Carry;
 use crate::moves::coefficients::Coefficients;
 use crate::moves::orbit::Orbit;
 use crate::moves::tour::{Stride, Tour};
+use crate::moves::trade::Trades;
 use crate::stand_in::StandIn;
 use crate::{Chain, ChainState, Metric, Settings, Tuning};
 
@@ -33,6 +34,7 @@ fn tour(potential: &mut dyn Potential, climbs: bool) -> Vec<AnyMove> {
         motion,
         chance: 0.9,
         scales: vec![0.3; catalogue.motions[motion].leaders.len()],
+        slopes: (0..catalogue.motions[motion].leaning.len()).map(|at| 0.8 - 0.7 * at as f64).collect(),
         correlation: -0.5,
         caution: 0.3,
     };
@@ -122,6 +124,20 @@ fn a_tour_keeps_the_posterior() {
 #[test]
 fn coefficients_and_their_companions_keep_the_posterior() {
     assert!(assert_invariant(coefficients) >= 4);
+}
+
+#[test]
+fn trades_keep_the_posterior_whether_or_not_the_members_have_one_prior() {
+    let trades: Moves = |potential, _| {
+        let regressions = 0..potential.catalogue().unwrap().regressions.len();
+        regressions.map(|regression| AnyMove::Trades(Trades { regression })).collect()
+    };
+    assert!(assert_invariant(trades) >= 4);
+    let even = models().into_iter().find(|model| model.contains("(on * b)")).unwrap();
+    let uneven =
+        even.replace("normal(0, 0.4)", "normal(0.2, (3:11) / 15)").replace("bernoulli(0.3)", "bernoulli((2:10) / 15)");
+    assert!(worst_z(&uneven, &uneven, 1.0, trades).unwrap() < LIMIT);
+    assert!(worst_z(&uneven, &even, 1.0, trades).unwrap() > LIMIT);
 }
 
 #[test]

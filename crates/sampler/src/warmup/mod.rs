@@ -3,6 +3,7 @@
 mod approach;
 mod atlas;
 mod audition;
+mod blocks;
 mod census;
 mod curvature;
 mod directions;

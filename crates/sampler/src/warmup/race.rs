@@ -24,6 +24,10 @@ pub const FEW_COORDINATES: usize = 40;
 const RECIPE_HANDICAP: f64 = 1.5;
 /// Warm-up should cost no more than this many effective draws, so an entrant that has spent more looks worse.
 const WARM_UP_DRAWS: f64 = 300.0;
+/// The favourite's windows go on lengthening until they have cost so many of a rival's effective draws.
+const DRAWS_FOR_FAVOURITE: f64 = 60.0;
+/// Another recipe beats it only in windows that are at least this share as long.
+const LEAST_SHARE_OF_SPACING: f64 = 0.5;
 /// The outlook of walkers that are apart: worse than any other.
 const APART: f64 = 1e100;
 /// Sites that are summed out are drawn back for each recorded draw, of which an effective one takes about so many.
@@ -49,6 +53,8 @@ struct Entrant<'a> {
     overhead: f64,
     /// It is tried before all others, whatever they promise.
     goes_first: bool,
+    /// It promised most, and so its first windows also had to find the mass.
+    is_favourite: bool,
     /// If its walkers are apart, no other entrant is asked.
     has_last_word: bool,
     rng: Generator,
@@ -92,6 +98,10 @@ impl Entrant<'_> {
         let is_flight = self.recipe.is_none();
         let seen = match () {
             () if !schedule.is_telling() => at_best,
+            () if self.is_favourite && schedule.is_unproven() && !schedule.window.walkers_are_apart() => {
+                let by_work = schedule.work_so_far() / DRAWS_FOR_FAVOURITE;
+                by_work.min(RECIPE_HANDICAP * schedule.work_per_effective_draw()).max(at_best)
+            }
             () if !schedule.window.walkers_are_apart() => {
                 (if is_flight && !self.corrects { 1.0 } else { RECIPE_HANDICAP }) * schedule.work_per_effective_draw()
                     + self.overhead
@@ -130,8 +140,12 @@ pub fn race<'a>(context: Context<'a>, first: Walkers<'a>, rng: &Generator) -> Re
         let leader = leader.expect("flight is always an entrant");
         context.watcher.hear(entrants[leader].news(windows));
         windows += 1;
-        let Entrant { step, running, .. } = &mut entrants[leader];
+        // A short window can miss what a long one has shown to be slow.
+        let favourite = entrants.iter().find(|entrant| entrant.is_favourite).and_then(|own| own.running.as_ref());
+        let least_spacing = favourite.map_or(0.0, |(_, schedule)| schedule.spacing * LEAST_SHARE_OF_SPACING);
+        let Entrant { step, running, recipe, .. } = &mut entrants[leader];
         let has_settled = match running {
+            Some((walkers, schedule)) if recipe.is_some() => schedule.advance_to(least_spacing, context, step, walkers),
             Some((walkers, schedule)) => schedule.advance(context, step, walkers),
             None => begin(context, &mut entrants, leader, &first).map(|()| false),
         };
@@ -186,6 +200,7 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
         at_best,
         overhead: 0.0,
         goes_first: false,
+        is_favourite: false,
         has_last_word: false,
         rng: fork(&mut rng),
         running: None,
@@ -233,6 +248,10 @@ fn entrants<'a>(context: Context, first: &Walkers, rng: &Generator) -> Vec<Entra
         let at_best = RECIPE_HANDICAP * flying + potential.sweep_cost();
         let corrected = entrant("corrected windows".to_owned(), None, Sites::Swept, at_best);
         entrants.push(Entrant { corrects: true, ..corrected });
+    }
+    let favourite = entrants.iter_mut().min_by(|a, b| a.outlook().total_cmp(&b.outlook()));
+    if let Some(favourite) = favourite.filter(|favourite| favourite.recipe.is_some()) {
+        favourite.is_favourite = true;
     }
     entrants
 }

@@ -7,6 +7,7 @@ use interface::{Potential, State};
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
+use super::blocks;
 use super::estimate::Draws;
 use super::mixing::Mixing;
 use crate::moves::AnyMove;
@@ -15,6 +16,7 @@ use crate::moves::coefficients::Coefficients;
 use crate::moves::dirichlet::{self, Dirichlet};
 use crate::moves::orbit::Orbit;
 use crate::moves::tour::{Stride, Tour, least_work};
+use crate::moves::trade::{Trades, is_worth_trading};
 use crate::scores::{Score, Scores};
 use crate::stand_in::{StandIn, fitting_work, gradient_work};
 
@@ -38,6 +40,9 @@ const MOBILE: f64 = 0.55;
 const SLIGHT: f64 = 0.15;
 /// It is then taken only with this chance, which still serves the places where it is the better, as in a funnel.
 const RARELY: f64 = 0.1;
+/// One that is needed is taken just often enough to add this much mobility in the time that the slowest variable takes.
+const AMPLE_MOBILITY: f64 = 4.0;
+const LEAST_NEEDED_CHANCE: f64 = 0.4;
 /// A scale changes by at most this factor in a window in which its member happened to rest.
 const MOST_SHRINKAGE: f64 = 0.1;
 /// Of each stride that only guards a flight.
@@ -65,6 +70,8 @@ const VARIANCE_MARGIN: f64 = 0.1;
 pub struct Recipe {
     pub tour: Tour,
     regressions: Vec<usize>,
+    /// Those of them whose coefficients also trade values.
+    traded: Vec<usize>,
     /// How many of the catalogue's arrays of simplexes it draws: none, or all.
     simplexes: usize,
     /// Its place among the catalogue's fields. The orbit needs a state, and comes later.
@@ -75,10 +82,18 @@ pub struct Recipe {
 impl Stride {
     /// `scales` has the spread of each coordinate.
     pub fn untuned(catalogue: &Catalogue, motion: usize, scales: &[f64]) -> Self {
-        let Motion { kind, leaders, is_quadratic, .. } = &catalogue.motions[motion];
+        let Motion { kind, leaders, leaning, is_quadratic, .. } = &catalogue.motions[motion];
         let correlation = if leaders.len() > 1 && !is_quadratic { CROWD_CORRELATION } else { CORRELATION };
         let scale = |&leader: &usize| if *kind == MotionKind::Scaling { 1.0 } else { scales[leader] };
-        Self { motion, chance: 1.0, scales: leaders.iter().map(scale).collect(), correlation, caution: FIRST_CAUTION }
+        Self {
+            motion,
+            // Blocks wait for a window to show their slopes.
+            chance: f64::from(leaning.is_empty()),
+            scales: leaders.iter().map(scale).collect(),
+            slopes: vec![0.0; leaning.len()],
+            correlation,
+            caution: FIRST_CAUTION,
+        }
     }
 
     fn adapt(&mut self, motion: &Motion, score: &Score, mixing: &Mixing) {
@@ -119,7 +134,7 @@ pub fn helpers_of_flight(catalogue: &Catalogue, scales: &[f64], is_small: bool) 
     let strides = (0..catalogue.motions.len()).filter(helps).map(|number| Stride::untuned(catalogue, number, scales));
     let tour = Tour { strides: strides.collect(), climbs: false };
     let regressions = (0..catalogue.regressions.len()).filter(|_| !is_small).collect();
-    Recipe { tour, regressions, simplexes: 0, field: None, orbit: None }.moves().collect()
+    Recipe { tour, regressions, traded: Vec::new(), simplexes: 0, field: None, orbit: None }.moves().collect()
 }
 
 impl Recipe {
@@ -142,8 +157,9 @@ impl Recipe {
         let mut strides = Vec::new();
         for (number, motion) in catalogue.motions.iter().enumerate() {
             let is_plain = motion.kind == MotionKind::Plain;
-            // An orbit or a draw does what a motion within its coordinates would.
-            if motion.moved.iter().any(|&at| !in_field[at] && !is_drawn[at]) {
+            // An orbit or a draw does what a motion within its coordinates would, unless that follows a bend.
+            let is_bent = motion.kind == MotionKind::Centred && !motion.is_quadratic;
+            if is_bent || motion.moved.iter().any(|&at| !in_field[at] && !is_drawn[at]) {
                 strides.push(Stride::untuned(catalogue, number, scales));
                 motion.leaders.iter().for_each(|&at| is_reached[at] |= is_plain);
             }
@@ -158,6 +174,7 @@ impl Recipe {
         let tour = Tour { strides, climbs: false };
         is_reached.iter().all(|&is_reached| is_reached).then_some(Self {
             tour,
+            traded: regressions.iter().copied().filter(|&own| is_worth_trading(&catalogue.regressions[own])).collect(),
             regressions,
             simplexes: catalogue.simplexes.len(),
             field,
@@ -167,7 +184,8 @@ impl Recipe {
 
     /// The work in one round of its moves, if they go well.
     pub fn least_work(&self, catalogue: &Catalogue, potential: &dyn Potential) -> f64 {
-        let strides = self.tour.strides.iter().map(|stride| least_work(&catalogue.motions[stride.motion]));
+        let strides =
+            self.tour.strides.iter().map(|stride| stride.chance * least_work(&catalogue.motions[stride.motion]));
         let regressions = self.regressions.iter().map(|&number| catalogue.regressions[number].cost);
         let orbit = self.field.map(|number| {
             let field = &catalogue.fields[number];
@@ -210,7 +228,8 @@ impl Recipe {
         let tour = (!self.tour.strides.is_empty()).then(|| AnyMove::Tour(self.tour.clone()));
         let regressions = self.regressions.iter().map(|&regression| AnyMove::Coefficients(Coefficients { regression }));
         let simplexes = (0..self.simplexes).map(|array| AnyMove::Dirichlet(Dirichlet { array }));
-        tour.into_iter().chain(regressions).chain(simplexes).chain(self.orbit.clone().map(AnyMove::Orbit))
+        let trades = self.traded.iter().map(|&regression| AnyMove::Trades(Trades { regression }));
+        tour.into_iter().chain(regressions).chain(trades).chain(simplexes).chain(self.orbit.clone().map(AnyMove::Orbit))
     }
 
     /// Gives whether it changed so much that the window says little about how it now mixes.
@@ -221,10 +240,12 @@ impl Recipe {
         for (stride, score) in self.tour.strides.iter_mut().zip(&scores.strides) {
             stride.adapt(&catalogue.motions[stride.motion], score, mixing);
         }
-        self.thin_out(&catalogue, &scores, &mixing.deviations);
+        let draw_count: usize = draws.iter().map(|own| own.positions.len()).sum();
+        self.thin_out(&catalogue, &scores, &mixing.deviations, mixing.slowest / draw_count as f64);
+        let has_new_blocks = self.form_blocks(&catalogue, draws);
         let centre = State { position: mixing.means[..scales.len()].to_vec(), sites: draws[0].sites[0].clone() };
         self.centre_on(potential, &centre, scales);
-        let Some(orbit) = &mut self.orbit else { return false };
+        let Some(orbit) = &mut self.orbit else { return has_new_blocks };
         let are_others_moved = !self.regressions.is_empty() || self.simplexes > 0 || !centre.sites.is_empty();
         let chances = self.tour.strides.iter().map(|stride| stride.chance);
         orbit.refits = (f64::from(are_others_moved) + chances.sum::<f64>()).min(1.0);
@@ -239,10 +260,35 @@ impl Recipe {
         if let Some(carry) = &mut orbit.carry {
             factors.push(carry.adapt(&catalogue.fields[orbit.stand_in.field].carried, &scores, draws, mixing));
         }
-        factors.iter().any(|factor| factor.max(1.0 / factor) > SETTLED_RETUNING)
+        has_new_blocks || factors.iter().any(|factor| factor.max(1.0 / factor) > SETTLED_RETUNING)
     }
 
-    fn thin_out(&mut self, catalogue: &Catalogue, scores: &Scores, deviations: &[f64]) {
+    /// Blocks take the place of their leaders' own strides, for good. Gives whether any newly did.
+    fn form_blocks(&mut self, catalogue: &Catalogue, draws: &[Draws]) -> bool {
+        let mut replaced = Vec::new();
+        for stride in self.tour.strides.iter_mut().filter(|stride| !stride.slopes.is_empty()) {
+            let motion = &catalogue.motions[stride.motion];
+            if let Some(slopes) = blocks::slopes(motion, draws) {
+                replaced.extend((stride.chance == 0.0).then_some(&motion.leaders));
+                stride.slopes = slopes;
+                stride.chance = 1.0;
+            }
+        }
+        for stride in &mut self.tour.strides {
+            let Motion { kind, leaders, is_quadratic, .. } = &catalogue.motions[stride.motion];
+            if *kind == MotionKind::Plain && replaced.contains(&leaders) {
+                stride.chance = RARELY;
+            }
+            // What held them back is gone.
+            if leaders.len() > 1 && !is_quadratic && !replaced.is_empty() {
+                stride.correlation = CROWD_CORRELATION;
+            }
+        }
+        !replaced.is_empty()
+    }
+
+    /// `slowest` is the longest autocorrelation time, as a share of the window.
+    fn thin_out(&mut self, catalogue: &Catalogue, scores: &Scores, deviations: &[f64], slowest: f64) {
         let mut mobilities = vec![0.0; deviations.len()];
         let mut carried = &[][..];
         if let Some(Orbit { stand_in, carry: Some(carry), .. }) = &self.orbit {
@@ -258,16 +304,22 @@ impl Recipe {
             if let (&[leader], false) = (&leaders[..], *kind == MotionKind::Scaling) {
                 let mobility = FRAC_PI_4 * libm::pow(score.mean_step() / deviations[leader], 2.0);
                 mobilities[leader] += mobility;
-                singles.push((score.work / stride.chance, mobility, leader, stride));
+                let slowest_in_tours = slowest * score.steps / stride.chance;
+                singles.push((score.work / stride.chance, mobility, leader, slowest_in_tours, stride));
             }
         }
         singles.sort_by(|a, b| b.0.total_cmp(&a.0));
-        for (work, mobility, leader, stride) in singles {
+        for (work, mobility, leader, slowest_in_tours, stride) in singles {
             let others = mobilities[leader] - mobility;
             // However cheap, a stride that outdates a carried fit costs another.
             let is_cheap = work < COSTLY * scores.work() && !carried.contains(&leader);
             let is_needed = is_cheap || others < MOBILE && mobility > SLIGHT * others;
-            stride.chance = if is_needed || !others.is_normal() { 1.0 } else { RARELY };
+            let enough = AMPLE_MOBILITY / (mobility * slowest_in_tours);
+            stride.chance = match () {
+                () if !is_needed && others.is_normal() => RARELY,
+                () if !is_cheap && enough < 1.0 => enough.max(LEAST_NEEDED_CHANCE),
+                () => 1.0,
+            };
             mobilities[leader] = if is_needed { mobilities[leader] } else { others };
         }
     }

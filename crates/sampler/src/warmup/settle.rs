@@ -91,6 +91,17 @@ impl Schedule {
 
     /// Takes another window, unless the walkers have settled. Gives whether they had.
     pub fn advance(&mut self, context: Context, step: &str, walkers: &mut Walkers) -> Result<bool, Fault> {
+        self.advance_to(0.0, context, step, walkers)
+    }
+
+    /// The same, but they have not settled at less than this spacing.
+    pub fn advance_to(
+        &mut self,
+        least_spacing: f64,
+        context: Context,
+        step: &str,
+        walkers: &mut Walkers,
+    ) -> Result<bool, Fault> {
         if self.number >= MAX_WINDOWS {
             return Ok(true);
         }
@@ -100,6 +111,7 @@ impl Schedule {
             Verdict::MetricFarOff => length /= SHORTENING,
             Verdict::MetricStillMoving => {}
             Verdict::TooShortForSlowestVariable => self.spacing *= 2.0,
+            Verdict::Settled if self.spacing < least_spacing && self.can_lengthen() => self.spacing *= 2.0,
             Verdict::Settled => return Ok(true),
         }
         self.earlier_work += self.window.work;
@@ -149,6 +161,11 @@ impl Schedule {
         let Window { hurried, change, has_new_moves, .. } = self.window;
         let is_tuned = !hurried && change <= FAR_OFF && !has_new_moves && self.window.length() == self.full_length;
         is_tuned || self.number >= WINDOWS_FOR_NEW_MOVES
+    }
+
+    /// Whether a longer window would show better how the walkers mix.
+    pub fn is_unproven(&self) -> bool {
+        self.window.is_too_short() && self.can_lengthen()
     }
 
     pub fn work_so_far(&self) -> f64 {

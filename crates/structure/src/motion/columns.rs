@@ -21,6 +21,11 @@ impl<'a> Blocks<'a> {
         Self(place.input(stills).0.as_chunks().0)
     }
 
+    #[inline(always)]
+    pub fn without_first(self, blocks: usize) -> Self {
+        Self(&self.0[blocks.min(self.0.len() - 1)..])
+    }
+
     /// A single number goes with every block.
     #[inline(always)]
     pub fn at<B: Backend>(self, block: usize) -> Lanes<B> {
@@ -44,6 +49,12 @@ impl<'a> Column<'a> {
             Operand::Still(place) => Self([Blocks::still(place, stills), Blocks::ZERO, Blocks::ZERO]),
             Operand::Moving(planes) => Self::moving(*planes, memory),
         }
+    }
+
+    #[inline(always)]
+    pub fn without_first(self, blocks: usize) -> Self {
+        let [values, slopes, curvatures] = self.0;
+        Self([values.without_first(blocks), slopes.without_first(blocks), curvatures.without_first(blocks)])
     }
 
     #[inline(always)]

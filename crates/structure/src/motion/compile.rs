@@ -1,7 +1,10 @@
 //! From a flow to its program.
 
+use std::ops::Range;
+
 use algebra::tape::Place;
 use algebra::{ByKey, Expr, Op, padded};
+use math::blend::Blend;
 use math::primitive::Primitive;
 use math::simd::WIDTH;
 use ray::Root;
@@ -9,9 +12,12 @@ use ray::Root;
 use super::effects::{Effects, Shape};
 use super::flow::{Change, Flow};
 use super::owners::Owners;
-use super::program::{Argument, Line, Members, Operand, Planes, Program, Reading, Source, Step};
+use super::program::{Argument, Line, Members, Operand, PARTS, Planes, Program, Reading, Source, Step, in_parts};
 use super::stills::Stills;
 use super::terms::moving_terms;
+
+/// With fewer rows than this, handing a part to another core takes as long as reading it.
+const FEWEST_ROWS_IN_PARTS: usize = 200_000;
 
 /// A flow whose members are proved to share no row of any term, so that each may move by itself.
 pub struct Separated<'a> {
@@ -68,17 +74,17 @@ impl Compiler<'_> {
         self.stills.add(node, &mut self.program.stills)
     }
 
-    fn members(&self, owners: &Owners, len: usize) -> Members {
+    fn members(&self, owners: &Owners, rows: Range<usize>) -> Members {
         let nobody = self.program.members as u32;
         if let Some(member) = owners.common() {
             return Members::All(member.min(nobody) as usize);
         }
-        if len == self.program.members && (0..len).all(|row| owners.at(row) as usize == row) {
+        if rows == (0..self.program.members) && rows.clone().all(|row| owners.at(row) as usize == row) {
             return Members::Aligned;
         }
-        let member = |row: usize| if row < len { owners.at(row).min(nobody) } else { nobody };
+        let member = |row: usize| if row < rows.end { owners.at(row).min(nobody) } else { nobody };
         let blocks: Vec<[u32; WIDTH]> =
-            (0..len).step_by(WIDTH).map(|first| std::array::from_fn(|lane| member(first + lane))).collect();
+            rows.clone().step_by(WIDTH).map(|first| std::array::from_fn(|lane| member(first + lane))).collect();
         let all_rise_by = |rise: u32| blocks.iter().all(|block| block.windows(2).all(|pair| pair[1] == pair[0] + rise));
         let firsts = || blocks.iter().map(|block| block[0]).collect();
         match () {
@@ -94,7 +100,7 @@ impl Compiler<'_> {
         Some(Line {
             base: self.still(node),
             slope: self.still(slope),
-            members: self.members(&effect.owners, node.len()),
+            members: self.members(&effect.owners, 0..node.len()),
         })
     }
 
@@ -115,6 +121,10 @@ impl Compiler<'_> {
             (None, None, Shape::Scaled(rate)) if let Op::Latent(_) = node.op() => {
                 Source::Scaled(self.still(node), *rate)
             }
+            _ if let (Op::Blend(Blend::LogAddExp), [a, b]) = (node.op(), node.inputs()) => Source::SoftMaximum(
+                [self.operand(a), self.operand(b)],
+                self.stills.memo_for(Primitive::Identity, node, 1),
+            ),
             _ => Source::Operation(node.op().clone(), node.inputs().iter().map(|input| self.operand(input)).collect()),
         };
         let out = Planes { start: self.program.size, len: node.len() };
@@ -131,16 +141,23 @@ impl Compiler<'_> {
             None => Argument::Curve(self.planes(input)),
         };
         let is_costly = !matches!(term.primitive, Primitive::Identity | Primitive::Square);
-        let reading = Reading {
-            primitive: term.primitive,
-            argument,
-            memo: is_costly.then(|| self.stills.memo_for(term.primitive, input)),
-            weight: self.still(&term.weight),
-            tilt: self.still(&term.tilt),
-            tempered: term.tempered,
-            len: input.len(),
-            members: self.members(&self.effects.of(input).owners, input.len()),
-        };
-        self.program.readings.push(reading);
+        // Each part has a sum for every member.
+        let is_long = input.len() >= FEWEST_ROWS_IN_PARTS.max(PARTS * self.program.members);
+        let parts = if is_long { PARTS } else { 1 };
+        for (part, rows) in in_parts(input.len(), parts).enumerate() {
+            let reading = Reading {
+                primitive: term.primitive,
+                argument: argument.clone(),
+                memo: is_costly.then(|| self.stills.memo_for(term.primitive, input, parts)),
+                weight: self.still(&term.weight),
+                tilt: self.still(&term.tilt),
+                tempered: term.tempered,
+                members: self.members(&self.effects.of(input).owners, rows.clone()),
+                rows,
+                part,
+            };
+            self.program.readings.push(reading);
+        }
+        self.program.last_part = self.program.last_part.max(parts - 1);
     }
 }

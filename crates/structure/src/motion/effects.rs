@@ -1,5 +1,6 @@
 //! How each node moves under a flow. What is proved to stay still is never computed, and a line is computed directly.
 
+use algebra::range::Range;
 use algebra::{ByKey, Expr, Op, walk};
 use math::primitive::Primitive;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -110,17 +111,35 @@ impl<'a> Effects<'a> {
             1 => Owners::all(0),
             _ => changes.iter().map(|change| change.map_or(NOBODY, |(member, _)| member)).collect(),
         };
-        if let Some((_, Change::Scale(rate))) = changes[0] {
-            let is_even = changes.iter().all(|change| *change == changes[0]);
-            return is_even.then_some(Effect { shape: Shape::Scaled(rate), owners });
+        let is_scaling = |change: &&Option<(u32, Change)>| matches!(change, Some((_, Change::Scale(_))));
+        match changes.iter().find(is_scaling) {
+            Some(scaling @ Some((_, Change::Scale(rate)))) if changes.iter().all(|change| change == scaling) => {
+                Some(Effect { shape: Shape::Scaled(*rate), owners })
+            }
+            Some(scaling) => {
+                self.of_split_leaf(leaf, &changes.iter().map(|change| change == scaling).collect::<Vec<_>>())
+            }
+            None => Some(Effect { shape: Shape::Line(slopes_of(&changes).shrunk()), owners }),
         }
-        let slope = |change: &Option<(u32, Change)>| match change {
-            None => Some(0.0),
-            Some((_, Change::Shift(slope))) => Some(*slope),
-            Some((_, Change::Scale(_))) => None,
+    }
+
+    /// As two leaves: the rows that are marked, and the others.
+    fn of_split_leaf(&mut self, leaf: &Expr, marks: &[bool]) -> Option<Effect> {
+        let mut rows = [Vec::new(), Vec::new()];
+        let pick = |(row, &is_marked): (usize, &bool)| {
+            let own = &mut rows[usize::from(is_marked)];
+            own.push(row);
+            (u32::from(is_marked), own.len() as u32 - 1)
         };
-        let slopes = Expr::constant(changes.iter().map(slope).collect::<Option<_>>()?);
-        Some(Effect { shape: Shape::Line(slopes.shrunk()), owners })
+        let picks: Vec<_> = marks.iter().enumerate().map(pick).collect();
+        let [others, marked] = rows.map(|rows| leaf.take(rows));
+        self.stand_in(leaf, Expr::gather(&[others, marked.opaque()], &picks))
+    }
+
+    fn stand_in(&mut self, leaf: &Expr, alias: Expr) -> Option<Effect> {
+        self.study([&alias])?;
+        self.aliases.insert(leaf.key(), alias.clone());
+        Some(self.of(&alias).clone())
     }
 
     fn of_following_leaf(&mut self, leaf: &Expr, slots: &[u32]) -> Option<Effect> {
@@ -134,10 +153,7 @@ impl<'a> Effects<'a> {
         };
         let picks: Vec<_> = slots.iter().enumerate().map(pick).collect();
         sources.push(leaf.take(others));
-        let alias = Expr::gather(&sources, &picks);
-        self.study([&alias])?;
-        self.aliases.insert(leaf.key(), alias.clone());
-        Some(self.of(&alias).clone())
+        self.stand_in(leaf, Expr::gather(&sources, &picks))
     }
 
     fn of_operation(&self, node: &Expr) -> Effect {
@@ -205,6 +221,25 @@ impl<'a> Effects<'a> {
             _ => None,
         }
     }
+}
+
+/// Of some slots, none of which is scaled.
+fn slopes_of(changes: &[Option<(u32, Change)>]) -> Expr {
+    let mut constants = Vec::new();
+    let mut spares = Vec::new();
+    let pick = |change: &Option<(u32, Change)>| {
+        if let Some((_, Change::Lean(spare))) = change {
+            spares.push(*spare);
+            return (1, spares.len() as u32 - 1);
+        }
+        constants.push(if let Some((_, Change::Shift(slope))) = change { *slope } else { 0.0 });
+        (0, constants.len() as u32 - 1)
+    };
+    let picks: Vec<_> = changes.iter().map(pick).collect();
+    if spares.is_empty() {
+        return Expr::constant(constants);
+    }
+    Expr::gather(&[Expr::constant(constants), Expr::latent(spares.into(), false, Range::REAL)], &picks)
 }
 
 /// The power of a positive factor that comes out of a function, if one does.

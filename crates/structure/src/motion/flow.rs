@@ -12,6 +12,8 @@ pub enum Change {
     Shift(f64),
     /// Multiplies by the exponential of this multiple of δ. Only a flow with one member may.
     Scale(f64),
+    /// Adds δ times the value of this spare slot, which tuning sets.
+    Lean(u32),
 }
 
 /// Coordinates that move so as to keep some function of the state as it is.
@@ -53,6 +55,14 @@ impl Flow {
     /// Gives the first members a slot each.
     pub fn shift(&mut self, slots: &[u32]) {
         self.changes.extend(slots.iter().zip(0..).map(|(&slot, member)| (slot, (member, Change::Shift(1.0)))));
+    }
+
+    /// Gives each member a further slot, whose slopes are in the spare slots from this one on.
+    #[must_use]
+    pub fn leaning(mut self, slots: &[u32], first_spare: u32) -> Self {
+        let lean = |(&slot, member): (&u32, u32)| (slot, (member, Change::Lean(first_spare + member)));
+        self.changes.extend(slots.iter().zip(0..).map(lean));
+        self
     }
 
     #[must_use]

@@ -1,5 +1,7 @@
 //! A compiled flow. It gives each member's energy at its step, with two derivatives by forward mode.
 
+use std::ops::Range;
+
 use algebra::Op;
 use algebra::tape::Place;
 use math::primitive::Primitive;
@@ -44,6 +46,8 @@ pub enum Source {
     Line(Line),
     /// `base * exp(rate * δ)`.
     Scaled(Place, f64),
+    /// `log(exp(a) + exp(b))`, with the memo of its costly part.
+    SoftMaximum([Operand; 2], usize),
     Operation(Op, Vec<Operand>),
 }
 
@@ -52,6 +56,7 @@ pub struct Step {
     pub out: Planes,
 }
 
+#[derive(Clone)]
 pub enum Argument {
     Line { base: Place, slope: Place },
     Curve(Planes),
@@ -66,8 +71,11 @@ pub struct Reading {
     pub weight: Place,
     pub tilt: Place,
     pub tempered: bool,
-    pub len: usize,
+    /// Its rows, which start at a whole block.
+    pub rows: Range<usize>,
     pub members: Members,
+    /// Readings of different parts may run on different cores.
+    pub part: usize,
 }
 
 #[derive(Default)]
@@ -77,6 +85,8 @@ pub struct Program {
     pub stills: Vec<usize>,
     pub steps: Vec<Step>,
     pub readings: Vec<Reading>,
+    /// The last part that any of them is in.
+    pub last_part: usize,
     /// The log of the Jacobian of the scalings, for each unit of δ.
     pub expansion: f64,
     /// Each slot that moves of itself, its member and its change.
@@ -85,12 +95,23 @@ pub struct Program {
     pub followers: Vec<(Vec<u32>, Operand)>,
     pub following_steps: usize,
     pub moves: Mask,
+    /// The slots of its leaning coordinates' slopes.
+    pub spares: Range<usize>,
     /// A line that its user reads.
     pub output: Option<Line>,
     /// Of all the planes.
     pub size: usize,
     /// Of the longest column.
     pub longest: usize,
+}
+
+/// A long column is read in this many parts, however many threads there are, so that its sums never depend on them.
+pub const PARTS: usize = 4;
+
+/// The rows of each of so many parts.
+pub fn in_parts(rows: usize, parts: usize) -> impl Iterator<Item = Range<usize>> {
+    let each = rows.div_ceil(parts).next_multiple_of(WIDTH);
+    (0..parts).map(move |part| part * each..rows.min((part + 1) * each))
 }
 
 /// Very roughly, nanoseconds: to start a step, and for each row of plain arithmetic and of adding up by member.
@@ -134,7 +155,9 @@ impl Program {
         let step = |Step { source, out }: &Step| {
             let each_row = match source {
                 Source::Operation(Op::Apply(primitive), _) => ARITHMETIC_COST + cost_of(*primitive),
-                Source::Operation(Op::Blend(_), _) => 2.0 * cost_of(Primitive::Softplus),
+                Source::Operation(Op::Blend(_), _) | Source::SoftMaximum(..) => {
+                    ARITHMETIC_COST + cost_of(Primitive::Softplus)
+                }
                 Source::Operation(Op::Dense(_) | Op::SumRuns, inputs) => {
                     let is_dense = matches!(source, Source::Operation(Op::Dense(_), _));
                     ARITHMETIC_COST * inputs[0].len() as f64 / if is_dense { 1.0 } else { out.len as f64 }
@@ -150,7 +173,7 @@ impl Program {
                 Members::Blocks(_) | Members::Runs(_) => ARITHMETIC_COST,
                 Members::Rows(_) => SCATTER_COST,
             };
-            STEP_COST + (cost_of(reading.primitive) + scatter) * reading.len as f64
+            STEP_COST + (cost_of(reading.primitive) + scatter) * reading.rows.len() as f64
         };
         STEP_COST + self.steps.iter().map(step).chain(self.readings.iter().map(reading)).sum::<f64>()
     }

@@ -13,6 +13,8 @@ use super::steps::Pass;
 
 pub struct Readings<'a> {
     pub readings: &'a [Reading],
+    /// Only those of this part are read.
+    pub part: usize,
     pub pass: Pass<'a>,
     pub planes: &'a [f64],
     pub memos: &'a mut [Memo],
@@ -25,13 +27,16 @@ impl Kernel for Readings<'_> {
 
     #[inline(always)]
     fn run<B: Backend>(self) {
-        let Self { readings, pass, planes, memos, beta, profile } = self;
-        for reading in readings {
+        let Self { readings, part, pass, planes, memos, beta, profile } = self;
+        for reading in readings.iter().filter(|reading| reading.part == part) {
+            let earlier = reading.rows.start / WIDTH;
             let Profile { energies, slopes, curvatures } = &mut *profile;
             let sums = [&mut energies[..], &mut slopes[..], &mut curvatures[..]];
             let factor = if reading.tempered { beta } else { 1.0 };
-            let (weights, tilts) =
-                (Blocks::still(&reading.weight, pass.stills), Blocks::still(&reading.tilt, pass.stills));
+            let (weights, tilts) = (
+                Blocks::still(&reading.weight, pass.stills).without_first(earlier),
+                Blocks::still(&reading.tilt, pass.stills).without_first(earlier),
+            );
             macro_rules! add {
                 (|$block:ident, $step:pat_param| $argument:expr, |$x:ident| $function:expr, |$term:ident| $chained:expr) => {
                     add_up::<B>(
@@ -56,7 +61,10 @@ impl Kernel for Readings<'_> {
             let is_square = reading.primitive == Primitive::Square;
             match (&reading.argument, reading.memo) {
                 (Argument::Line { base, slope }, memo) => {
-                    let (bases, rates) = (Blocks::still(base, pass.stills), Blocks::still(slope, pass.stills));
+                    let (bases, rates) = (
+                        Blocks::still(base, pass.stills).without_first(earlier),
+                        Blocks::still(slope, pass.stills).without_first(earlier),
+                    );
                     let Some(memo) = memo else {
                         add!(
                             |block, step| bases.at(block) + step.weigh(rates.at(block)),
@@ -82,14 +90,14 @@ impl Kernel for Readings<'_> {
                     add!(|block, _| memo.at(block).0, |x| memo.at(block).1, |term| along(term, rates.at(block)));
                 }
                 (Argument::Curve(curve), None) => {
-                    let column = Column::moving(*curve, planes);
+                    let column = Column::moving(*curve, planes).without_first(earlier);
                     add!(|block, _| column.at(block)[0], |x| polynomial(x, is_square), |term| chain(
                         term,
                         column.at(block)
                     ));
                 }
                 (Argument::Curve(curve), Some(memo)) => {
-                    let column = Column::moving(*curve, planes);
+                    let column = Column::moving(*curve, planes).without_first(earlier);
                     let memo = &mut memos[memo];
                     let new = memo.note::<B>(
                         #[inline(always)]
@@ -123,13 +131,13 @@ fn add_up<B: Backend>(
     mut sums: [&mut [f64]; 3],
     term: impl Fn(usize, Lanes<B>) -> Taylor<B>,
 ) {
-    let blocks = reading.len.div_ceil(WIDTH);
+    let blocks = reading.rows.len().div_ceil(WIDTH);
     match &reading.members {
         Members::All(member) => apart!({
             let step = Lanes::splat(steps[*member]);
             let mut totals = [Lanes::<B>::splat(0.0); 3];
             for block in 0..blocks {
-                let real = Lanes::leading(reading.len - block * WIDTH);
+                let real = Lanes::leading(reading.rows.len() - block * WIDTH);
                 let [value, slope, curvature] = term(block, step);
                 totals = [totals[0] + (real & value), totals[1] + (real & slope), totals[2] + (real & curvature)];
             }

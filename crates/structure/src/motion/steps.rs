@@ -1,13 +1,14 @@
 //! Runs the steps of a motion.
 
 use algebra::{Op, kernel, padded};
-use math::blend::Blend;
+use math::blend::{Blend, gap};
 use math::lanes::Lanes;
 use math::primitive::{Function, Primitive};
 use math::simd::{self, Backend, Kernel, SimdBlock};
 use math::{apart, common};
 
 use super::columns::{Blocks, Column, Taylor, chain};
+use super::memo::Memo;
 use super::program::{Operand, Source, Step};
 
 /// What a pass reads.
@@ -24,7 +25,7 @@ pub struct Pass<'a> {
     pub derivatives: bool,
 }
 
-pub fn run(steps: &[Step], pass: Pass, memory: &mut [f64]) {
+pub fn run(steps: &[Step], pass: Pass, memory: &mut [f64], memos: &mut [Memo]) {
     for step in steps {
         let (earlier, rest) = memory.split_at_mut(step.out.start);
         let out = &mut rest[..3 * padded(step.out.len)];
@@ -32,7 +33,7 @@ pub fn run(steps: &[Step], pass: Pass, memory: &mut [f64]) {
             Source::Operation(op, inputs) if !matches!(op, Op::Apply(_) | Op::Multiply | Op::Blend(_)) => {
                 plane_by_plane(op, inputs, step.out.len, pass, earlier, out)
             }
-            source => simd::dispatch(RowByRow { source, pass, earlier, out }),
+            source => simd::dispatch(RowByRow { source, pass, earlier, out, memos }),
         }
     }
 }
@@ -65,6 +66,7 @@ struct RowByRow<'a> {
     pass: Pass<'a>,
     earlier: &'a [f64],
     out: &'a mut [f64],
+    memos: &'a mut [Memo],
 }
 
 impl Kernel for RowByRow<'_> {
@@ -72,7 +74,7 @@ impl Kernel for RowByRow<'_> {
 
     #[inline(always)]
     fn run<B: Backend>(self) {
-        let Self { source, pass, earlier, out } = self;
+        let Self { source, pass, earlier, out, memos } = self;
         let out: &mut [SimdBlock] = out.as_chunks_mut().0;
         let (values, rest) = out.split_at_mut(out.len() / 3);
         let (slopes, curvatures) = rest.split_at_mut(values.len());
@@ -102,6 +104,17 @@ impl Kernel for RowByRow<'_> {
                     [value, value * *rate, value * (rate * rate)]
                 })
             }
+            Source::SoftMaximum([a, b], memo) => {
+                let first = Column::new(a, pass.stills, earlier);
+                let last = Column::new(b, pass.stills, earlier);
+                let memo = &mut memos[*memo];
+                let new = memo.note::<B>(
+                    #[inline(always)]
+                    |block| -gap(first.at(block)[0], last.at(block)[0]).abs(),
+                );
+                memo.work_out::<B>(Primitive::Softplus, new);
+                fill!(|block| soft_maximum(first.at(block), last.at(block), memo.at(block).1))
+            }
             Source::Operation(op, inputs) => {
                 let first = Column::new(&inputs[0], pass.stills, earlier);
                 let last = Column::new(&inputs[inputs.len() - 1], pass.stills, earlier);
@@ -128,13 +141,27 @@ fn product<B: Backend>(a: Taylor<B>, b: Taylor<B>) -> Taylor<B> {
     [a[0].times(b[0]), a[1].times(b[0]) + a[0].times(b[1]), a[2].times(b[0]) + (cross + cross) + a[0].times(b[2])]
 }
 
+/// From the softplus of minus the distance between them.
+#[inline(always)]
+fn soft_maximum<B: Backend>(a: Taylor<B>, b: Taylor<B>, [excess, lesser, _]: Taylor<B>) -> Taylor<B> {
+    let is_behind = a[0].less(b[0]);
+    let greater = 1.0 - lesser;
+    let weights = (is_behind.select(lesser, greater), is_behind.select(greater, lesser));
+    with_weights(Blend::Max.value(a[0], b[0]) + excess, weights, a, b)
+}
+
 #[inline(always)]
 fn blended<B: Backend>(blend: Blend, a: Taylor<B>, b: Taylor<B>) -> Taylor<B> {
-    let (of_a, of_b) = blend.weights(a[0], b[0]);
+    with_weights(blend.value(a[0], b[0]), blend.weights(a[0], b[0]), a, b)
+}
+
+#[inline(always)]
+fn with_weights<B: Backend>(
+    value: Lanes<B>,
+    (of_a, of_b): (Lanes<B>, Lanes<B>),
+    a: Taylor<B>,
+    b: Taylor<B>,
+) -> Taylor<B> {
     let gap = a[1] - b[1];
-    [
-        blend.value(a[0], b[0]),
-        of_a.weigh(a[1]) + of_b.weigh(b[1]),
-        of_a.weigh(a[2]) + of_b.weigh(b[2]) + (of_a * of_b).weigh(gap * gap),
-    ]
+    [value, of_a.weigh(a[1]) + of_b.weigh(b[1]), of_a.weigh(a[2]) + of_b.weigh(b[2]) + (of_a * of_b).weigh(gap * gap)]
 }

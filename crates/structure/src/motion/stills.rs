@@ -1,9 +1,13 @@
 //! The values that stay still during a motion. All motions share them, and each is worked out again only after an
 //! array that it depends on has moved.
 
+use std::ops::Range;
+
 use algebra::tape::{Place, Tape};
 use algebra::{Expr, Op, walk};
 use math::primitive::Primitive;
+
+use super::program::in_parts;
 
 /// A set of arrays. Where there are more arrays than bits, some share one.
 pub type Mask = u64;
@@ -14,8 +18,8 @@ pub struct Stills {
     masks: Vec<Mask>,
     /// For each slot, its array.
     array_of: Vec<u32>,
-    /// The function and the argument of each memo.
-    memos: Vec<(Primitive, Expr)>,
+    /// The function and the argument of each memo, and how many parts it is in.
+    memos: Vec<(Primitive, Expr, usize)>,
 }
 
 pub struct StillMemory {
@@ -27,6 +31,19 @@ pub struct StillMemory {
 impl Stills {
     pub fn new(array_of: Vec<u32>) -> Self {
         Self { tape: Tape::default(), masks: Vec::new(), array_of, memos: Vec::new() }
+    }
+
+    /// The state's, and then the spare ones.
+    pub fn slots(&self) -> usize {
+        self.array_of.len()
+    }
+
+    /// Adds some slots that are no part of the state, as an array of their own.
+    pub fn add_spare_slots(&mut self, count: usize) -> Range<usize> {
+        let first = self.slots();
+        let array = self.array_of.iter().max().map_or(0, |last| last + 1);
+        self.array_of.resize(first + count, array);
+        first..first + count
     }
 
     pub fn mask_of(&self, slots: impl IntoIterator<Item = u32>) -> Mask {
@@ -49,17 +66,19 @@ impl Stills {
         place
     }
 
-    pub fn memo_for(&mut self, primitive: Primitive, argument: &Expr) -> usize {
-        let wanted = (primitive, argument.clone());
+    pub fn memo_for(&mut self, primitive: Primitive, argument: &Expr, parts: usize) -> usize {
+        let wanted = (primitive, argument.clone(), parts);
         self.memos.iter().position(|memo| *memo == wanted).unwrap_or_else(|| {
             self.memos.push(wanted);
             self.memos.len() - 1
         })
     }
 
-    /// The rows of each.
-    pub fn memos(&self) -> impl Iterator<Item = usize> {
-        self.memos.iter().map(|(_, argument)| argument.len())
+    /// How many rows each has in one part.
+    pub fn memos(&self, part: usize) -> impl Iterator<Item = usize> {
+        self.memos
+            .iter()
+            .map(move |(_, argument, parts)| in_parts(argument.len(), *parts).nth(part).map_or(0, |rows| rows.len()))
     }
 
     fn derive_mask(&self, node: &Expr) -> Mask {

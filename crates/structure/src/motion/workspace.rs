@@ -3,11 +3,12 @@
 use algebra::padded;
 use algebra::tape::Place;
 use interface::structure::Profile;
-use math::simd;
+use math::{add_scaled, simd};
+use rayon::prelude::*;
 
 use super::flow::Change;
 use super::memo::Memo;
-use super::program::{Operand, Program};
+use super::program::{Operand, PARTS, Program};
 use super::readings::Readings;
 use super::steps::{self, Pass};
 use super::stills::{Mask, StillMemory, Stills};
@@ -17,26 +18,32 @@ pub struct Workspace {
     pub slots: Vec<f64>,
     stills: StillMemory,
     planes: Vec<f64>,
-    memos: Vec<Memo>,
+    /// For each part.
+    memos: [Vec<Memo>; PARTS],
+    /// Of the parts after the first.
+    profiles: [Profile; PARTS - 1],
     zeros: Vec<f64>,
     steps: Vec<f64>,
 }
 
 impl Workspace {
-    pub fn new(slots: usize, stills: &Stills, programs: &[Program]) -> Self {
+    pub fn new(stills: &Stills, programs: &[Program]) -> Self {
         let most = |size: fn(&Program) -> usize| programs.iter().map(size).max().unwrap_or(0);
         Self {
-            slots: vec![0.0; slots],
+            slots: vec![0.0; stills.slots()],
             stills: stills.memory(),
             planes: vec![0.0; most(|program| program.size)],
-            memos: stills.memos().map(|rows| Memo::new(rows.div_ceil(simd::WIDTH))).collect(),
+            memos: std::array::from_fn(|part| {
+                stills.memos(part).map(|rows| Memo::new(rows.div_ceil(simd::WIDTH))).collect()
+            }),
+            profiles: Default::default(),
             zeros: vec![0.0; padded(most(|program| program.longest))],
             steps: Vec::new(),
         }
     }
 
     pub fn forget_memos(&mut self) {
-        self.memos.iter_mut().for_each(|memo| memo.is_usable = false);
+        self.memos.iter_mut().flatten().for_each(|memo| memo.is_usable = false);
     }
 
     pub fn outdate(&mut self, stills: &Stills, moved: Mask) {
@@ -77,16 +84,34 @@ impl Workspace {
             is_at_rest: steps.is_empty(),
             derivatives,
         };
-        steps::run(&program.steps, pass, &mut self.planes);
-        profile.clear(self.steps.len());
-        simd::dispatch(Readings {
-            readings: &program.readings,
-            pass,
-            planes: &self.planes,
-            memos: &mut self.memos,
-            beta,
-            profile,
-        });
+        steps::run(&program.steps, pass, &mut self.planes, &mut self.memos[0]);
+        let read = |part: usize, memos: &mut [Memo], profile: &mut Profile| {
+            profile.clear(pass.steps.len());
+            simd::dispatch(Readings {
+                readings: &program.readings,
+                part,
+                pass,
+                planes: &self.planes,
+                memos,
+                beta,
+                profile,
+            });
+        };
+        let [first_memos, later_memos @ ..] = &mut self.memos;
+        if program.last_part == 0 {
+            read(0, first_memos, profile);
+        } else {
+            let later = later_memos.par_iter_mut().zip(&mut self.profiles).enumerate();
+            rayon::join(
+                || read(0, first_memos, profile),
+                || later.for_each(|(before, (memos, profile))| read(before + 1, memos, profile)),
+            );
+            for part in &self.profiles {
+                add_scaled(&mut profile.energies, 1.0, &part.energies);
+                add_scaled(&mut profile.slopes, 1.0, &part.slopes);
+                add_scaled(&mut profile.curvatures, 1.0, &part.curvatures);
+            }
+        }
         profile.energies[0] -= program.expansion * self.steps[0];
         profile.slopes[0] -= program.expansion;
         profile.truncate(program.members);
@@ -103,7 +128,7 @@ impl Workspace {
                 is_at_rest: false,
                 derivatives: false,
             };
-            steps::run(&program.steps[..program.following_steps], pass, &mut self.planes);
+            steps::run(&program.steps[..program.following_steps], pass, &mut self.planes, &mut self.memos[0]);
         }
         for (slots, value) in &program.followers {
             let Operand::Moving(planes) = value else { continue };
@@ -117,17 +142,19 @@ impl Workspace {
         }
         let mut last_scaling = (0.0, 1.0);
         for &(slot, member, change) in &program.changes {
-            let value = &mut self.slots[slot as usize];
+            let mut value = self.slots[slot as usize];
             match change {
-                Change::Shift(slope) => *value += slope * steps[member as usize],
+                Change::Shift(slope) => value += slope * steps[member as usize],
+                Change::Lean(spare) => value += self.slots[spare as usize] * steps[member as usize],
                 Change::Scale(rate) => {
                     if rate != last_scaling.0 {
                         last_scaling = (rate, libm::exp(rate * steps[0]));
                     }
-                    *value *= last_scaling.1;
+                    value *= last_scaling.1;
                 }
             }
-            moved(slot as usize, *value);
+            self.slots[slot as usize] = value;
+            moved(slot as usize, value);
         }
         self.outdate(stills, program.moves);
     }
