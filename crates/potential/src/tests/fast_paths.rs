@@ -49,7 +49,7 @@ pub(super) const COLLAPSING: [&str; 14] = [
     "for k in 1:3 { P[k] ~ dirichlet([1, 1, 1]) }; z[1] ~ categorical(P[1])
      for t in 2:N { z[t] ~ categorical(P[z[t - 1]]); y[t] ~ normal(b[z[t]], s) }",
     "u[1:5] ~ normal(0, 1); z[1:N] ~ bernoulli(0.6); (count > 3) ~ binomial(3, z * inv_logit(s + u[h]))",
-    "w[1:5] ~ bernoulli(0.9); z[1:N] ~ bernoulli(0.9); target += -log1p_exp(w[h] * z * s + (1 - z) * b[1])",
+    "w[1:5] ~ bernoulli(0.9); z[1:N] ~ bernoulli(0.9); target += -sum(log1p_exp(w[h] * z * s + (1 - z) * b[1]))",
 ];
 
 /// Models that are rewritten, but whose cost must grow with the rows.
