@@ -13,7 +13,7 @@ from . import _arviz, _native
 from ._arrays import Labelled, labelled
 from ._data import FilePath, as_data, as_path
 from ._scores import Comparison, Loo, number, read_comparison, read_loo
-from ._warnings import warn
+from ._warnings import in_python_terms, warn
 
 STATISTICS = ["mean", "sd", "q5", "q50", "q95", "mcse_mean", "ess_bulk", "ess_tail", "r_hat"]
 SEED_BITS = 64
@@ -50,7 +50,7 @@ class Fit:
         self._variables: dict[str, dict[str, Any]] = summary["variables"]
         self._names = dict.fromkeys(title.partition("[")[0] for title in self._variables)
         self.converged: bool = summary["converged"]
-        self.warnings: list[str] = summary["warnings"]
+        self.warnings = in_python_terms(summary["warnings"])
         self.notes: list[str] = summary["notes"]
         self.seed: int | None = summary["seed"]
         self.chains: int = summary["chains"]

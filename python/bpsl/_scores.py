@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._warnings import in_python_terms
+
 
 def number(value: float | None) -> float:
     """JSON has `null` for a number that is not finite."""
@@ -78,7 +80,7 @@ def read_loo(text: str, table: str) -> Loo:
         k_limit=number(found["k_limit"]),
         pointwise=np.array(found["pointwise"], dtype=np.float64),
         pareto_k=np.array([math.inf if k is None else k for k in found["pareto_k"]]),
-        warnings=found["warnings"],
+        warnings=in_python_terms(found["warnings"]),
         _table=table,
     )
 
@@ -90,4 +92,4 @@ def read_comparison(text: str, table: str) -> Comparison:
         model["log_evidence"] = (model["log_evidence"] or {}).get("estimate")
         values: list[Any] = [number(model[field.name]) for field in fields(Ranked)]
         models.append(Ranked(*values))
-    return Comparison(models, found["warnings"], table)
+    return Comparison(models, in_python_terms(found["warnings"]), table)

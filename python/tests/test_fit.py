@@ -72,6 +72,7 @@ def test_warnings_point_at_the_call():
     with pytest.warns(bpsl.FitWarning) as caught:
         fit = bpsl.sample("models/neal.model", seed=1, draws=10)
     assert not fit.converged and [str(own.message) for own in caught] == fit.warnings and caught[0].filename == __file__
+    assert "`draws=" in fit.warnings[0]
 
 
 def test_fits_are_scored_and_ranked(fit, farms):

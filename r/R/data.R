@@ -38,6 +38,10 @@ as_vector <- function(values) {
 
 # A column of one row is still a vector, but one value in a list is a number.
 as_expression <- function(value, is_column) {
+  # As `scale` leaves it.
+  if (is_column && identical(dim(value)[-1], 1L)) {
+    dim(value) <- NULL
+  }
   cells <- as.vector(unclass(value))
   shape <- if (is.null(dim(value)) && (is_column || length(cells) != 1)) length(cells) else dim(value)
   kept <- list(

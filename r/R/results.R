@@ -29,7 +29,8 @@ as.array.bpsl_fit <- function(x, ...) {
   values <- unlist(lapply(chains, function(chain) chain[seq_len(x$draws), ]), use.names = FALSE)
   draws <- aperm(array(values, c(x$draws, length(variables), x$chains)), c(1, 3, 2))
   dimnames(draws) <- list(iteration = NULL, chain = NULL, variable = variables)
-  draws
+  # Predictions have no density.
+  if (isTRUE(all(draws[, , "lp__"] == 0))) draws[, , -1, drop = FALSE] else draws
 }
 
 # Without the sampler's own columns, but for `lp__`.

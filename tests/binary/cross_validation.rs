@@ -206,3 +206,20 @@ fn other_programs_agree_on_the_same_draws() {
         assert_eq!(theirs.as_object().unwrap().len(), 5);
     }
 }
+
+#[test]
+fn a_vector_is_not_compared_with_a_chain_of_its_elements() {
+    let scratch = Scratch::new();
+    scratch.write("d.json", r#"{"Y": [[1, 0.8], [-0.5, -0.7], [0.2, 0.6], [-1.4, -1]]}"#);
+    for (name, law) in [
+        ("vector", "Y ~ multi_normal([0, 0], s^2 * [[1, 0.8], [0.8, 1]])"),
+        ("chain", "Y[:, 1] ~ normal(0, s); Y[:, 2] ~ normal(0.8 * Y[:, 1], 0.6 * s)"),
+        ("apart", "for i in 1:length(Y) { Y[i] ~ normal(0 * mean(Y), s) }"),
+    ] {
+        scratch.write("m.model", format!("data Y; s ~ half_normal(2); {law}"));
+        scratch.ok(&format!("sample m.model --data d.json --seed 1 -o {name}"));
+    }
+    scratch.run("compare vector chain").exits(1).says("not alike");
+    scratch.ok("compare vector apart");
+    scratch.ok("compare chain apart");
+}

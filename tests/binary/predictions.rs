@@ -148,3 +148,48 @@ fn a_model_that_cannot_be_carried_says_why() {
         assert!(!scratch.path("new").exists(), "{model}");
     }
 }
+
+#[test]
+fn a_table_of_groups_may_only_grow() {
+    let scratch = Scratch::new();
+    let model = "data g, y, u, s; c ~ normal(10, 0.01); a[1:max(g)] ~ normal(c * u, 0.1); y ~ normal(a[g], s)";
+    scratch
+        .write("m.model", model)
+        .write("m.json", r#"{"g": ["B", "C", "D", "D"], "y": [10, 20, 30, 30], "u": [1, 2, 3], "s": 1}"#);
+    scratch.ok("sample m.model --seed 1 -o fit");
+    let draws = predicted(&scratch, "new.json", r#"{"g": ["E", "A"], "u": [1, 2, 3, 9, 5]}"#);
+    assert_eq!(["y[1]", "y[2]"].map(|name| crate::statistics::mean(&draws[name].concat()).round()), [50.0, 90.0]);
+    for (rest, reason) in
+        [("\"u\": [9, 1, 2, 3]", "must begin"), ("\"u\": [9]", "must begin"), ("\"s\": 2", "`s` was 1")]
+    {
+        scratch.write("new.json", format!("{{\"g\": [\"A\"], {rest}}}"));
+        scratch.run("predict fit --data new.json -o other").exits(1).says(reason);
+    }
+}
+
+#[test]
+fn a_series_is_forecast_from_its_latest_values() {
+    let model = "data y; c ~ normal(0, 1); for t in 2:length(y) { y[t] ~ normal(c + y[t - 1], 1) }";
+    let scratch = fitted(model, "y\n0\n2");
+    scratch
+        .write("new.csv", "y\n20\nNA")
+        .ok("predict fit --data new.csv --seed 2 -o new")
+        .says("in 1 of the 2 new rows");
+    Normal { mean: 21.0, variance: 1.5 }.check(&scratch.draws("new")["y[2]"], "the step after");
+}
+
+#[test]
+fn a_replication_draws_a_point_s_own_indicator_again() {
+    let model = "data y; p ~ beta(1, 1); for i in 1:length(y) { on[i] ~ bernoulli(p); y[i] ~ poisson(50 * on[i]) }";
+    let scratch = fitted(model, "y\n0\n48\n55\n51");
+    scratch.ok("predict fit --seed 2 -o again");
+    for name in ["y[1]", "y[2]"] {
+        check_mean(&map(&scratch.draws("again")[name], |y| f64::from(y > 0.0)), 4.0 / 6.0, name).unwrap();
+    }
+}
+
+#[test]
+fn a_text_outcome_comes_with_its_codes() {
+    let scratch = fitted("data r; p ~ dirichlet([1, 1]); r ~ categorical(p)", "r\nlow\nhigh\nlow");
+    scratch.ok("predict fit -o again").says("1 = high, 2 = low");
+}

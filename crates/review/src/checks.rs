@@ -12,7 +12,7 @@ use math::random::{stream, uniform};
 use run::Error;
 
 use crate::drawing::{Drawing, Maker};
-use crate::own_sites::OwnSites;
+use crate::own_sites::{self, OwnSites};
 use crate::points::{Points, Row};
 use crate::predict::replicator;
 use crate::psis::Weights;
@@ -92,7 +92,8 @@ impl Review<'_> {
     fn check(&self, points: &Points, mut rows: Vec<(Row, u32)>) -> Result<Option<Checked>, Error> {
         rows.sort_by_key(|(row, _)| row.column);
         let part_of = |row: &Row| &points.parts[row.column as usize];
-        let Some(replicas) = self.replicate(&rows, points)? else { return Ok(None) };
+        let as_fitted = vec![false; self.graph.slots.len()];
+        let Some(replicas) = self.replicate(&rows, points, &as_fitted)? else { return Ok(None) };
         let observed: Vec<_> = rows.iter().filter_map(|(row, _)| stretch(part_of(row), row.row as usize)).collect();
         let own_points: Vec<_> = rows.iter().map(|entry| entry.1).collect();
         // A replica was drawn given its point's own sites, so its weight must be too.
@@ -120,15 +121,23 @@ impl Review<'_> {
             _ => Scale::Continuous,
         };
         let kept = (0..self.draws()).step_by(self.draws().div_ceil(REPLICATIONS_KEPT));
+        let redrawn = own_sites::redrawn(&self.graph, points);
+        let afresh = if redrawn == as_fitted { None } else { self.replicate(&rows, points, &redrawn)? };
+        let replicas = afresh.unwrap_or(replicas);
         let replications = kept.map(|draw| replicas.iter().map(|own| own[draw]).collect()).collect();
         let (name, levels) = (first.name.clone(), first.levels.clone());
         Ok(Some(Checked { name, scale, levels, observed, replications, expected, ranks }))
     }
 
     /// For each row, a value at each draw. The rows are in the order of their parts.
-    fn replicate(&self, rows: &[(Row, u32)], points: &Points) -> Result<Option<Vec<Vec<f64>>>, Error> {
+    fn replicate(
+        &self,
+        rows: &[(Row, u32)],
+        points: &Points,
+        redrawn: &[bool],
+    ) -> Result<Option<Vec<Vec<f64>>>, Error> {
         let first = self.graph.slots.len();
-        let mut makers: Vec<Maker> = Vec::new();
+        let mut makers = Maker::of_blocks(&self.graph, redrawn);
         let mut next = first;
         for alike in rows.chunk_by(|a, b| a.0.column == b.0.column) {
             let part = &points.parts[alike[0].0.column as usize];
@@ -138,7 +147,9 @@ impl Review<'_> {
             next += alike.len();
         }
         let wanted: Vec<_> = (first..next).collect();
-        let Ok(drawing) = Drawing::new(&makers, next, &|slot| slot >= first, &wanted) else { return Ok(None) };
+        let Ok(drawing) = Drawing::new(&makers, next, &|slot| slot >= first || redrawn[slot], &wanted) else {
+            return Ok(None);
+        };
         let stored = self.read(drawing.reads.iter().copied(), "replicating the data")?;
         let (mut slots, mut memory, mut rng) = (self.blank_slots(), drawing.memory(), stream(0, 1));
         slots.resize(drawing.slots, 0.0);

@@ -48,6 +48,7 @@ impl Comparison {
 pub fn compare(mut entries: Vec<Entry>) -> Result<Comparison, Error> {
     let [first, others @ ..] = &entries[..] else { return Err(Error::new("there is no model to compare")) };
     others.iter().try_for_each(|other| require_same_observations(first, other))?;
+    require_same_conditions(&entries)?;
     let mut warnings = Vec::new();
     if others.iter().any(|other| other.loo.observations.discrete != first.loo.observations.discrete) {
         warnings.push("Some models give a probability where others give a density. That compares fairly only if the density changes little over one unit.".to_owned());
@@ -73,6 +74,21 @@ pub fn compare(mut entries: Vec<Entry>) -> Result<Comparison, Error> {
         }
     };
     Ok(Comparison { models: entries.into_iter().zip(weights).map(rank).collect(), warnings })
+}
+
+/// One model, written as a vector and as a chain of its elements, would get two very different scores.
+fn require_same_conditions(entries: &[Entry]) -> Result<(), Error> {
+    let vector =
+        entries.iter().find(|entry| entry.loo.observations.are_given_the_rest && !entry.loo.observations.are_chained);
+    let chain =
+        entries.iter().find(|entry| entry.loo.observations.are_chained && !entry.loo.observations.are_given_the_rest);
+    let Some((vector, chain)) = vector.zip(chain) else { return Ok(()) };
+    let message = format!(
+        "the scores are not alike: {} predicts each element of a vector from all the others, and {} predicts each point only from those that its law reads",
+        vector.name, chain.name
+    );
+    Err(Error::new(message)
+        .help("write the dependence the same way in both: as a normal vector, or element by element"))
 }
 
 fn require_same_observations(first: &Entry, other: &Entry) -> Result<(), Error> {

@@ -7,9 +7,9 @@ use algebra::dependence::Dependence;
 use algebra::rows::Narrower;
 use algebra::tape::{Place, Tape};
 use algebra::{ByKey, Expr, Op, range, walk};
-use graph::LatentBlock;
 use graph::distributions::{Argument, Bounds, Form, Law, Spread, complete};
 use graph::forward::draw_run;
+use graph::{Graph, LatentBlock};
 use math::random::Generator;
 use syntax::Span;
 
@@ -40,6 +40,11 @@ pub enum Obstacle {
 type Unit = (usize, usize);
 
 impl Maker {
+    /// Of the slots that are marked.
+    pub fn of_blocks(graph: &Graph, is_unknown: &[bool]) -> Vec<Self> {
+        graph.blocks.iter().filter_map(|block| Self::of_block(block, |slot| is_unknown[slot])).collect()
+    }
+
     pub fn of_block(block: &LatentBlock, is_unknown: impl Fn(usize) -> bool) -> Option<Self> {
         let slots: Vec<_> = block.slots.clone().map(|slot| is_unknown(slot).then_some(slot)).collect();
         slots.iter().any(Option::is_some).then(|| Self {

@@ -3,6 +3,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use diagnostics::digits::counted;
+use graph::distributions::Form;
 use graph::outcome::Sight;
 use math::mean;
 use run::Error;
@@ -12,6 +13,7 @@ use crate::Review;
 use crate::own_sites::OwnSites;
 use crate::points::Points;
 use crate::psis::{Weights, k_limit};
+use crate::roles::Roles;
 
 /// So many of the points with a high Pareto k are named.
 const MOST_NAMED: usize = 10;
@@ -40,6 +42,10 @@ pub struct Observations {
     pub digest: u64,
     /// How many points have a probability, and not a density.
     pub discrete: usize,
+    /// Some are elements of a vector, each given all the others.
+    pub are_given_the_rest: bool,
+    /// The law of some reads other points, which then never leave the fit whole.
+    pub are_chained: bool,
 }
 
 /// Of a sum, from the spread of its terms.
@@ -78,7 +84,11 @@ impl Review<'_> {
             pointwise,
             pointwise_p_loo,
             pareto_k,
-            observations: observations(points),
+            observations: Observations {
+                are_chained: self.has_chained_outcomes(),
+                are_given_the_rest: self.has_vector_outcomes(),
+                ..observations(points)
+            },
         };
         loo.warnings.extend(loo.doubt(|place| points.describe(self, chosen[place] as usize)));
         loo.warnings.extend((own.unsummed > 0).then(|| {
@@ -91,6 +101,16 @@ impl Review<'_> {
             "A `target +=` term is no point, so any data in one is never left out and does not count here.".to_owned()
         }));
         Ok(loo)
+    }
+
+    fn has_vector_outcomes(&self) -> bool {
+        self.graph.outcomes.iter().any(|outcome| matches!(outcome.law.family.form, Form::Elliptical(_)))
+    }
+
+    fn has_chained_outcomes(&self) -> bool {
+        let roles = Roles::of(&self.model.statements);
+        let is_read = |name: &str| roles.lagged.contains(name) || roles.predictors.contains(name);
+        self.graph.outcomes.iter().any(|outcome| is_read(&outcome.source))
     }
 }
 

@@ -86,8 +86,11 @@ impl<'a> NewData<'a> {
         };
         let labels = self.labels.entry(levels.labels.clone()).or_insert_with(|| levels.labels.to_vec());
         let mut codes: HashMap<String, f64> = labels.iter().cloned().zip((1..).map(f64::from)).collect();
-        let mut unknown = BTreeSet::new();
-        for (position, value) in array.values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()) {
+        let mut unknown = Vec::new();
+        // New labels take their codes in the order that a fit would give them.
+        let mut cells: Vec<_> = array.values.iter_mut().enumerate().filter(|(_, value)| !value.is_nan()).collect();
+        cells.sort_by(|a, b| a.1.total_cmp(b.1));
+        for (position, value) in cells {
             let label = own_labels.as_ref().map_or_else(|| value.to_string(), |own| own[*value as usize - 1].clone());
             let known =
                 codes.get(&label).copied().or_else(|| levels.is_stated.then(|| levels.code_of(&label)).flatten());
@@ -96,7 +99,7 @@ impl<'a> NewData<'a> {
                 return Err(Error::new(format!("`{name}` is `{label}` in {place}, which is not one of its levels")));
             }
             *value = known.unwrap_or_else(|| {
-                unknown.insert(format!("`{}`", label.escape_debug()));
+                unknown.push(format!("`{}`", label.escape_debug()));
                 labels.push(label.clone());
                 *codes.entry(label).or_insert(labels.len() as f64)
             });
@@ -177,6 +180,9 @@ impl<'a> NewData<'a> {
                 // The fitted groups are still there, however few of them the new data counts.
                 let is_size =
                     self.roles.sizes.contains(&name[..]) && given.column.len() == 1 && array.values.len() == 1;
+                if !is_size && self.roles.predictors.contains(&name[..]) {
+                    require_fitted_values(name, given, &array)?;
+                }
                 let column = Expr::constant(array.values);
                 given.column = if is_size { given.column.max(&column) } else { column };
                 (given.shape, given.origin) = (array.shape, array.origin);
@@ -192,6 +198,12 @@ impl<'a> NewData<'a> {
         Ok(Bindings { extension: Some(Arc::new(extension)), ..data })
     }
 
+    /// Whether a series is given in some of its new rows, and is to be forecast from there.
+    fn leads_into_forecast(&self, name: &str, array: &Array, table: &Table) -> bool {
+        let width: usize = array.shape[1..].iter().product();
+        self.roles.lagged.contains(name) && array.values[table.repeated * width..].iter().any(|value| value.is_nan())
+    }
+
     fn lengthen(&mut self, name: &str, given: &mut Given, table: &Table) -> Result<(), Error> {
         let width: usize = given.shape[1..].iter().product();
         let mut values = values_of(given).to_vec();
@@ -201,7 +213,7 @@ impl<'a> NewData<'a> {
                 let (then, now) = (&given.shape, &array.shape);
                 return Err(Error::new(format!("`{name}` has the shape {now:?} in the new data, but had {then:?}")));
             }
-            Some(array) if self.is_outcome(name) && !is_predictor => {
+            Some(array) if self.is_outcome(name) && !is_predictor && !self.leads_into_forecast(name, &array, table) => {
                 let is_given = array.values[table.repeated * width..].iter().any(|value| !value.is_nan());
                 self.notes.extend(is_given.then(|| format!("`{name}` is predicted, and its new values are not used")));
             }
@@ -220,6 +232,23 @@ impl<'a> NewData<'a> {
         given.column = Expr::constant(values);
         Ok(())
     }
+}
+
+/// Data that is not a column of the rows may only grow, as a table of groups does for new ones.
+fn require_fitted_values(name: &str, given: &Given, array: &Array) -> Result<(), Error> {
+    let fitted = values_of(given);
+    let is_same = |(then, now): (&f64, &f64)| then == now || then.is_nan() && now.is_nan();
+    if array.values.len() >= fitted.len() && fitted.iter().zip(&array.values).all(is_same) {
+        return Ok(());
+    }
+    Err(match given.shape.first() {
+        None => Error::new(format!("`{name}` was {} in the fit, and the new data cannot change it", fitted[0]))
+            .help("to let it differ between rows, make it a column and fit again"),
+        Some(rows) => {
+            Error::new(format!("`{name}` must begin with the {} that it had in the fit", counted(*rows, "row")))
+                .help("give the fitted groups first, and then the new ones in the order of their labels or numbers")
+        }
+    })
 }
 
 /// What each outcome may be, whatever its row's parameters are.

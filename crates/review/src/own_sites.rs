@@ -139,3 +139,17 @@ impl OwnSites {
         self.owners.get(&point).map_or(&[], |owner| &owner.prior_rows)
     }
 }
+
+/// For each slot, whether it is a point's own site that no other variable depends on. A replication draws those again,
+/// or it would copy the data wherever they settle the outcome, as a zero-inflated count's do.
+pub fn redrawn(graph: &Graph, points: &Points) -> Vec<bool> {
+    let has_sites = points.parts.iter().any(|part| part.log_likelihood.dependence().discrete);
+    let Some(claims) = has_sites.then(|| claims(graph, points)).flatten() else {
+        return vec![false; graph.slots.len()];
+    };
+    let mut is_redrawn: Vec<_> = claims.into_iter().map(|claim| matches!(claim, Claim::By(_))).collect();
+    let laws: Vec<_> =
+        graph.blocks.iter().filter(|block| block.sampled).flat_map(|block| block.law.columns()).collect();
+    walk::slots(&laws).into_iter().for_each(|parent| is_redrawn[parent] = false);
+    is_redrawn
+}

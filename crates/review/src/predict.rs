@@ -1,6 +1,6 @@
 //! Predictions, one for each draw: of the observations again, or of the outcomes in new rows.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use algebra::dependence::Dependence;
@@ -18,6 +18,8 @@ use crate::Review;
 use crate::drawing::{Drawing, Maker, Obstacle};
 use crate::fitted::variables;
 use crate::new_data::{Loader, NewData};
+use crate::own_sites;
+use crate::points::Points;
 use crate::roles::Roles;
 
 const MOST_PREDICTED: usize = 2_000_000;
@@ -33,7 +35,6 @@ pub struct Predictions {
 }
 
 /// What is to be drawn, and where each prediction will then be.
-#[derive(Default)]
 struct Request {
     makers: Vec<Maker>,
     slots: usize,
@@ -95,12 +96,15 @@ impl Review<'_> {
             return Err(Error::new("the model observes no data, so there is nothing to predict").help(help));
         }
         let Some(load) = new_data else {
-            let mut request = Request { slots: self.graph.slots.len(), ..Request::default() };
+            let slots = self.graph.slots.len();
+            let redrawn =
+                Points::new(self).map_or(vec![false; slots], |points| own_sites::redrawn(&self.graph, &points));
+            let mut request = Request { makers: Maker::of_blocks(&self.graph, &redrawn), slots, outputs: Vec::new() };
             self.graph.outcomes.iter().for_each(|outcome| request.add(outcome, replicator(outcome, request.slots), 0));
-            return Ok(Predictions { store: self.answer(request, &[], seed)?, notes: Vec::new() });
+            return Ok(Predictions { store: self.answer(request, &redrawn, seed)?, notes: self.codings() });
         };
         let model = self.model;
-        let (data, notes) = NewData::bind(&self.graph, Roles::of(&model.statements), load)?;
+        let (data, mut notes) = NewData::bind(&self.graph, Roles::of(&model.statements), load)?;
         let graph = elaborate_again(&model.text, &model.statements, data, Purpose::Review).map_err(|error| {
             let message = format!("{CANNOT_CARRY}, whose rows are numbered after the fitted ones: {}", error.message);
             model.error(ModelError { message, ..error })
@@ -111,7 +115,33 @@ impl Review<'_> {
         let mut unknown = vec![true; extended.graph.slots.len()];
         variables(&extended.graph).for_each(|(slot, variable)| unknown[slot] = !fitted.contains(&variable));
         let request = extended.request_for_new_rows(&self.graph, &unknown)?;
+        notes.extend(extended.rows_left_out(&self.graph, &request).into_iter().chain(extended.codings()));
         Ok(Predictions { store: extended.answer(request, &unknown, seed)?, notes })
+    }
+
+    /// What the predictions of each text outcome stand for.
+    fn codings(&self) -> Vec<String> {
+        let is_coded = |outcome: &&Observed| !outcome.law.family.name.starts_with("bernoulli");
+        let levels = self.graph.outcomes.iter().filter(is_coded).filter_map(|outcome| outcome.levels.as_ref());
+        BTreeSet::from_iter(levels.map(|levels| run::describe_coding(levels, false))).into_iter().collect()
+    }
+
+    /// A note for each outcome that only some of the new rows have a prediction of.
+    fn rows_left_out(&self, fitted: &Graph, request: &Request) -> Vec<String> {
+        let mut predicted: BTreeMap<&str, HashSet<usize>> = BTreeMap::new();
+        for (column, _) in &request.outputs {
+            predicted.entry(&column.name).or_default().extend(column.index.first());
+        }
+        let note = |(name, rows): (&str, HashSet<usize>)| {
+            let added = self.graph.data.given.get(name)?.shape.first()? - fitted_rows(fitted, name);
+            (rows.len() < added).then(|| {
+                format!(
+                    "`{name}` is predicted in {} of the {added} new rows; the others give it, or no `~` draws it there",
+                    rows.len()
+                )
+            })
+        };
+        predicted.into_iter().filter_map(note).collect()
     }
 
     /// The draws hold for the longer data only if it leaves the fitted rows as they were.
@@ -136,7 +166,7 @@ impl Review<'_> {
             if !is_same {
                 let error =
                     ModelError::new(format!("{CANNOT_CARRY}: it changes what this says of the fitted rows"), statement);
-                let help = "a size follows the new rows, so write `mean(x)` and not `sum(x) / N`; data that is not a column must keep its fitted values";
+                let help = "something that this reads has grown with the new rows, such as the `N` of `1:N` or a group's mean; work that predictor out beforehand, and give it as a column";
                 return Err(self.model.error(error.help(help)));
             }
         }
@@ -168,7 +198,7 @@ impl Review<'_> {
         let graph = &self.graph;
         let awaited: Vec<_> = graph.outcomes.iter().filter(|outcome| outcome.sight == Sight::Awaited).collect();
         if awaited.is_empty() {
-            let help = "a loop or a range over the rows must end at a size such as `length(y)`, and not at a number";
+            let help = "a loop or a range over the rows must end at a size such as `length(y)`, and any `if` must let the new rows through";
             return Err(
                 Error::new(format!("{CANNOT_CARRY}: no `~` statement reaches an unknown in its rows")).help(help)
             );
@@ -176,7 +206,7 @@ impl Review<'_> {
         let nodes = walk::in_order(awaited.iter().map(|outcome| &outcome.values), |node| !node.is_constant());
         let dependence =
             Dependence::new(&nodes, &|slot| unknown[slot as usize].then_some(0)).expect("there is one set");
-        let makers = graph.blocks.iter().filter_map(|block| Maker::of_block(block, |slot| unknown[slot])).collect();
+        let makers = Maker::of_blocks(graph, unknown);
         let mut request = Request { makers, slots: graph.slots.len(), outputs: Vec::new() };
         let mut earlier_rows = HashMap::new();
         for outcome in &awaited {
@@ -240,7 +270,7 @@ impl Review<'_> {
                 let name = self.graph.awaited_in(slot).unwrap_or_default();
                 let message =
                     format!("{CANNOT_CARRY}: a prediction needs new values of `{name}`, and no statement draws them");
-                let help = "give them in the new data; if only an expression such as `log(y)` is observed, name it first: `log_y = log(y)`";
+                let help = "give them in the new data, or give every row a `~`, a series' first among them; an observed `log(y)` can be named first: `log_y = log(y)`";
                 return Error::new(message).help(help);
             }
             Obstacle::Flat(maker) => (maker, "its law is `flat()`", "give it a proper prior, or a hierarchy"),

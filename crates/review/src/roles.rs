@@ -18,6 +18,8 @@ pub struct Roles<'a> {
     pub outcomes: Names<'a>,
     /// Read by the law of some other name, or as an index on the left.
     pub predictors: Names<'a>,
+    /// Outcomes that their own law reads, as a series does its past.
+    pub lagged: Names<'a>,
     pub censors: Names<'a>,
     pub sizes: Names<'a>,
     size_spans: Vec<Span>,
@@ -124,6 +126,7 @@ impl<'a> Roles<'a> {
         for draw in &text.draws {
             let own = text.trace([&draw.left], Reach::Values).0;
             roles.predictors.extend(text.trace(draw.operands().chain([&draw.left]), Reach::Rows).0.difference(&own));
+            roles.lagged.extend(text.trace(draw.operands(), Reach::Rows).0.intersection(&own));
             roles.outcomes.extend(own);
             roles.censors.extend(text.trace(draw.inputs().skip(draw.operands().count()), Reach::Rows).0);
         }

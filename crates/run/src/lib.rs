@@ -26,7 +26,7 @@ pub use storage::checkpoint;
 pub use storage::folder::{MANIFEST, REPORT, new_folder, write_atomically};
 pub use stored::{Label, Stored};
 pub use subjects::{
-    ALIGNED, Inputs, Model, Posterior, RecordDraw, Remarks, Subject, WARNINGS_LISTED, describe_fault, point,
-    second_opinion_at_start,
+    ALIGNED, Inputs, Model, Posterior, RecordDraw, Remarks, Subject, WARNINGS_LISTED, describe_coding, describe_fault,
+    point, second_opinion_at_start,
 };
 pub use threads::on_threads;

@@ -8,6 +8,7 @@ test_that("values keep their digits and their shapes", {
   expect_identical(unname(echoed(list(v.1 = c(TRUE, FALSE)))), c(1, 0))
   expect_identical(echoed(list(v.1 = matrix(1:6, 2)))[c("echo[1,3]", "echo[2,1]")], c(`echo[1,3]` = 5, `echo[2,1]` = 2))
   expect_identical(unname(echoed(list(v.1 = as.Date(c("1970-01-03", "1970-01-05"))))), c(2, 4))
+  expect_identical(echoed(data.frame(v.1 = I(scale(1:3)))), c(`echo[1]` = -1, `echo[2]` = 0, `echo[3]` = 1))
   one_row <- bpsl("data y; m ~ flat(); y ~ normal(m, 1); 0 ~ normal(m, 1)", data.frame(y = NA), seed = 1)
   expect_true("y[1]" %in% one_row$variables)
 })

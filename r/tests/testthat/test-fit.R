@@ -34,7 +34,7 @@ test_that("new rows are matched by their labels", {
   expect_true(all(abs(table$mean[c(1, 3)] - summary(fit)$mean[c(3, 1)]) < 5 * table$mcse_mean[c(1, 3)]))
   expect_gt(table$sd[2], 2 * table$sd[1])
   expect_identical(predict(fit, data.frame(group = "ctrl"), seed = 1)$variables, "weight[1]")
-  expect_length(predict(fit, seed = 1)$variables, 30)
+  expect_identical(dim(as.array(predict(fit, seed = 1)))[3], 30L)
 })
 
 test_that("a folder outlives its session, and is not replaced unasked", {

@@ -12,7 +12,7 @@ mod subject;
 mod tolerance;
 
 pub use faults::describe as describe_fault;
-pub use model::{Inputs, Model};
+pub use model::{Inputs, Model, describe_coding};
 pub use posterior::Posterior;
 pub use recorder::ALIGNED;
 pub use remarks::{Remarks, WARNINGS_LISTED};

@@ -121,23 +121,24 @@ impl Model {
 
     /// How each text column is coded: in full, or only its first levels.
     pub fn describe_codings(&self, in_full: bool) -> Vec<String> {
-        let describe = |Levels { column: name, labels: levels, .. }: &Levels| {
-            let shown = if in_full { levels.len() } else { LEVELS_SHOWN };
-            let codes: Vec<_> = levels
-                .iter()
-                .take(shown)
-                .enumerate()
-                .map(|(code, level)| format!("{} = {}", code + 1, level.escape_debug()))
-                .collect();
-            let rest = if levels.len() > shown {
-                format!(", and so on to {} (`bpsl check` lists them)", levels.len())
-            } else {
-                String::new()
-            };
-            format!("`{name}` is text, coded {}{rest}", codes.join(", "))
-        };
-        self.graph.data.text_columns().map(describe).collect()
+        self.graph.data.text_columns().map(|levels| describe_coding(levels, in_full)).collect()
     }
+}
+
+pub fn describe_coding(Levels { column: name, labels: levels, .. }: &Levels, in_full: bool) -> String {
+    let shown = if in_full { levels.len() } else { LEVELS_SHOWN };
+    let codes: Vec<_> = levels
+        .iter()
+        .take(shown)
+        .enumerate()
+        .map(|(code, level)| format!("{} = {}", code + 1, level.escape_debug()))
+        .collect();
+    let rest = if levels.len() > shown {
+        format!(", and so on to {} (`bpsl check` lists them)", levels.len())
+    } else {
+        String::new()
+    };
+    format!("`{name}` is text, coded {}{rest}", codes.join(", "))
 }
 
 fn data_beside(model: &Path) -> Result<Option<PathBuf>, Error> {
