@@ -24,8 +24,8 @@ pub const FEW_COORDINATES: usize = 40;
 const RECIPE_HANDICAP: f64 = 1.5;
 /// Warm-up should cost no more than this many effective draws, so an entrant that has spent more looks worse.
 const WARM_UP_DRAWS: f64 = 300.0;
-/// The favourite's windows go on lengthening until they have cost so many of a rival's effective draws.
-const DRAWS_FOR_FAVOURITE: f64 = 60.0;
+/// The windows of the favourite, and of a corrected flight, lengthen until they cost so many of a rival's effective draws.
+const DRAWS_FOR_PROOF: f64 = 60.0;
 /// Another recipe beats it only in windows that are at least this share as long.
 const LEAST_SHARE_OF_SPACING: f64 = 0.5;
 /// The outlook of walkers that are apart: worse than any other.
@@ -98,8 +98,11 @@ impl Entrant<'_> {
         let is_flight = self.recipe.is_none();
         let seen = match () {
             () if !schedule.is_telling() => at_best,
-            () if self.is_favourite && schedule.is_unproven() && !schedule.window.walkers_are_apart() => {
-                let by_work = schedule.work_so_far() / DRAWS_FOR_FAVOURITE;
+            () if (self.is_favourite || self.corrects)
+                && schedule.is_unproven()
+                && !schedule.window.walkers_are_apart() =>
+            {
+                let by_work = schedule.work_so_far() / DRAWS_FOR_PROOF;
                 by_work.min(RECIPE_HANDICAP * schedule.work_per_effective_draw()).max(at_best)
             }
             () if !schedule.window.walkers_are_apart() => {
