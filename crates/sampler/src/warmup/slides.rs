@@ -49,6 +49,8 @@ const DOUBT_UNLESS_SLOW: f64 = 2.0;
 /// A coordinate that is skewed this far to the left, and this wide, is taken for the log of a variable that may be next to zero.
 const LOG_SKEWNESS: f64 = -0.8;
 const LEAST_LOG_DEVIATION: f64 = 1.0;
+/// An array with so many of those needs its slides, even if a window happens to show none as slow.
+const FEWEST_NEAR_ZERO: usize = 3;
 const MOST_ON_OWN_SCALE: usize = 8;
 /// The bend is about this long, and a longer step would miss it.
 const LONGEST_LOG_STEP: f64 = 1.5;
@@ -84,7 +86,7 @@ pub fn fit(arrays: &[Vec<usize>], draws: &[Draws], mixing: &Mixing, known: &[Sli
 fn fit_on_own_scale(arrays: &[Vec<usize>], fitter: &Fitter, known: &[&Slide]) -> Vec<Slide> {
     let dimension = fitter.samples[0].0.len();
     if dimension < 2 || dimension * DRAWS_PER_FLOW > fitter.samples.len() {
-        return Vec::new();
+        return known.iter().copied().cloned().collect();
     }
     let is_known = |leader: usize| known.iter().any(|slide| slide.leader == leader);
     let times = &fitter.mixing.times;
@@ -93,8 +95,10 @@ fn fit_on_own_scale(arrays: &[Vec<usize>], fitter: &Fitter, known: &[&Slide]) ->
         fitter.mixing.deviations[leader] > LEAST_LOG_DEVIATION && fitter.skewness(leader) < LOG_SKEWNESS
     };
     let is_in_need = |&leader: &usize| is_known(leader) || times[leader] > slow_time && has_tail(leader);
+    let is_sparse = |members: &[usize]| members.iter().filter(|&&member| has_tail(member)).count() >= FEWEST_NEAR_ZERO;
     // A member that the window never saw near zero is the one that finds it hardest to get there.
-    let in_need = arrays.iter().filter(|members| members.len() <= MOST_ON_OWN_SCALE && members.iter().any(is_in_need));
+    let small = arrays.iter().filter(|members| members.len() <= MOST_ON_OWN_SCALE);
+    let in_need = small.filter(|members| is_sparse(members) || members.iter().any(is_in_need));
     let mut leaders: Vec<_> = in_need.flatten().copied().collect();
     leaders.sort_by(|&a, &b| is_known(b).cmp(&is_known(a)).then(times[b].total_cmp(&times[a])));
     let slide = |&leader: &usize| {
